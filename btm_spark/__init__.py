@@ -1,0 +1,1 @@
+"""Split smart-meter net demand into PV generation and native demand."""

@@ -1,0 +1,73 @@
+"""The settings of a run. docs/settings.md explains each."""
+
+from difflib import get_close_matches
+from typing import Literal
+from zoneinfo import available_timezones
+
+from pydantic import Field, field_validator
+
+from btm_spark.config.base import Settings
+from btm_spark.config.inputs import MetersSettings, ReadingsSettings
+
+Level = Literal["meter", "transformer", "lateral", "feeder"]
+MethodName = Literal["rgvp-plus", "rgvp", "direct", "physical"]
+
+_INTERVAL_MINUTES = (5, 10, 15, 20, 30, 60)
+
+
+class LibrarySettings(Settings):
+    """`[library]`."""
+
+    demand_exemplars: int | None = Field(None, ge=1, le=24)
+    solar_exemplars: int | None = Field(None, ge=1, le=24)
+    demand_sample: int = Field(2000, ge=10, le=10_000)
+    solar_sample: int = Field(100, ge=1, le=2000)
+    seed: int = Field(0, ge=0, lt=2**31)
+
+
+class PhysicalSettings(Settings):
+    """`[physical]`: what the `physical` baseline needs, beside registered capacities."""
+
+    weather: str | None = None
+    latitude: float | None = Field(None, ge=-90, le=90)
+    longitude: float | None = Field(None, ge=-180, le=180)
+    tilt_degrees: float | None = Field(None, ge=0, le=90)
+    azimuth_degrees: float | None = Field(None, ge=0, le=360)
+
+
+class Config(Settings):
+    """All settings of a run."""
+
+    timezone: str | None = None
+    method: MethodName = "rgvp-plus"
+    interval_hours: float = 1.0
+    window_hours: float = Field(96, ge=2, le=24 * 60)
+    levels: tuple[Level, ...] = Field(("transformer", "lateral", "feeder"), min_length=1)
+    trace: bool = False
+    look_back_days: int = Field(7, ge=1, le=90)
+    scratch: str | None = None
+    library: LibrarySettings = LibrarySettings()
+    readings: ReadingsSettings = ReadingsSettings()
+    meters: MetersSettings = MetersSettings()
+    physical: PhysicalSettings = PhysicalSettings()
+
+    @property
+    def interval_minutes(self) -> int:
+        return round(self.interval_hours * 60)
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str | None) -> str | None:
+        zones = available_timezones()
+        if name is None or name in zones:
+            return name
+        nearest = get_close_matches(name, sorted(zones), n=1)
+        hint = f"did you mean {nearest[0]!r}?" if nearest else "use one such as 'America/Chicago'"
+        raise ValueError(f"{name!r} is not an IANA time zone; {hint}")
+
+    @field_validator("interval_hours")
+    @classmethod
+    def _divides_an_hour(cls, hours: float) -> float:
+        if not any(abs(hours * 60 - minutes) < 0.25 for minutes in _INTERVAL_MINUTES):
+            raise ValueError("must be 1, 0.5, 0.333, 0.25, 0.167 or 0.083 (60 to 5 minutes)")
+        return hours
