@@ -1,0 +1,1 @@
+"""Scoring against a truth, the studies built on it, and a simulated utility to try them on."""

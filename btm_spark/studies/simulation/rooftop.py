@@ -1,0 +1,73 @@
+"""One home's panels, inverter and battery.
+
+The model differs from the `physical` baseline's on purpose, so that no method is handed the answer.
+"""
+
+import numpy as np
+
+from btm_spark.core.arrays import Floats, compiled
+from btm_spark.studies.simulation.sky import Sky
+
+_GROUND_ALBEDO = 0.2
+_BATTERY_ONE_WAY_EFFICIENCY = 0.95
+
+
+def pv_per_kw(random: np.random.Generator, sky: Sky, place_km: Floats, latitude: float) -> Floats:
+    """AC kW per kW of DC nameplate, in every slot."""
+    equator = np.pi if latitude >= 0 else 0.0
+    beam, ghi = sky.light_at(place_km)
+    diffuse = ghi - beam * sky.sun[2]
+    if random.random() < 0.35:
+        beam = beam * _unshaded(random, sky, equator)
+    tilt = np.radians(np.clip(random.normal(25, 8), 5, 45))
+    light = diffuse * (1 + np.cos(tilt)) / 2 + _GROUND_ALBEDO * ghi * (1 - np.cos(tilt)) / 2
+    for share, turn in _roof_faces(random):
+        facing = equator + turn
+        normal = [np.sin(tilt) * np.sin(facing), np.sin(tilt) * np.cos(facing), np.cos(tilt)]
+        # Glass reflects more of the light that grazes it.
+        light += share * beam * np.maximum(1.05 * (np.array(normal) @ sky.sun) - 0.05, 0)
+    cell_c = sky.air_c[sky.lit] + light * 0.04 / (1 + 0.1 * sky.wind_m_s[sky.lit])
+    warmth = 1 - random.uniform(0.003, 0.0045) * (cell_c - 25)
+    flicker = 1 + 0.015 * random.standard_normal(len(light))
+    ac = light / 1000 * warmth * flicker * random.uniform(0.8, 0.94) - 0.004
+    power = np.zeros(len(sky.air_c))
+    power[sky.lit] = np.clip(ac, 0, 1 / random.uniform(1.05, 1.45))
+    return power
+
+
+def _roof_faces(random: np.random.Generator) -> list[tuple[float, float]]:
+    """Each face's share of the panels, and its turn from the equator in radians."""
+    style, turn = random.random(), np.radians(random.normal(0, 25))
+    if style < 0.7:
+        return [(1.0, turn)]
+    if style < 0.88:
+        return [(1.0, turn / 2 + random.choice([-1.3, 1.3]))]
+    share = random.uniform(0.35, 0.65)
+    return [(share, turn - np.pi / 2), (1 - share, turn + np.pi / 2)]
+
+
+def _unshaded(random: np.random.Generator, sky: Sky, equator: float) -> Floats:
+    """The share of direct light that gets past a tree or a neighbour's roof."""
+    bearing = equator + random.uniform(-1.8, 1.8)
+    height = np.radians(random.uniform(5, 25))
+    towards = [np.cos(height) * np.sin(bearing), np.cos(height) * np.cos(bearing), np.sin(height)]
+    edge = np.cos(np.radians(random.uniform(15, 35)))
+    depth = np.clip(2 * (np.array(towards) @ sky.sun - edge) / (1 - edge), 0, 1)
+    return np.asarray(1 - random.uniform(0.4, 0.9) * depth)
+
+
+@compiled
+def battery_kw(surplus_kw: Floats, size_kwh: float, limit_kw: float, hours: float) -> Floats:
+    """Charging power (negative when discharging) of a battery that keeps PV for the home's use."""
+    power = np.empty_like(surplus_kw)
+    efficiency = _BATTERY_ONE_WAY_EFFICIENCY
+    stored_kwh = 0.0
+    for slot in range(len(surplus_kw)):
+        if surplus_kw[slot] > 0:
+            room_kw = (size_kwh - stored_kwh) / hours / efficiency
+            power[slot] = min(surplus_kw[slot], limit_kw, room_kw)
+            stored_kwh += power[slot] * hours * efficiency
+        else:
+            power[slot] = -min(-surplus_kw[slot], limit_kw, stored_kwh * efficiency / hours)
+            stored_kwh += power[slot] * hours / efficiency
+    return power
