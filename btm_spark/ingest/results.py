@@ -1,0 +1,46 @@
+"""What reading an export gives."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from btm_spark.errors import Notice
+
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame
+
+
+@dataclass(frozen=True)
+class Detected:
+    """One format among the files: how many have it, one of them, and what was detected or set."""
+
+    files: int
+    example: str
+    details: dict[str, str]
+
+
+@dataclass(frozen=True)
+class Counts:
+    """What became of the data rows: `rows = used + duplicate + superseded + rejected`."""
+
+    rows: int
+    used: int
+    duplicate: int
+    superseded: int
+    rejected: int
+
+
+@dataclass(frozen=True)
+class Ingested:
+    """Canonical readings, and the account of how they were made.
+
+    `counts` is None where canonical input was passed on unread. `readings` then also has a `file`
+    column, and may hold nulls, duplicates and unknown channels.
+    """
+
+    readings: DataFrame
+    rejected: DataFrame
+    detected: list[Detected]
+    counts: Counts | None
+    notices: list[Notice]
