@@ -20,7 +20,7 @@ _STATION_KM = np.array([7.5, 7.5])
 
 @dataclass(frozen=True)
 class Sky:
-    """One region's weather. `air_c`, `felt_c` and `wind_m_s` cover all slots, the rest `lit` ones."""
+    """One region's weather. The fields after `lit` cover only those slots, when the sun is up."""
 
     air_c: Floats
     felt_c: Floats  # the air, as a building with thermal mass feels it

@@ -1,0 +1,144 @@
+"""An evaluation of Spark DataFrames. Only one row of scores a group reaches the driver."""
+
+import numpy as np
+import pandas as pd
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+from pyspark.sql import types as T
+
+from btm_spark.core.clock import DAY_SECONDS
+from btm_spark.studies.evaluation import tables
+from btm_spark.studies.evaluation.scoring import (
+    ESTIMATE_COLUMNS,
+    SCORES,
+    Grid,
+    Truth,
+    add_truths,
+    meter_truth,
+    score,
+)
+
+# A large group's truth is summed in this many parts, so that no task holds all of its meters.
+_SHARDS = {"meter": 1, "transformer": 1, "lateral": 2, "feeder": 32}
+_PART_SCHEMA = "level string, group_id string, kw binary, block long, offset long"
+_SCORE_SCHEMA = ", ".join(["level string", "group_id string", *(f"{s} double" for s in SCORES)])
+
+
+def evaluate(
+    estimates: DataFrame, meters: DataFrame, truth: DataFrame, interval_minutes: int
+) -> tables.Evaluation:
+    """Score each group's estimates against the summed `truth` of its meters.
+
+    `truth` has `meter_id`, `timestamp` (the interval's start; UTC where it has no zone) and `kwh`,
+    and only its `generation` rows count if it has a `channel`. A meter that it lacks has no hidden
+    PV, unless its `kind` in `meters` is `net_pv`. docs/simulation.md has the rules.
+    """
+    tables.require_columns(estimates=estimates.columns, meters=meters.columns, truth=truth.columns)
+    rows = estimates.select(
+        *(F.col(key).cast("string").alias(key) for key in tables.KEYS),
+        _seconds(estimates, "estimates").alias("seconds"),
+        *(_number(estimates, "estimates", name).alias(name) for name in ESTIMATE_COLUMNS),
+    )
+    series = _by_meter(truth)
+    grid, levels = _survey(rows, interval_minutes)
+    parts = _summed_parts(_hidden_members(meters, levels, series), grid)
+
+    def score_group(own: pd.DataFrame, truths: pd.DataFrame) -> pd.DataFrame:
+        if own.empty:
+            return pd.DataFrame(columns=[*tables.KEYS, *SCORES])
+        total = add_truths(
+            Truth(np.frombuffer(kw), block, offset)
+            for kw, block, offset in zip(
+                truths["kw"], truths["block"], truths["offset"], strict=True
+            )
+        )
+        keys = {key: own[key].iloc[0] for key in tables.KEYS}
+        return pd.DataFrame([keys | score(own, total, grid)])
+
+    paired = rows.groupBy(*tables.KEYS).cogroup(parts.groupBy(*tables.KEYS))
+    collected = paired.applyInPandas(score_group, _SCORE_SCHEMA).collect()
+    scores = pd.DataFrame(collected, columns=[*tables.KEYS, *SCORES])
+    return tables.summarise(scores.astype(dict.fromkeys(SCORES, float)), grid)
+
+
+def _survey(rows: DataFrame, interval_minutes: int) -> tuple[Grid, list[str]]:
+    phase = F.pmod("seconds", F.lit(interval_minutes * 60)).alias("phase")
+    spans = rows.groupBy("level", phase).agg(F.min("seconds"), F.max("seconds")).collect()
+    if not spans:
+        raise tables.no_estimates()
+    levels, phases, firsts, lasts = zip(*spans, strict=True)
+    grid = tables.run_grid(min(firsts), max(lasts), len(set(phases)), interval_minutes)
+    return grid, list(set(levels))
+
+
+def _by_meter(truth: DataFrame) -> DataFrame:
+    if "channel" in truth.columns:
+        truth = truth.where(F.col("channel") == "generation")
+    # `collect_list` skips nulls, which would put the two lists out of step.
+    rows = truth.where(F.col("timestamp").isNotNull()).select(
+        F.col("meter_id").cast("string").alias("meter_id"),
+        _seconds(truth, "truth").alias("seconds"),
+        F.coalesce(_number(truth, "truth", "kwh"), F.lit(float("nan"))).alias("kwh"),
+    )
+    return rows.groupBy("meter_id").agg(*(F.collect_list(c).alias(c) for c in ("seconds", "kwh")))
+
+
+def _hidden_members(meters: DataFrame, levels: list[str], series: DataFrame) -> DataFrame:
+    """Each meter with hidden PV and its series, once for every group that it is in."""
+    meter_id = F.col("meter_id").cast("string")
+    places = [
+        F.struct(
+            F.lit(level).alias("level"),
+            F.col(column).cast("string").alias("group_id"),
+            F.pmod(F.hash(meter_id), F.lit(_SHARDS[level])).alias("shard"),
+        )
+        for level, column in tables.group_columns(levels, meters.columns).items()
+    ]
+    kind = F.col("kind").cast("string") if "kind" in meters.columns else F.lit("")
+    members = (
+        meters.where(~kind.eqNullSafe("metered_pv"))
+        .select(
+            meter_id.alias("meter_id"),
+            kind.eqNullSafe("net_pv").alias("registered"),
+            F.inline(F.array(*places)),
+        )
+        .where(F.col("group_id") != "")
+        .groupBy("meter_id", *tables.KEYS, "shard")
+        .agg(F.max("registered").alias("registered"))
+    )
+    joined = members.join(series, "meter_id", "left")
+    return joined.where(F.col("registered") | F.col("seconds").isNotNull())
+
+
+def _summed_parts(members: DataFrame, grid: Grid) -> DataFrame:
+    def add_meters(rows: pd.DataFrame) -> pd.DataFrame:
+        total = add_truths(
+            Truth(np.full(grid.size, np.nan)) if kwh is None else meter_truth(seconds, kwh, grid)
+            for seconds, kwh in zip(rows["seconds"], rows["kwh"], strict=True)
+        )
+        assert total is not None
+        keys = {key: rows[key].iloc[0] for key in tables.KEYS}
+        part = {"kw": total.kw.tobytes(), "block": total.block, "offset": total.offset}
+        return pd.DataFrame([keys | part])
+
+    return members.groupBy(*tables.KEYS, "shard").applyInPandas(add_meters, _PART_SCHEMA)
+
+
+def _seconds(frame: DataFrame, table: str) -> Column:
+    kind, time = frame.schema["timestamp"].dataType, F.col("timestamp")
+    if isinstance(kind, T.TimestampType):
+        return F.unix_seconds(time)
+    if not isinstance(kind, T.TimestampNTZType):
+        raise tables.wrong_type(table, "timestamp", kind.simpleString())
+    # By its fields, because a cast would read it in the session's time zone.
+    midnight = F.unix_date(time.cast("date")).cast("long") * DAY_SECONDS
+    return midnight + F.hour(time) * 3600 + F.minute(time) * 60 + F.second(time)
+
+
+def _number(frame: DataFrame, table: str, column: str) -> Column:
+    if column not in frame.columns:
+        return F.lit(None).cast("double")
+    kind = frame.schema[column].dataType
+    if not isinstance(kind, T.NumericType | T.NullType):
+        raise tables.wrong_type(table, column, kind.simpleString())
+    return F.col(column).cast("double")
