@@ -204,3 +204,19 @@ def test_bad_input_is_refused(on_spark, estimates, truth, message):
     for engine in (evaluate_locally, on_spark):
         with pytest.raises(InputError, match=message):
             engine(estimates, METERS, truth, 60)
+
+
+def test_spark_equals_local_on_months_of_shuffled_rows_with_gaps(on_spark):
+    random = np.random.default_rng(0)
+    truth = pd.concat([true_rows(meter, random.random(2400)) for meter in "abc"])
+    groups = [("transformer", "T1"), ("lateral", "L"), ("feeder", "F")]
+    estimates = pd.concat([estimated(*group, 3 * random.random(2400)) for group in groups])
+    estimates["native_kw"] = estimates["native_kw"].where(random.random(len(estimates)) > 0.1)
+    tables = (
+        estimates.sample(frac=1, random_state=0),
+        METERS,
+        truth.sample(frac=0.99, random_state=0),
+    )
+    expected = evaluate_locally(*tables, 60).groups
+    assert expected["scored_percent"].between(95, 99.9).all()
+    pd.testing.assert_frame_equal(on_spark(*tables, 60).groups, expected)

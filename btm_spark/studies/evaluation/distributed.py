@@ -20,6 +20,8 @@ from btm_spark.studies.evaluation.scoring import (
 
 # A large group's truth is summed in this many parts, so that no task holds all of its meters.
 _SHARDS = {"meter": 1, "transformer": 1, "lateral": 2, "feeder": 32}
+# Spark builds over a hundred lists at once, on its heap, so they must be short.
+_PACK_DAYS = 45
 _PART_SCHEMA = "level string, group_id string, kw binary, block long, offset long"
 _SCORE_SCHEMA = ", ".join(["level string", "group_id string", *(f"{s} double" for s in SCORES)])
 
@@ -53,9 +55,13 @@ def evaluate(
             )
         )
         keys = {key: own[key].iloc[0] for key in tables.KEYS}
-        return pd.DataFrame([keys | score(own, total, grid)])
+        arrays = {
+            name: np.concatenate(own[name].tolist()) for name in ("seconds", *ESTIMATE_COLUMNS)
+        }
+        return pd.DataFrame([keys | score(arrays, total, grid)])
 
-    paired = rows.groupBy(*tables.KEYS).cogroup(parts.groupBy(*tables.KEYS))
+    packed = _pack(rows, tables.KEYS)
+    paired = packed.groupBy(*tables.KEYS).cogroup(parts.groupBy(*tables.KEYS))
     collected = paired.applyInPandas(score_group, _SCORE_SCHEMA).collect()
     scores = pd.DataFrame(collected, columns=[*tables.KEYS, *SCORES])
     return tables.summarise(scores.astype(dict.fromkeys(SCORES, float)), grid)
@@ -74,13 +80,19 @@ def _survey(rows: DataFrame, interval_minutes: int) -> tuple[Grid, list[str]]:
 def _by_meter(truth: DataFrame) -> DataFrame:
     if "channel" in truth.columns:
         truth = truth.where(F.col("channel") == "generation")
-    # `collect_list` skips nulls, which would put the two lists out of step.
     rows = truth.where(F.col("timestamp").isNotNull()).select(
         F.col("meter_id").cast("string").alias("meter_id"),
         _seconds(truth, "truth").alias("seconds"),
-        F.coalesce(_number(truth, "truth", "kwh"), F.lit(float("nan"))).alias("kwh"),
+        _number(truth, "truth", "kwh").alias("kwh"),
     )
-    return rows.groupBy("meter_id").agg(*(F.collect_list(c).alias(c) for c in ("seconds", "kwh")))
+    return _pack(rows, ["meter_id"])
+
+
+def _pack(rows: DataFrame, keys: list[str]) -> DataFrame:
+    """Rows of arrays, which move faster than the rows would. Each spans at most `_PACK_DAYS`."""
+    lists = [F.collect_list(name).alias(name) for name in rows.columns if name not in keys]
+    period = F.floor(F.col("seconds") / (_PACK_DAYS * DAY_SECONDS)).alias("period")
+    return rows.groupBy(*keys, period).agg(*lists).drop("period")
 
 
 def _hidden_members(meters: DataFrame, levels: list[str], series: DataFrame) -> DataFrame:
@@ -102,7 +114,7 @@ def _hidden_members(meters: DataFrame, levels: list[str], series: DataFrame) -> 
             kind.eqNullSafe("net_pv").alias("registered"),
             F.inline(F.array(*places)),
         )
-        .where(F.col("group_id") != "")
+        .where(F.col("meter_id").isNotNull() & (F.col("group_id") != ""))
         .groupBy("meter_id", *tables.KEYS, "shard")
         .agg(F.max("registered").alias("registered"))
     )
@@ -111,11 +123,14 @@ def _hidden_members(meters: DataFrame, levels: list[str], series: DataFrame) -> 
 
 
 def _summed_parts(members: DataFrame, grid: Grid) -> DataFrame:
+    def of_meter(packs: pd.DataFrame) -> Truth:
+        if packs["kwh"].isna().any():
+            return Truth(np.full(grid.size, np.nan))
+        seconds, kwh = (np.concatenate(packs[name].tolist()) for name in ("seconds", "kwh"))
+        return meter_truth(seconds, kwh, grid)
+
     def add_meters(rows: pd.DataFrame) -> pd.DataFrame:
-        total = add_truths(
-            Truth(np.full(grid.size, np.nan)) if kwh is None else meter_truth(seconds, kwh, grid)
-            for seconds, kwh in zip(rows["seconds"], rows["kwh"], strict=True)
-        )
+        total = add_truths(of_meter(packs) for _, packs in rows.groupby("meter_id"))
         assert total is not None
         keys = {key: rows[key].iloc[0] for key in tables.KEYS}
         part = {"kw": total.kw.tobytes(), "block": total.block, "offset": total.offset}
@@ -136,9 +151,11 @@ def _seconds(frame: DataFrame, table: str) -> Column:
 
 
 def _number(frame: DataFrame, table: str, column: str) -> Column:
+    """NaN for null: `collect_list` skips nulls, which would put a row's lists out of step."""
+    unknown = F.lit(float("nan"))
     if column not in frame.columns:
-        return F.lit(None).cast("double")
+        return unknown
     kind = frame.schema[column].dataType
     if not isinstance(kind, T.NumericType | T.NullType):
         raise tables.wrong_type(table, column, kind.simpleString())
-    return F.col(column).cast("double")
+    return F.coalesce(F.col(column).cast("double"), unknown)

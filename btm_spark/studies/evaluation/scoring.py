@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from btm_spark.core.arrays import Bools, Floats, Ints
 from btm_spark.core.clock import DAY_SECONDS
@@ -79,9 +78,7 @@ def add_truths(truths: Iterable[Truth]) -> Truth | None:
     return total
 
 
-def score(
-    estimates: Mapping[str, Any] | pd.DataFrame, truth: Truth | None, grid: Grid
-) -> dict[str, float]:
+def score(estimates: Mapping[str, Any], truth: Truth | None, grid: Grid) -> dict[str, float]:
     """One group's `SCORES`, from arrays of `seconds` and `ESTIMATE_COLUMNS`. No truth is no PV."""
     slots = (np.asarray(estimates["seconds"]) - grid.start) // grid.step
     known = truth or Truth(np.zeros(grid.size))
