@@ -1,0 +1,90 @@
+"""What a meter's native demand looks like: its floor, its usual level and its lopsided scatter.
+
+Power is in units of the meter's own mean |net|, so no constant here is in kW.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from btm_spark.core.arrays import Bools, Floats, compiled
+from btm_spark.core.plus.daylight import PASSING_DAYS, Daylight
+from btm_spark.core.plus.memory import Memory
+
+# Residuals are Student's t with this many degrees of freedom. `density` is written for 3.
+TAILS = 3.0
+# The share of daylight hours in which demand is taken to rest on its floor.
+RESTING = 0.15
+_FLOOR_DAYS = 10.0
+_SCATTER_DAYS = 30.0
+
+
+@dataclass(frozen=True)
+class Floor:
+    """The base load, as seen at night. Arrays are (days, 1)."""
+
+    level: Floats
+    variance: Floats
+
+
+@dataclass(frozen=True)
+class Habit:
+    """Demand above the floor. Arrays are (days, slots of the day)."""
+
+    usual: Floats
+    below: Floats  # the variance of readings below `usual`
+    above: Floats
+    weights: Floats  # each reading's precision; 0 where there is none
+
+
+def night_floor(net: Floats, observed: Bools, light: Daylight, memory: Memory) -> Floor:
+    dark = observed & light.night
+    ranked = np.sort(np.where(dark, net, np.inf), axis=1)
+    count = dark.sum(axis=1, keepdims=True)
+    seen = (count > 1).astype(np.float64)
+    low, higher = (
+        np.where(seen, np.take_along_axis(ranked, (share * count).astype(int), axis=1), 0)
+        for share in (0.2, 0.35)
+    )
+    rough = memory.mean("rough_floor", low, seen, _FLOOR_DAYS)
+    scatter = memory.mean("floor_scatter", np.abs(low - rough), seen, _SCATTER_DAYS) + 1e-6
+    calm = seen / (1 + (np.maximum(low - rough, 0) / scatter) ** 2)  # a busy night is no floor
+    level = memory.mean("floor", low, calm, _FLOOR_DAYS)
+    width = memory.mean("floor_width", np.abs(higher - level), seen, _SCATTER_DAYS)
+    return Floor(level, (width + 0.1 * np.abs(level) + 0.01) ** 2)
+
+
+def learn_habit(
+    excess: Floats, seen: Floats, weights: Floats, pv_variance: Floats, memory: Memory
+) -> Habit:
+    """One reweighting step towards the mode of `excess`, the demand above the floor.
+
+    Appliances only add to demand, so readings scatter further above the mode than below it. With a
+    scale for each side, the quiet hours, in which PV shows most clearly, get the most weight.
+    """
+    usual = memory.mean("habit", excess, weights, PASSING_DAYS)
+    residual = excess - usual
+    over = np.maximum(residual, 0)
+    below = 2 * memory.mean("below", over - residual, seen, _SCATTER_DAYS) ** 2 + 1e-6
+    above = 2 * memory.mean("above", over, seen, _SCATTER_DAYS) ** 2 + 1e-6
+    return Habit(usual, below, above, _precision(residual, below, above, pv_variance, seen))
+
+
+@compiled
+def density(residual: float, below: float, above: float) -> float:
+    """A two-piece t density, up to a constant, with a variance for each side."""
+    kernel = 1 / (1 + residual**2 / (TAILS * (above if residual > 0 else below)))
+    return 2 * kernel**2 / (np.sqrt(below) + np.sqrt(above))
+
+
+@compiled
+def _precision(
+    residual: Floats, below: Floats, above: Floats, pv_variance: Floats, seen: Floats
+) -> Floats:
+    weights = np.empty(residual.shape)
+    for day in range(residual.shape[0]):
+        for slot in range(residual.shape[1]):
+            value, low, high = residual[day, slot], below[day, slot], above[day, slot]
+            variance = (high if value > 0 else low) + pv_variance[day, slot]
+            weights[day, slot] = seen[day, slot] / (variance + value**2 / TAILS)
+    return weights

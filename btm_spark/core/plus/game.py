@@ -1,0 +1,145 @@
+"""The repeated game between experts, and the separator that it shares a loss with.
+
+Each round adds its squared error, a quadratic in the experts' coefficients, to a memory that
+forgets. The mixture played in a round is the one with the least regret on that memory (follow the
+regularised leader). The solar coefficients sum to the separator's β and the demand ones to its α,
+so one non-negative solve gives both the weights and the scales, in any unit of power.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from btm_spark.core.arrays import Floats, Ints, compiled
+from btm_spark.core.plus.linear import minimise_non_negative
+from btm_spark.core.plus.memory import Memory
+
+_ROUND_DAYS = 14
+_MEMORY_DAYS = 45.0
+# What crosses a restart: about a day's evidence, which only matters until there is more.
+_KEPT_AT_RESTART = 0.02
+# The pull towards equal weights on the exemplars, as a precision.
+_EVEN_PULL = 10.0
+
+
+@dataclass(frozen=True)
+class Rounds:
+    edges: Ints  # the day indices between rounds
+    kept: Floats  # the share of the memory that crosses each edge
+    blend: Floats  # (days, rounds), which interpolates from the rounds' middles to days
+
+
+def plan_rounds(days: int, checkpoint: int, restarts: list[int]) -> Rounds:
+    edges = np.array(sorted({*range(0, days, _ROUND_DAYS), checkpoint, days, *restarts}))
+    restart = np.zeros(len(edges), dtype=bool)
+    restart[np.searchsorted(edges, restarts)] = True
+    middles, day = (edges[:-1] + edges[1:]) / 2, np.arange(days)
+    own = np.searchsorted(edges, day, side="right") - 1
+    later = day + 0.5 > middles[own]
+    other = np.clip(own + np.where(later, 1, -1), 0, len(middles) - 1)
+    other = np.where(restart[own + later], own, other)
+    share = np.abs(day + 0.5 - middles[own]) / np.maximum(np.abs(middles[other] - middles[own]), 1)
+    blend = np.zeros((days, len(middles)))
+    blend[day, own] = 1 - share
+    blend[day, other] += share
+    return Rounds(edges, np.where(restart, _KEPT_AT_RESTART, 1.0), blend)
+
+
+def play(losses: Floats, rounds: Rounds, previous: Floats, even: Floats, memory: Memory) -> Floats:
+    """Each round's coefficients, solar experts first, starting the search from `previous`.
+
+    `losses` is (rounds, n + 1, n): each round's Gram matrix, and below it the moment vector.
+    `even` holds the solar experts' weights when nothing is known.
+    """
+    inherited = memory.recall("losses", np.zeros(losses.shape[1:]))
+    fade = np.exp(-np.diff(rounds.edges) / (2 * _MEMORY_DAYS))
+    last = int(np.searchsorted(rounds.edges, memory.checkpoint))
+    remembered, left = _remember(
+        losses.reshape(len(losses), -1), fade, rounds.kept, inherited.ravel(), last
+    )
+    memory.left["losses"] = left.reshape(inherited.shape)
+    remembered = remembered.reshape(losses.shape)
+
+    solar = len(even)
+    uneven = np.eye(solar) - even[:, None]
+    capacity = np.maximum(previous[:, :solar].sum(axis=1), 0.05)
+    remembered[:, :solar, :solar] += uneven.T @ uneven * (_EVEN_PULL / capacity**2)[:, None, None]
+    coefficients = previous.copy()
+    _lead(remembered, coefficients)
+    return coefficients
+
+
+@compiled
+def add_losses(
+    experts: Floats, weights: Floats, weighted_target: Floats, edges: Ints, losses: Floats
+) -> None:
+    """Add Σ weight × (target − coefficients · experts)² to each round, whose samples `edges` bound.
+
+    Only the lower triangles are filled. `experts` may be just the first few.
+    """
+    for turn in range(len(edges) - 1):
+        start, stop = edges[turn], edges[turn + 1]
+        weight, target = weights[start:stop], weighted_target[start:stop]
+        weighted = np.empty(stop - start)
+        for i in range(len(experts)):
+            expert, moment = experts[i, start:stop], 0.0
+            for sample in range(len(expert)):
+                weighted[sample] = expert[sample] * weight[sample]
+                moment += expert[sample] * target[sample]
+            losses[turn, -1, i] += moment
+            for j in range(i + 1):
+                other, product = experts[j, start:stop], 0.0
+                for sample in range(len(other)):
+                    product += weighted[sample] * other[sample]
+                losses[turn, i, j] += product
+
+
+@compiled
+def mix(experts: Floats, coefficients: Floats, first_lit: Ints) -> Floats:
+    """The experts, (experts, lit), summed with each day's coefficients."""
+    total = np.zeros(experts.shape[1])
+    for i in range(len(experts)):
+        expert = experts[i]
+        for day in range(len(coefficients)):
+            coefficient = coefficients[day, i]
+            if coefficient > 0:
+                for sample in range(np.uint64(first_lit[day]), np.uint64(first_lit[day + 1])):
+                    total[sample] += coefficient * expert[sample]
+    return total
+
+
+@compiled
+def _remember(
+    losses: Floats, fade: Floats, kept: Floats, inherited: Floats, last: int
+) -> tuple[Floats, Floats]:
+    """Each round's loss plus the faded ones either side, and the memory at edge `last`."""
+    rounds, size = losses.shape
+    remembered, left = np.empty((rounds, size)), inherited.copy()
+    past, future = inherited.copy(), np.zeros(size)
+    for turn in range(rounds):
+        for i in range(size):
+            remembered[turn, i] = past[i] * kept[turn] * fade[turn] + losses[turn, i]
+            past[i] = remembered[turn, i] * fade[turn]
+        if turn + 1 == last:
+            left = past.copy()
+    for turn in range(rounds - 1, -1, -1):
+        for i in range(size):
+            remembered[turn, i] += future[i] * fade[turn]
+            future[i] = (future[i] * fade[turn] + losses[turn, i]) * fade[turn] * kept[turn]
+    return remembered, left
+
+
+@compiled
+def _lead(losses: Floats, coefficients: Floats) -> None:
+    size = coefficients.shape[1]
+    for turn in range(len(losses)):
+        loss = losses[turn]
+        for i in range(size):
+            # With no evidence at all, a coefficient stays as it was.
+            loss[i, i] += 1e-6
+            loss[size, i] += 1e-6 * coefficients[turn, i]
+            for j in range(i):
+                loss[j, i] = loss[i, j]
+            if turn:  # the last round's experts are the quickest place to start from
+                coefficients[turn, i] = coefficients[turn - 1, i]
+        minimise_non_negative(loss, loss[size], coefficients[turn])

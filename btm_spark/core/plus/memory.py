@@ -1,0 +1,86 @@
+"""Means that forget, and the state that lets a later call carry them on."""
+
+import numpy as np
+
+from btm_spark.core.arrays import Floats, State, compiled
+
+
+class Memory:
+    """What a call inherits from before its first day, and what it leaves at its checkpoint."""
+
+    def __init__(self, checkpoint: int, inherited: State | None = None) -> None:
+        self.checkpoint = checkpoint
+        self.inherited: State = inherited or {}
+        self.left: State = {}
+
+    def recall(self, name: str, default: Floats) -> Floats:
+        """The inherited array, or `default` if there is none of its shape."""
+        value = self.inherited.get(name)
+        if value is None or value.shape != default.shape:
+            return default
+        return np.array(value, dtype=np.float64)
+
+    def mean(self, name: str, values: Floats, weights: Floats, days: float) -> Floats:
+        """Each column's weighted mean around each day, of arrays shaped (days, columns).
+
+        A day's weight falls by e for every `days` of distance, back through the inherited days and
+        forward as far as there are readings. Without any weight the mean is 0.
+        """
+        sums = self.recall(name, np.zeros((2, values.shape[1])))
+        mean, self.left[name] = _mean(
+            np.ascontiguousarray(values),
+            np.ascontiguousarray(weights),
+            np.exp(-1 / days),
+            sums,
+            self.checkpoint,
+        )
+        return mean
+
+
+def nest(prefix: str, state: State) -> State:
+    return {f"{prefix}.{name}": value for name, value in state.items()}
+
+
+def unnest(prefix: str, state: State | None) -> State:
+    start = f"{prefix}."
+    return {k.removeprefix(start): v for k, v in (state or {}).items() if k.startswith(start)}
+
+
+def stack(prefix: str, states: dict[str, State]) -> State:
+    """States with the same names and shapes, as one state with a row for each id."""
+    names = next(iter(states.values()), {})
+    rows = {name: np.array([state[name] for state in states.values()]) for name in names}
+    return nest(prefix, {**rows, "id": np.array(list(states), dtype=str)})
+
+
+def unstack(prefix: str, state: State | None) -> dict[str, State]:
+    rows = unnest(prefix, state)
+    ids = rows.pop("id", np.empty(0)).tolist()
+    return {key: {name: rows[name][row] for name in rows} for row, key in enumerate(ids)}
+
+
+@compiled
+def _mean(
+    values: Floats, weights: Floats, decay: float, sums: Floats, checkpoint: int
+) -> tuple[Floats, Floats]:
+    days, columns = values.shape
+    total, weight = np.empty((days, columns)), np.empty((days, columns))
+    near, near_weight = sums[0].copy(), sums[1].copy()
+    left = sums.copy()
+    for day in range(days):
+        for column in range(columns):
+            near[column] = near[column] * decay + values[day, column] * weights[day, column]
+            near_weight[column] = near_weight[column] * decay + weights[day, column]
+            total[day, column], weight[day, column] = near[column], near_weight[column]
+        if day + 1 == checkpoint:
+            for column in range(columns):
+                left[0, column], left[1, column] = near[column], near_weight[column]
+    for column in range(columns):
+        near[column] = near_weight[column] = 0.0
+    for day in range(days - 1, -1, -1):
+        for column in range(columns):
+            total[day, column] += near[column]
+            total[day, column] /= weight[day, column] + near_weight[column] + 1e-300
+            near[column] = (near[column] + values[day, column] * weights[day, column]) * decay
+            near_weight[column] = (near_weight[column] + weights[day, column]) * decay
+    return total, left

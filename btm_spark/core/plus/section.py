@@ -1,0 +1,190 @@
+"""A section's hidden PV: a first look at each meter, the tests for change, then the full fit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from btm_spark.core.arrays import Floats, Ints, State
+from btm_spark.core.clock import Clock
+from btm_spark.core.model import Change, Section, SectionEstimate, Sky
+from btm_spark.core.plus import uncertainty, unregistered
+from btm_spark.core.plus.changes import CAPACITY, NET, Watch
+from btm_spark.core.plus.daylight import daylight
+from btm_spark.core.plus.memory import Memory, nest, stack, unnest, unstack
+from btm_spark.core.plus.meter import Library, MeterEstimate, MeterFit
+from btm_spark.core.plus.steps import BASELINE_DAYS, HISTORY_DAYS, Step
+
+_WHOLE = "section"
+# Between one update and the next, the date of one step may move by this much.
+_SAME_STEP_DAYS = 4
+
+
+@dataclass
+class _Hidden:
+    """A meter with hidden PV, while its section is worked on."""
+
+    row: int
+    meter_id: str
+    transformer_id: str | None
+    first_day: int  # the index of the day from which it has PV
+    memory: Memory
+    first_look: Floats
+    record: Floats
+
+
+def estimate_section(
+    section: Section,
+    demand: Floats,
+    sky: Sky,
+    clock: Clock,
+    checkpoint: int,
+    state: State | None = None,
+) -> SectionEstimate:
+    """Estimate each meter with hidden PV. `demand` holds the demand exemplars, if any."""
+    if not len(sky.solar):
+        return _blank(np.flatnonzero(section.has_pv), demand, sky, clock, {})
+    found, left = _find_unregistered(section, sky, clock, checkpoint, state)
+    rows = np.array(sorted({*np.flatnonzero(section.has_pv).tolist(), *found}), dtype=np.int64)
+    result = _blank(rows, demand, sky, clock, left)
+    if not len(rows):
+        return result
+
+    shared = Memory(checkpoint, unnest("shared", state))
+    library = Library.of(daylight(sky, clock), demand, shared)
+    watch = Watch.over(demand, library.light, clock, shared)
+    inherited, tested = unstack("meter", state), unstack("group", state)
+    meters = []
+    for row in rows.tolist():
+        first_day = max(found[row][0] - clock.first_day, 0) if row in found else 0
+        memory = Memory(checkpoint, inherited.get(section.meter_ids[row]))
+        meters.append(_look(section, row, first_day, library, watch, memory))
+
+    groups = _groups(meters)
+    steps = {key: watch.steps(_total(each), tested.get(key, {})) for key, each in groups.items()}
+    for index, meter in enumerate(meters):
+        keys = _keys(meter)
+        restarts = _restarts([step for key in keys for step in steps.get(key, [])], meter, clock)
+        fit = _fit(section, meter.row, meter.first_day, library, meter.memory)
+        estimate = fit.estimate(meter.first_look, restarts)
+        _write(result, index, estimate, sky)
+        meter.record[CAPACITY, HISTORY_DAYS:] = estimate.capacity
+        watch.keep("record", meter.record, meter.memory)
+        if meter.row in found and found[meter.row][1] >= clock.first_day:
+            result.changes.append(_installation(meter, *found[meter.row], estimate, clock))
+
+    for key, members in groups.items():
+        if not key.startswith("meter:"):
+            transformer_id = None if key == _WHOLE else members[0].transformer_id
+            result.changes.extend(watch.confirmed(steps[key], _total(members), transformer_id))
+    left |= nest("shared", shared.left)
+    left |= stack("meter", {meter.meter_id: meter.memory.left for meter in meters})
+    left |= stack("group", {k: watch.steps_state(steps[k], tested.get(k, {})) for k in groups})
+    return result
+
+
+def _blank(rows: Ints, demand: Floats, sky: Sky, clock: Clock, state: State) -> SectionEstimate:
+    def unknown(*shape: int) -> Floats:
+        return np.full((len(rows), *shape), np.nan)
+
+    return SectionEstimate(
+        rows=rows,
+        pv=unknown(clock.size),
+        fitted_native=unknown(clock.size),
+        uncertainty=unknown(uncertainty.TERMS, clock.size),
+        capacity=unknown(clock.days),
+        demand_mix=unknown(len(demand), clock.days),
+        solar_mix=unknown(len(sky.solar), clock.days),
+        changes=[],
+        state=state,
+    )
+
+
+def _write(result: SectionEstimate, index: int, estimate: MeterEstimate, sky: Sky) -> None:
+    result.pv[index] = estimate.pv
+    result.fitted_native[index] = estimate.fitted_native
+    result.uncertainty[index] = uncertainty.terms(estimate.pv, estimate.variance, sky)
+    result.capacity[index] = estimate.capacity
+    result.demand_mix[index] = estimate.demand_mix
+    result.solar_mix[index] = estimate.solar_mix
+
+
+def _find_unregistered(
+    section: Section, sky: Sky, clock: Clock, checkpoint: int, state: State | None
+) -> tuple[dict[int, tuple[int, int]], State]:
+    """The start and detection day for each row with unregistered PV, and the screen's state."""
+    rows = np.flatnonzero(~section.has_pv)
+    ids = [section.meter_ids[row] for row in rows]
+    cases, left = unregistered.investigate(
+        section.net[rows], section.observed[rows], ids, sky, clock, checkpoint, state
+    )
+    days = cases[:, [unregistered.START, unregistered.DETECTED]]
+    found = np.flatnonzero(np.isfinite(days[:, 0]))
+    return {int(rows[i]): (int(days[i, 0]), int(days[i, 1])) for i in found}, left
+
+
+def _fit(section: Section, row: int, first_day: int, library: Library, memory: Memory) -> MeterFit:
+    return MeterFit(section.net[row], section.observed[row], first_day, library, memory)
+
+
+def _look(
+    section: Section, row: int, first_day: int, library: Library, watch: Watch, memory: Memory
+) -> _Hidden:
+    # The fit is dropped and made again later, so that a large section holds only one at a time.
+    fit = _fit(section, row, first_day, library, memory)
+    first_look = fit.first_look()
+    record = watch.record(*fit.expected_kw(), memory)
+    record[:, HISTORY_DAYS : HISTORY_DAYS + first_day] = np.nan
+    transformer = section.transformer[row]
+    transformer_id = section.transformer_ids[transformer] if transformer >= 0 else None
+    return _Hidden(
+        row, section.meter_ids[row], transformer_id, first_day, memory, first_look, record
+    )
+
+
+def _keys(meter: _Hidden) -> list[str]:
+    transformer = [] if meter.transformer_id is None else [f"transformer:{meter.transformer_id}"]
+    return [_WHOLE, *transformer, f"meter:{meter.meter_id}"]
+
+
+def _groups(meters: list[_Hidden]) -> dict[str, list[_Hidden]]:
+    """The meters that are tested together. A newcomer waits until it has a baseline of its own."""
+    groups: dict[str, list[_Hidden]] = {}
+    for meter in meters:
+        for key in _keys(meter):
+            groups.setdefault(key, []).append(meter)
+    unknown = {
+        meter.row: int(np.isnan(meter.record[NET, HISTORY_DAYS - BASELINE_DAYS :]).sum())
+        for meter in meters
+    }
+    for key, members in groups.items():
+        fewest = min(unknown[meter.row] for meter in members)
+        groups[key] = [meter for meter in members if unknown[meter.row] == fewest]
+    return groups
+
+
+def _total(meters: list[_Hidden]) -> Floats:
+    return sum((meter.record for meter in meters[1:]), meters[0].record)
+
+
+def _restarts(steps: list[Step], meter: _Hidden, clock: Clock) -> list[int]:
+    """The day indices at which to cut the meter's memory, once for each step."""
+    memory = meter.memory
+    settled = float(memory.recall("restarted", np.array([-np.inf]))[0])
+    restarts, previous = [], settled
+    for start in sorted(step.start for step in steps):
+        if start > previous + _SAME_STEP_DAYS:
+            previous = start
+            restarts.append(max(start - clock.first_day, 0))
+            if restarts[-1] < memory.checkpoint:
+                settled = start
+    memory.left["restarted"] = np.array([settled], dtype=np.float64)
+    return restarts
+
+
+def _installation(
+    meter: _Hidden, start: int, detected: int, estimate: MeterEstimate, clock: Clock
+) -> Change:
+    capacity = float(estimate.capacity[detected - clock.first_day])
+    return Change(
+        "unregistered_pv", start, detected, 0.0, capacity, meter.transformer_id, meter.meter_id
+    )
