@@ -12,18 +12,26 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
 # What a sequential computation needs to carry on later. Plain arrays, so it is stored without pickle.
-State = dict[str, NDArray[Any]]
+State = dict[str, Any]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Reordering sums lets loops vectorise. The full `fastmath` would also assume that NaN never occurs.
-_REORDER = {"reassoc", "contract", "nsz"}
+_OPTIONS: dict[str, Any] = {
+    "fastmath": {"reassoc", "contract", "nsz"},
+    "error_model": "numpy",
+    "nogil": True,
+}
 
 
 def compiled(function: Function) -> Function:
     """Compile with numba, caching on disk where some folder is writable."""
-    options = {"fastmath": _REORDER, "error_model": "numpy", "nogil": True}
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:
-        return cast(Function, numba.njit(**options)(function))
+        return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def inlined(function: Function) -> Function:
+    """Compile into each `compiled` caller: for small steps of a hot loop."""
+    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
