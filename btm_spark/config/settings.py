@@ -8,6 +8,7 @@ from pydantic import Field, field_validator
 
 from btm_spark.config.base import Settings
 from btm_spark.config.inputs import MetersSettings, ReadingsSettings
+from btm_spark.errors import InputError
 
 Level = Literal["meter", "transformer", "lateral", "feeder"]
 MethodName = Literal["rgvp-plus", "rgvp", "direct", "physical"]
@@ -18,21 +19,21 @@ _INTERVAL_MINUTES = (5, 10, 15, 20, 30, 60)
 class LibrarySettings(Settings):
     """`[library]`."""
 
-    demand_exemplars: int | None = Field(None, ge=1, le=24)
-    solar_exemplars: int | None = Field(None, ge=1, le=24)
-    demand_sample: int = Field(2000, ge=10, le=10_000)
-    solar_sample: int = Field(100, ge=1, le=2000)
-    seed: int = Field(0, ge=0, lt=2**31)
+    demand_exemplars: int | None = Field(default=None, ge=1, le=24)
+    solar_exemplars: int | None = Field(default=None, ge=1, le=24)
+    demand_sample: int = Field(default=2000, ge=10, le=10_000)
+    solar_sample: int = Field(default=100, ge=1, le=2000)
+    seed: int = Field(default=0, ge=0, lt=2**31)
 
 
 class PhysicalSettings(Settings):
     """`[physical]`: what the `physical` baseline needs, beside registered capacities."""
 
     weather: str | None = None
-    latitude: float | None = Field(None, ge=-90, le=90)
-    longitude: float | None = Field(None, ge=-180, le=180)
-    tilt_degrees: float | None = Field(None, ge=0, le=90)
-    azimuth_degrees: float | None = Field(None, ge=0, le=360)
+    latitude: float | None = Field(default=None, ge=-90, le=90)
+    longitude: float | None = Field(default=None, ge=-180, le=180)
+    tilt_degrees: float | None = Field(default=None, ge=0, le=90)
+    azimuth_degrees: float | None = Field(default=None, ge=0, le=360)
 
 
 class Config(Settings):
@@ -41,11 +42,11 @@ class Config(Settings):
     timezone: str | None = None
     method: MethodName = "rgvp-plus"
     interval_hours: float = 1.0
-    window_hours: float = Field(96, ge=2, le=24 * 60)
-    levels: tuple[Level, ...] = Field(("transformer", "lateral", "feeder"), min_length=1)
+    window_hours: float = Field(default=96, ge=2, le=24 * 60)
+    levels: tuple[Level, ...] = Field(default=("transformer", "lateral", "feeder"), min_length=1)
     trace: bool = False
-    look_back_days: int = Field(7, ge=1, le=90)
-    scratch: str | None = None
+    look_back_days: int = Field(default=7, ge=1, le=90)
+    scratch_schema: str | None = None
     library: LibrarySettings = LibrarySettings()
     readings: ReadingsSettings = ReadingsSettings()
     meters: MetersSettings = MetersSettings()
@@ -54,6 +55,14 @@ class Config(Settings):
     @property
     def interval_minutes(self) -> int:
         return round(self.interval_hours * 60)
+
+    def require_timezone(self) -> str:
+        if self.timezone is None:
+            raise InputError(
+                "settings: no time zone is set, and daylight and daily routines depend on it. "
+                'Give --timezone, or a setting such as timezone = "America/Chicago".'
+            )
+        return self.timezone
 
     @field_validator("timezone")
     @classmethod

@@ -1,0 +1,1 @@
+"""The Spark stages, and storing their tables."""

@@ -1,0 +1,119 @@
+"""Running and updating on Spark: the steps that the Python API and the command line share."""
+
+from collections.abc import Callable
+from dataclasses import asdict
+from pathlib import Path
+
+from pyspark.sql import SparkSession
+
+from btm_spark.config import Config, load_config
+from btm_spark.config.load import ConfigSource
+from btm_spark.errors import InputError, Notice
+from btm_spark.pipeline.computed import Result, store
+from btm_spark.pipeline.earlier import Earlier, from_table
+from btm_spark.pipeline.inputs import Inputs
+from btm_spark.pipeline.job import Job
+from btm_spark.pipeline.keeper import Keeper
+from btm_spark.pipeline.library import StoredLibrary
+from btm_spark.pipeline.names import TABLE_PREFIX
+from btm_spark.pipeline.notices import input_notices
+from btm_spark.pipeline.progress import Stages
+from btm_spark.pipeline.result import Run, load_run
+from btm_spark.pipeline.spark_runner import SparkRunner, batches_of, to_pandas
+from btm_spark.pipeline.store.catalog import Catalog
+from btm_spark.pipeline.store.folder import Folder
+from btm_spark.pipeline.tables import table_names
+
+# Reads a job's inputs, once its settings are known and its output is held.
+Reader = Callable[[Config, Keeper], Inputs]
+
+# The settings that an update may change. The others shaped the stored state.
+_OF_THE_INPUT = {"readings", "meters", "physical", "scada", "scratch_schema"}
+
+
+def compute(config: Config, read: Reader, library: StoredLibrary | None, stages: Stages) -> Result:
+    keeper = Keeper(config.scratch_schema)
+    try:
+        inputs = read(config, keeper)
+        runner = SparkRunner(inputs.readings, keeper)
+        job = Job(runner, config, inputs.names, stages, inputs.weather, library)
+        return Result(job.estimate(job.prepare(inputs.meters)), inputs, keeper, stages)
+    except BaseException:
+        keeper.release_all()
+        raise
+
+
+def run_to(
+    spark: SparkSession,
+    output: str | Path,
+    config: Config,
+    read: Reader,
+    library: StoredLibrary | None,
+    stages: Stages,
+) -> Run:
+    """Compute and store. The output is checked first, so that a long job does not fail at its end."""
+    if str(output).startswith(TABLE_PREFIX):
+        Catalog(spark, str(output)).require_free(table_names(config.trace))
+        with compute(config, read, library, stages) as result, stages("Write the tables"):
+            result.save(output)
+        return load_run(spark, output)
+    folder = Folder(spark, output)
+    with folder.held():
+        folder.require_free(table_names(config.trace))
+        with compute(config, read, library, stages) as result:
+            store(result, folder)
+        return load_run(spark, output)
+
+
+def update_in(
+    spark: SparkSession, output: str | Path, config: ConfigSource, read: Reader, stages: Stages
+) -> Run:
+    if str(output).startswith(TABLE_PREFIX):
+        raise InputError(
+            f"{output}: an update needs the state in a run's folder. Run with a folder as the output, "
+            "and publish its tables to the catalog."
+        )
+    load_run(spark, output)  # so that a mistyped path is refused before anything is made there
+    folder = Folder(spark, output)
+    with folder.held():
+        run = load_run(spark, output)
+        settings = _continued(run.config, load_config(config), str(output))
+        with Keeper(settings.scratch_schema) as keeper:
+            inputs = read(settings, keeper)
+            with stages("Open the stored run"):
+                earlier = _earlier(run, folder, keeper)
+            runner = SparkRunner(inputs.readings, keeper)
+            job = Job(runner, settings, inputs.names, stages, inputs.weather, earlier=earlier)
+            meters = earlier.listed if inputs.meters is None else inputs.meters
+            prepared = job.prepare(meters)
+            if not prepared.counts["changed"] and earlier.lists_the_same(meters):
+                nothing = Notice(
+                    "nothing_new", "No reading or meter is new, so nothing was written."
+                )
+                run.record["warnings"] = [asdict(n) for n in [nothing, *input_notices(prepared)]]
+                return run
+            store(Result(job.estimate(prepared), inputs, keeper, stages), folder, run)
+        return load_run(spark, output)
+
+
+def _continued(stored: Config, given: Config, name: str) -> Config:
+    for key in sorted(given.model_fields_set - _OF_THE_INPUT):
+        if getattr(given, key) != getattr(stored, key):
+            raise InputError(
+                f"{name}: this run was made with another {key} ({getattr(stored, key)!r}), which an "
+                "update cannot change. Remove that setting, or start a new run."
+            )
+    changed = {key: getattr(given, key) for key in given.model_fields_set & _OF_THE_INPUT}
+    return stored.model_copy(update=changed)
+
+
+def _earlier(run: Run, folder: Folder, keeper: Keeper) -> Earlier:
+    period = run.record["period"]
+    return Earlier(
+        from_table(to_pandas(run.meters)),
+        StoredLibrary.of(to_pandas(run.library), f"{folder.name}/library"),
+        batches_of(folder.read("state"), keeper),
+        period["checkpoint_day"],
+        period["end_day"],
+        period["has_settled_days"],
+    )

@@ -1,0 +1,160 @@
+"""Parcels as rows of a Spark DataFrame. Only the DataFrame API is used, so Spark Connect works."""
+
+import pickle
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
+
+from btm_spark.pipeline import pack
+from btm_spark.pipeline.keeper import Keeper
+from btm_spark.pipeline.parcels import Parcel, Scan, Stage
+
+# Values are pickled only in transit within one job. Nothing that is stored is a pickle.
+_SCHEMA = "key long, tag string, value binary"
+_ARROW_SCHEMA = pa.schema([("key", pa.int64()), ("tag", pa.string()), ("value", pa.binary())])
+_BATCH_BYTES = 4_000_000
+
+_Batches = Iterator[pa.RecordBatch]
+
+
+@dataclass(frozen=True)
+class SparkParcels:
+    frame: DataFrame
+    keeper: Keeper
+
+    def tagged(self, *tags: str) -> "SparkParcels":
+        return replace(self, frame=self.frame.where(F.col("tag").isin(*tags)))
+
+    def keyed(self, keys: Sequence[int]) -> "SparkParcels":
+        # As one SQL string: thousands of literals would each cost a call into the JVM.
+        listed = ", ".join(str(int(key)) for key in keys)
+        return replace(self, frame=self.frame.where(f"key IN ({listed})" if keys else "false"))
+
+    def union(self, other: "SparkParcels") -> "SparkParcels":
+        return replace(self, frame=self.frame.unionByName(other.frame))
+
+    def each(self, function: Callable[[Parcel], Iterable[Parcel]]) -> "SparkParcels":
+        def run(batches: _Batches) -> _Batches:
+            return _wrapped(made for parcel in _opened(batches) for made in function(parcel))
+
+        return replace(self, frame=self.frame.mapInArrow(run, _SCHEMA))
+
+    def by_key(self, stage: Stage, tasks: int) -> "SparkParcels":
+        def run(rows):  # type: ignore[no-untyped-def]  # Spark warns of hints that it can't place
+            parcels = [
+                _open(*row) for row in zip(rows["key"], rows["tag"], rows["value"], strict=True)
+            ]
+            return pd.DataFrame(
+                [_row(made) for made in stage(parcels)], columns=_ARROW_SCHEMA.names
+            )
+
+        # A stated number of tasks stops adaptive execution from merging them and idling cores.
+        grouped = self.frame.repartition(tasks, "key").groupBy("key")
+        return replace(self, frame=grouped.applyInPandas(run, _SCHEMA))
+
+    def keep(self) -> "SparkParcels":
+        return replace(self, frame=self.keeper.keep(self.frame))
+
+    def release(self) -> None:
+        self.keeper.release(self.frame)
+
+    def collect(self) -> list[Parcel]:
+        return [_open(*row) for row in self.frame.collect()]
+
+    def table(self, rows: Callable[[Any], _Batches], schema: pa.Schema) -> DataFrame:
+        def run(batches: _Batches) -> _Batches:
+            return (made for parcel in _opened(batches) for made in rows(parcel.value) if len(made))
+
+        return self.frame.mapInArrow(run, from_arrow_schema(schema))
+
+
+@dataclass(frozen=True)
+class SparkRunner:
+    readings: DataFrame  # canonical
+    keeper: Keeper
+
+    def scan(self, function: Scan) -> SparkParcels:
+        # Integer seconds, never timestamps: pandas would merge the two autumn hours.
+        rows = self.readings.select(
+            "meter_id",
+            F.unix_seconds("timestamp").alias("seconds"),
+            channel_code().cast("byte").alias("channel"),
+            "kwh",
+        )
+        packed = rows.mapInArrow(lambda batches: _wrapped(function(batches)), _SCHEMA)
+        return SparkParcels(packed, self.keeper)
+
+    def parcels(self, items: Iterable[Parcel]) -> SparkParcels:
+        rows = [_row(parcel) for parcel in items]
+        return SparkParcels(self.readings.sparkSession.createDataFrame(rows, _SCHEMA), self.keeper)
+
+
+def channel_code() -> Column:
+    """A canonical row's channel as the scan takes it, or why the row is of no use."""
+    kwh, channel = F.col("kwh"), F.col("channel")
+    return (
+        F.when(F.col("meter_id").isNull() | F.col("timestamp").isNull(), pack.UNUSABLE)
+        .when(kwh.isNull() | (F.abs(kwh) >= float("inf")), pack.NO_VALUE)  # NaN sorts above it
+        .when(channel.isNull() | (channel == "net"), pack.NET)
+        .when(channel == "generation", pack.GENERATION)
+        .otherwise(pack.UNUSABLE)
+    )
+
+
+def batches_of(frame: DataFrame, keeper: Keeper) -> SparkParcels:
+    """A DataFrame's Arrow batches, a parcel each."""
+
+    def run(batches: _Batches) -> _Batches:
+        return _wrapped(Parcel(0, "rows", batch) for batch in batches)
+
+    return SparkParcels(frame.mapInArrow(run, _SCHEMA), keeper)
+
+
+def to_pandas(frame: DataFrame) -> pd.DataFrame:
+    """A small table on the driver, with instants in UTC whatever the session's zone and settings."""
+    batches = [parcel.value for parcel in batches_of(frame, Keeper()).collect()]
+    table = (
+        pa.Table.from_batches(batches) if batches else to_arrow_schema(frame.schema).empty_table()
+    )
+    rows = table.to_pandas()
+    for name in rows.select_dtypes("datetimetz"):
+        rows[name] = rows[name].dt.tz_convert("UTC")
+    return rows
+
+
+def _row(parcel: Parcel) -> tuple[int, str, bytes]:
+    return int(parcel.key), parcel.tag, pickle.dumps(parcel.value, protocol=5)
+
+
+def _open(key: int, tag: str, value: Any) -> Parcel:
+    return Parcel(key, tag, pickle.loads(value))
+
+
+def _opened(batches: _Batches) -> Iterator[Parcel]:
+    for batch in batches:
+        for key, tag, value in zip(*batch.columns, strict=True):
+            yield _open(key.as_py(), tag.as_py(), value.as_buffer())
+
+
+def _wrapped(parcels: Iterable[Parcel]) -> Iterator[pa.RecordBatch]:
+    rows, size = [], 0
+    for parcel in parcels:
+        rows.append(_row(parcel))
+        size += len(rows[-1][2])
+        if size >= _BATCH_BYTES:
+            yield _batch(rows)
+            rows, size = [], 0
+    if rows:
+        yield _batch(rows)
+
+
+def _batch(rows: list[tuple[int, str, bytes]]) -> pa.RecordBatch:
+    return pa.record_batch(
+        [list(column) for column in zip(*rows, strict=True)], schema=_ARROW_SCHEMA
+    )

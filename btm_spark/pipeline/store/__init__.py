@@ -1,0 +1,1 @@
+"""Storing a run so that a crash or a second job never leaves it broken."""

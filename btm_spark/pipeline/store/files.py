@@ -1,0 +1,171 @@
+"""The few file operations that storing needs, on a mounted file system or on any of Hadoop's."""
+
+import os
+import re
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Protocol
+from urllib.parse import unquote, urlparse
+
+from pyspark.sql import SparkSession
+
+from btm_spark.errors import InputError
+
+
+class Files(Protocol):
+    """A folder. Names are relative to it, with `/` between their parts."""
+
+    def uri(self, name: str) -> str:
+        """The name as Spark knows it."""
+
+    def exists(self, name: str) -> bool: ...
+
+    def children(self, name: str) -> list[str]:
+        """Nothing, if it is absent or not a folder."""
+
+    def read(self, name: str) -> str: ...
+
+    def write(self, name: str, text: str) -> None: ...
+
+    def create(self, name: str) -> bool:
+        """Make an empty file; False if it is already there."""
+
+    def rename(self, name: str, new_name: str) -> None: ...
+
+    def delete(self, name: str) -> None: ...
+
+    def modified(self, name: str) -> float:
+        """Seconds since the epoch."""
+
+
+@dataclass(frozen=True)
+class MountedFiles:
+    root: Path
+
+    def uri(self, name: str) -> str:
+        path = (self.root / name).as_posix()
+        return path if path.startswith("/Volumes/") else f"file:///{path.lstrip('/')}"
+
+    def exists(self, name: str) -> bool:
+        return os.path.lexists(self.root / name)
+
+    def children(self, name: str) -> list[str]:
+        folder = self.root / name
+        return sorted(child.name for child in folder.iterdir()) if folder.is_dir() else []
+
+    def read(self, name: str) -> str:
+        return (self.root / name).read_text(encoding="utf-8", errors="replace")
+
+    def write(self, name: str, text: str) -> None:
+        with self._with_parent(name).open("w", encoding="utf-8") as file:
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+
+    def create(self, name: str) -> bool:
+        try:
+            self._with_parent(name).touch(exist_ok=False)
+        except FileExistsError:
+            return False
+        return True
+
+    def rename(self, name: str, new_name: str) -> None:
+        (self.root / name).rename(self._with_parent(new_name))
+
+    def delete(self, name: str) -> None:
+        path = self.root / name
+        if path.is_dir() and not path.is_symlink():
+            shutil.rmtree(path, ignore_errors=True)  # a killed job's JVM may still be writing here
+        else:
+            path.unlink(missing_ok=True)
+
+    def modified(self, name: str) -> float:
+        return (self.root / name).stat().st_mtime
+
+    def _with_parent(self, name: str) -> Path:
+        path = self.root / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        return path
+
+
+class HadoopFiles:
+    """Through the driver's JVM, which Spark Connect does not expose."""
+
+    def __init__(self, spark: SparkSession, location: str) -> None:
+        self._hadoop: Any = spark._jvm.org.apache  # type: ignore[union-attr]
+        path = self._hadoop.hadoop.fs.Path(location)
+        self._system = path.getFileSystem(spark._jsparkSession.sessionState().newHadoopConf())
+        self.root: str = self._system.makeQualified(path).toString()
+
+    def uri(self, name: str) -> str:
+        return f"{self.root}/{name}".rstrip("/")
+
+    def exists(self, name: str) -> bool:
+        return self._system.exists(self._path(name))
+
+    def children(self, name: str) -> list[str]:
+        if not self._system.isDirectory(self._path(name)):
+            return []
+        return sorted(
+            each.getPath().getName() for each in self._system.listStatus(self._path(name))
+        )
+
+    def read(self, name: str) -> str:
+        stream = self._system.open(self._path(name))
+        try:
+            return self._hadoop.commons.io.IOUtils.toString(stream, "UTF-8")
+        finally:
+            stream.close()
+
+    def write(self, name: str, text: str) -> None:
+        stream = self._system.create(self._path(name), True)
+        try:
+            stream.write(bytearray(text.encode()))
+        finally:
+            stream.close()
+
+    def create(self, name: str) -> bool:
+        return self._system.createNewFile(self._path(name))
+
+    def rename(self, name: str, new_name: str) -> None:
+        self._system.mkdirs(self._path(new_name).getParent())
+        if not self._system.rename(self._path(name), self._path(new_name)):
+            raise OSError(f"could not rename {self.uri(name)} to {self.uri(new_name)}")
+
+    def delete(self, name: str) -> None:
+        self._system.delete(self._path(name), True)
+
+    def modified(self, name: str) -> float:
+        return self._system.getFileStatus(self._path(name)).getModificationTime() / 1000
+
+    def _path(self, name: str) -> Any:
+        return self._hadoop.hadoop.fs.Path(self.uri(name))
+
+
+def files_at(spark: SparkSession, location: str | Path) -> Files:
+    """The folder that Spark means by `location`."""
+    text = str(location)
+    has_jvm = "connect" not in type(spark).__module__
+    has_scheme = bool(re.match(r"[a-zA-Z][\w+.-]+:/", text))
+    if text.startswith("file:"):
+        return MountedFiles(Path(unquote(urlparse(text).path)))
+    if has_scheme and not has_jvm:
+        raise InputError(
+            f"{text}: Spark Connect cannot manage files there. Use a folder that both this process "
+            "and Spark can see, such as a volume (/Volumes/...), or table:catalog.schema."
+        )
+    if has_scheme:
+        return HadoopFiles(spark, text)
+    if (
+        has_jvm
+        and not text.startswith("/Volumes/")
+        and not HadoopFiles(spark, "/").root.startswith("file:")
+    ):
+        return HadoopFiles(spark, text)
+    return MountedFiles(Path(text).expanduser().absolute())
+
+
+def literal(uri: str) -> str:
+    """For reading: Spark takes a path as a glob."""
+    return re.sub(r"([\\\[\]{}*?])", r"\\\1", uri)
