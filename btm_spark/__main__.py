@@ -1,0 +1,3 @@
+from btm_spark.cli import main
+
+main()

@@ -1,0 +1,35 @@
+"""`btm-spark demo`."""
+
+from pathlib import Path
+
+from btm_spark.cli import options
+from btm_spark.cli.evaluate import show_levels
+from btm_spark.cli.run import reader
+from btm_spark.cli.session import spark_session
+from btm_spark.cli.terminal import say
+from btm_spark.config import load_config
+
+_METERS, _DAYS = 300, 150
+
+
+def demo(output: options.Output = "btm-demo") -> None:
+    """Simulate a small utility, run the job on it, and score the result."""
+    inputs, results = Path(output, "input"), Path(output, "run")
+    say(f"A simulated utility of {_METERS} meters over {_DAYS} days", "bold")
+    with spark_session() as (spark, terminal):
+        from btm_spark.cli.summary import show_run
+        from btm_spark.pipeline.running import run_to
+        from btm_spark.studies.evaluation.stored import evaluate_run
+        from btm_spark.studies.simulation import Utility, simulate
+
+        with terminal("Simulate the utility"):
+            simulate(spark, Utility(meters=_METERS, days=_DAYS), str(inputs))
+        read = reader(
+            spark, [str(inputs / "readings.parquet")], str(inputs / "meters.csv"), terminal
+        )
+        run = run_to(spark, results, load_config(inputs / "config.toml"), read, None, terminal)
+        with terminal("Score the estimates"):
+            scores = evaluate_run(run, inputs / "truth.parquet")
+        show_run(run)
+        show_levels(scores, "Error against the simulated truth")
+    say(f"\nThe simulated input is in {inputs}, and the tables are in {results}")

@@ -1,0 +1,25 @@
+"""Options that several commands share."""
+
+from typing import Annotated
+
+from typer import Option
+
+Readings = Annotated[
+    list[str],
+    Option(metavar="PATH", help="Readings: a file, folder, glob or table:NAME. May be repeated."),
+]
+Meters = Annotated[
+    str, Option(metavar="PATH", help="The meters table: CSV, xlsx, Parquet or table:NAME.")
+]
+Output = Annotated[str, Option(metavar="DIR", help="The folder to write.")]
+StoredRun = Annotated[str, Option("--run", metavar="DIR", help="The --output of a finished run.")]
+ConfigFile = Annotated[str | None, Option("--config", metavar="FILE", help="Settings, as TOML.")]
+Method = Annotated[
+    str | None, Option(metavar="NAME", help="rgvp-plus (the default), rgvp, direct or physical.")
+]
+Timezone = Annotated[
+    str | None, Option(metavar="TZ", help="An IANA zone, such as America/Chicago.")
+]
+Publish = Annotated[
+    str | None, Option(metavar="SCHEMA", help="Also write the tables to this catalog schema.")
+]

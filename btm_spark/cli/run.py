@@ -1,0 +1,95 @@
+"""`btm-spark run` and `btm-spark update`."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from btm_spark.cli import options
+from btm_spark.cli.session import spark_session
+from btm_spark.cli.terminal import Terminal, say
+from btm_spark.config import Config, load_config
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+    from btm_spark.pipeline.result import Run
+    from btm_spark.pipeline.running import Reader
+
+
+def run(
+    readings: options.Readings,
+    meters: options.Meters,
+    output: Annotated[str, Option(metavar="DIR", help="The folder to write, or table:SCHEMA.")],
+    config: options.ConfigFile = None,
+    method: options.Method = None,
+    timezone: options.Timezone = None,
+    library: Annotated[
+        str | None, Option(metavar="DIR", help="Use the exemplars of this earlier run.")
+    ] = None,
+    trace: Annotated[bool, Option("--trace", help="Also write α, β and the weights.")] = False,
+    level: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="meter, transformer, lateral or feeder. May be repeated."),
+    ] = None,
+    publish: options.Publish = None,
+) -> None:
+    """Estimate PV and native demand for every transformer, lateral and feeder."""
+    settings = load_config(
+        config, method=method, timezone=timezone, trace=trace or None, levels=level or None
+    )
+    settings.require_timezone()
+    with spark_session() as (spark, terminal):
+        from btm_spark.pipeline.inputs import stored_library
+        from btm_spark.pipeline.running import run_to
+
+        read = reader(spark, readings, meters, terminal)
+        stored = run_to(spark, output, settings, read, stored_library(spark, library), terminal)
+        _finish(stored, output, publish, terminal)
+
+
+def update(
+    readings: options.Readings,
+    run: Annotated[
+        str, Option("--run", "--output", metavar="DIR", help="The folder of the run to continue.")
+    ],
+    meters: Annotated[
+        str | None, Option(metavar="PATH", help="The whole meters table, if it has changed.")
+    ] = None,
+    config: options.ConfigFile = None,
+    publish: options.Publish = None,
+) -> None:
+    """Continue a stored run with new days and late corrections."""
+    settings = load_config(config)
+    with spark_session() as (spark, terminal):
+        from btm_spark.pipeline.running import update_in
+
+        read = reader(spark, readings, meters, terminal)
+        _finish(update_in(spark, run, settings, read, terminal), run, publish, terminal)
+
+
+def reader(
+    spark: SparkSession, readings: list[str], meters: str | None, terminal: Terminal
+) -> Reader:
+    from btm_spark.pipeline.inputs import Inputs, from_files
+    from btm_spark.pipeline.keeper import Keeper
+
+    def read(config: Config, keeper: Keeper) -> Inputs:
+        with terminal("Open the input"):
+            return from_files(spark, readings, meters, config, keeper)
+
+    return read
+
+
+def _finish(stored: Run, output: str, schema: str | None, terminal: Terminal) -> None:
+    from btm_spark.cli.summary import show_run, show_warnings
+
+    if schema:
+        with terminal("Publish to the catalog"):
+            stored.publish(schema)
+    if any(warning.name == "nothing_new" for warning in stored.warnings):
+        show_warnings(stored.record)
+        return
+    show_run(stored)
+    say(f"\nThe tables are in {output}")

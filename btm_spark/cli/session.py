@@ -1,0 +1,131 @@
+"""The command's Spark session: the platform's if there is one, else a quiet local one."""
+
+from __future__ import annotations
+
+import logging
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from btm_spark.cli.terminal import Terminal, show_error
+from btm_spark.errors import InputError
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+_JAVA_NEEDED = 17
+# Set by spark-submit, for Spark Connect, and on Databricks.
+_PLATFORM_VARIABLES = ("PYSPARK_GATEWAY_PORT", "SPARK_REMOTE", "DATABRICKS_RUNTIME_VERSION")
+
+# They suit this job anywhere, so they are set unless the user has chosen otherwise.
+_JOB_SETTINGS = {
+    "spark.sql.session.timeZone": "UTC",
+    "spark.sql.parquet.outputTimestampType": "TIMESTAMP_MICROS",  # pandas then knows that it is UTC
+    "spark.sql.execution.arrow.maxRecordsPerBatch": "50000",
+}
+
+
+@contextmanager
+def spark_session() -> Iterator[tuple[SparkSession, Terminal]]:
+    """A session, and the terminal that shows its stages."""
+    if find_spec("pyspark") is None:
+        raise InputError(
+            "PySpark is not installed. Install btm-spark with its extra: 'btm-spark[spark]'."
+        )
+    from pyspark.sql import SparkSession
+
+    terminal = Terminal()
+    for name in ("DataFrameQueryContextLogger", "SQLQueryContextLogger"):
+        logging.getLogger(name).disabled = True  # they print errors that we catch and explain
+    active = SparkSession.getActiveSession()
+    if active or any(name in os.environ for name in _PLATFORM_VARIABLES):
+        spark = active or _platform_session()
+        yield spark, terminal.watching(spark)
+        return
+
+    require_java()
+    handle, log = tempfile.mkstemp(prefix="btm-spark-", suffix=".log")
+    with terminal("Start Spark"), _stderr_to(handle):
+        spark = _local_session()
+    try:
+        yield spark, terminal.watching(spark)
+    except (InputError, KeyboardInterrupt):
+        raise
+    except Exception:
+        show_error(f"The job failed unexpectedly. Spark's log is in {log}")
+        log = ""
+        raise
+    finally:
+        spark.stop()
+        if log and os.name == "posix":  # Windows cannot delete a file that the JVM still holds
+            Path(log).unlink(missing_ok=True)
+
+
+def require_java() -> None:
+    home = os.environ.get("JAVA_HOME")
+    java = shutil.which("java", path=str(Path(home, "bin")) if home else None)
+    fix = (
+        f"Spark needs Java {_JAVA_NEEDED} or newer: install it (openjdk-17-jre-headless on Debian)"
+    )
+    if java is None:
+        where = f"JAVA_HOME ({home}) holds no Java" if home else "Java was not found"
+        raise InputError(f"{where}. {fix}, or correct JAVA_HOME.")
+    answer = subprocess.run([java, "-version"], capture_output=True, text=True, check=False)
+    version = re.search(r'version "(?:1\.)?(\d+)', answer.stderr + answer.stdout)
+    if version is None or int(version[1]) < _JAVA_NEEDED:
+        found = f"is Java {version[1]}" if version else "does not run"
+        raise InputError(f"{java} {found}. {fix}, or set JAVA_HOME.")
+
+
+def _platform_session() -> SparkSession:
+    from pyspark.sql import SparkSession
+
+    spark = SparkSession.builder.getOrCreate()
+    if "PYSPARK_GATEWAY_PORT" in os.environ and "DATABRICKS_RUNTIME_VERSION" not in os.environ:
+        spark.sparkContext.setLogLevel("ERROR")
+        for key, value in _JOB_SETTINGS.items():
+            if not spark.sparkContext.getConf().contains(key):
+                spark.conf.set(key, value)
+    return spark
+
+
+def _local_session() -> SparkSession:
+    from pyspark.sql import SparkSession
+
+    # Workers must have this interpreter's packages, whichever `python3` is first on the path.
+    os.environ["PYSPARK_PYTHON"] = sys.executable
+    os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
+    cores = os.cpu_count() or 1
+    settings = _JOB_SETTINGS | {
+        "spark.driver.memory": f"{1024 + 512 * cores}m",
+        "spark.driver.extraJavaOptions": "-XX:+UseParallelGC",
+        "spark.sql.shuffle.partitions": str(4 * cores),
+        "spark.ui.enabled": "false",
+        "spark.ui.showConsoleProgress": "false",
+    }
+    builder = SparkSession.builder.master("local[*]").appName("btm-spark")
+    for key, value in settings.items():
+        builder = builder.config(key, value)
+    return builder.getOrCreate()
+
+
+@contextmanager
+def _stderr_to(handle: int) -> Iterator[None]:
+    """A JVM started in here keeps the file as its standard error, and so do its Python workers."""
+    sys.stderr.flush()
+    terminal = os.dup(2)
+    os.dup2(handle, 2)
+    try:
+        yield
+    finally:
+        os.dup2(terminal, 2)
+        os.close(terminal)
+        os.close(handle)

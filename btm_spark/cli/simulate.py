@@ -1,0 +1,37 @@
+"""`btm-spark simulate`."""
+
+from typing import Annotated
+
+from typer import Option
+
+from btm_spark.cli import options
+from btm_spark.cli.session import spark_session
+from btm_spark.cli.terminal import say
+
+
+def simulate(
+    meters: Annotated[int, Option(metavar="N", help="How many meters.")],
+    days: Annotated[int, Option(metavar="D", help="How many days.")],
+    output: options.Output,
+    seed: Annotated[int, Option(metavar="S", help="The same seed gives the same utility.")] = 0,
+    interval_minutes: Annotated[int, Option(help="The meters' interval.")] = 60,
+    meters_per_feeder: Annotated[int, Option(help="About this many on each feeder.")] = 2000,
+    battery_share: Annotated[float, Option(help="Of the PV homes, those with a battery.")] = 0.0,
+    export_limit_share: Annotated[float, Option(help="Those whose export is limited.")] = 0.0,
+) -> None:
+    """Write a simulated utility, with the truth about its hidden PV."""
+    with spark_session() as (spark, terminal):
+        from btm_spark.studies import simulation
+
+        utility = simulation.Utility(
+            meters=meters,
+            days=days,
+            seed=seed,
+            interval_minutes=interval_minutes,
+            meters_per_feeder=meters_per_feeder,
+            battery_share=battery_share,
+            export_limit_share=export_limit_share,
+        )
+        with terminal("Simulate the utility"):
+            simulation.simulate(spark, utility, output)
+    say(f"\n{meters:,} simulated meters over {days:,} days are in {output}")

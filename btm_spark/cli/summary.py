@@ -1,0 +1,108 @@
+"""What the terminal says of an input and of a finished run."""
+
+from collections.abc import Mapping
+from datetime import datetime, timedelta
+from zoneinfo import ZoneInfo
+
+from pyspark.sql import functions as F
+
+from btm_spark.cli.terminal import say, show_table
+from btm_spark.pipeline.result import Run
+from btm_spark.pipeline.spark_runner import to_pandas
+from btm_spark.pipeline.store.record import Record
+
+_ROWS_SHOWN = 5
+_LEVELS = ["meter", "transformer", "lateral", "feeder"]
+
+
+def show_input(record: Record) -> None:
+    for found in record["detected"]:
+        others = f" and {found['files'] - 1:,} more like it" if found["files"] > 1 else ""
+        say(f"\nRead {found['example']}{others}", "bold")
+        for name, value in found["details"].items():
+            say(f"  {name:<14}{value}")
+    say()
+    counts = record["counts"]
+    if "file_rows" in counts:
+        say(_sum_line("File rows", counts["file_rows"], "rows"))
+    if "readings" in counts:
+        say(_sum_line("Readings", counts["readings"], "rows"))
+        meters = counts["meters"]
+        say(
+            f"{'Meters':<10}{meters['listed']:,} = {meters['net_pv']:,} with hidden PV + "
+            f"{meters['metered_pv']:,} with metered PV + {meters['no_pv']:,} without PV"
+        )
+
+
+def show_warnings(record: Record) -> None:
+    if record["warnings"]:
+        say("\nWarnings", "bold yellow")
+    for warning in record["warnings"]:
+        examples = ", ".join(warning["examples"])
+        more = ", ..." if warning["count"] > len(warning["examples"]) else ""
+        which = f": {examples}{more}" if examples else ""
+        say(f"  {warning['name']} ({warning['count']:,}{which})", "yellow")
+        say(f"    {warning['message']}")
+
+
+def show_run(run: Run) -> None:
+    record, config = run.record, run.config
+    show_input(record)
+    zone = ZoneInfo(config.timezone or "UTC")
+    start, end = (datetime.fromisoformat(record["period"][key]) for key in ("start", "end"))
+    first, last = (when.astimezone(zone).date() for when in (start, end - timedelta(seconds=1)))
+    say(
+        f"{'Period':<10}{first} to {last}, {config.interval_minutes}-minute intervals, {config.method}"
+    )
+    _show_levels(run)
+    _show_most_masked(run)
+    _show_events(run, zone)
+    show_warnings(record)
+
+
+def _sum_line(label: str, counts: Mapping[str, int], whole: str) -> str:
+    always = ("used", "rejected")
+    parts = [
+        f"{n:,} {name}" for name, n in counts.items() if name != whole and (n or name in always)
+    ]
+    return f"{label:<10}{counts[whole]:,} = {' + '.join(parts)}"
+
+
+def _show_levels(run: Run) -> None:
+    unknown = F.col("status").isin("not_estimated", "no_readings", "partial")
+    levels = to_pandas(
+        run.groups.groupBy("level").agg(
+            F.count("*").alias("groups"),
+            F.count_if(F.col("hidden_pv_meters") > 0).alias("with_pv"),
+            F.count_if(unknown).alias("unknown"),
+            F.sum("hidden_capacity_kw").alias("capacity"),
+            (F.sum("hidden_pv_kwh") / 1000).alias("energy"),
+        )
+    ).sort_values("level", key=lambda names: names.map(_LEVELS.index))
+    headers = {"level": "level", "groups": "groups", "with_pv": "with PV", "unknown": "incomplete"}
+    show_table("Hidden PV", levels, headers | {"capacity": "capacity kW", "energy": "energy MWh"})
+
+
+def _show_most_masked(run: Run) -> None:
+    masked = (F.col("peak_native_kw") - F.col("peak_net_kw")).alias("masked")
+    transformers = run.groups.where(F.col("level") == "transformer").select("*", masked)
+    worst = transformers.where("masked >= 0.05").orderBy(F.desc("masked")).limit(_ROWS_SHOWN)
+    rows = to_pandas(worst)
+    if len(rows):
+        headers = {"group_id": "transformer", "peak_net_kw": "metered peak kW"}
+        headers |= {"peak_native_kw": "true peak kW", "hidden_capacity_kw": "hidden PV kW"}
+        show_table("Peaks that PV masks most", rows, headers)
+
+
+def _show_events(run: Run, zone: ZoneInfo) -> None:
+    count = run.events.count()
+    if not count:
+        return
+    size = F.abs(F.col("capacity_after_kw") - F.col("capacity_before_kw"))
+    rows = to_pandas(run.events.orderBy(size.desc(), "group_id").limit(_ROWS_SHOWN))
+    # Days begin in standard time, an hour late by the summer clock, so the date is the same.
+    rows["start"] = rows["start"].dt.tz_convert(zone.key).dt.date
+    headers = {"level": "level", "group_id": "group", "kind": "change", "start": "from"}
+    headers |= {"capacity_before_kw": "kW before", "capacity_after_kw": "kW after"}
+    title = "Events" if count == len(rows) else f"The largest of {count:,} events"
+    show_table(title, rows, headers)
