@@ -1,19 +1,100 @@
-from pyspark.sql import DataFrame
+"""Readings that are in the canonical columns already. Nothing here starts a Spark job."""
+
+from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
+from pyspark.sql import types as T
 
 from btm_spark.config import Config
 from btm_spark.errors import InputError
+from btm_spark.ingest.files import about
+from btm_spark.ingest.header import listing
+from btm_spark.ingest.values import ID_GUARD
+from btm_spark.ingest.vocabulary import key
+from btm_spark.ingest.zones import require_zone
+
+_HAS_OFFSET = r":\d\d(\.\d+)? ?(Z|UTC|[+-]\d\d(:?\d\d)?)$"
 
 
 def canonical_readings(frame: DataFrame, config: Config, name: str = "readings") -> DataFrame:
-    """Check and cast readings that are already in the canonical columns."""
-    for column in ("meter_id", "timestamp", "kwh"):
-        if column not in frame.columns:
-            raise InputError(f"{name}: no column {column!r}. Add or rename it.")
-    channel = F.col("channel") if "channel" in frame.columns else F.lit("net")
-    return frame.select(
-        F.col("meter_id").cast("string"),
-        F.col("timestamp").cast("timestamp"),
+    """`meter_id`, `timestamp`, `channel` and `kwh`, checked and cast; null where a cast fails.
+
+    Times without a zone are on the configured wall clock, and null in the skipped and the repeated
+    hour. The other `[readings]` settings describe exports, and do not apply here.
+    """
+    with about(name):
+        return frame.select(*canonical_columns(frame, config))
+
+
+def canonical_columns(frame: DataFrame, config: Config) -> list[Column]:
+    fields = {}
+    for wanted in ("meter_id", "timestamp", "kwh", "channel"):
+        found = [field for field in frame.schema.fields if key(field.name) == key(wanted)]
+        if len(found) > 1 or (not found and wanted != "channel"):
+            raise InputError(
+                f"needs one column {wanted!r}, and has {listing(frame.columns)}. Rename the "
+                "columns, or pass the table through btm_spark.ingest.read_readings."
+            )
+        if found:
+            fields[wanted] = found[0]
+    kwh = fields["kwh"]
+    if not isinstance(kwh.dataType, T.NumericType | T.StringType):
+        raise InputError(f"'kwh' is of type {kwh.dataType.simpleString()}. Make it a number.")
+    channel = F.lit("net")
+    if "channel" in fields:
+        channel = _channel(F.col(quoted(fields["channel"].name)).cast("string"))
+    return [
+        _meter_id(fields["meter_id"]).alias("meter_id"),
+        _instant(fields["timestamp"], config).alias("timestamp"),
         channel.alias("channel"),
-        F.col("kwh").cast("double"),
-    )
+        F.expr(f"try_cast({quoted(kwh.name)} AS double)").alias("kwh"),
+    ]
+
+
+def quoted(name: str) -> str:
+    return "`" + name.replace("`", "``") + "`"
+
+
+def as_text(field: T.StructField) -> Column:
+    """A column as text. Whole floats lose their `.0`: pandas makes floats of ids with blanks."""
+    column = F.col(quoted(field.name))
+    if not isinstance(field.dataType, T.DoubleType | T.FloatType):
+        return column.cast("string")
+    whole = F.expr(f"try_cast({quoted(field.name)} AS bigint)")
+    return F.when(whole == column, whole.cast("string")).otherwise(column.cast("string"))
+
+
+def _meter_id(field: T.StructField) -> Column:
+    text = F.trim(as_text(field))
+    guarded = text.startswith("'") | text.startswith("=")
+    return F.when(guarded, F.regexp_replace(text, ID_GUARD, "$1$2")).otherwise(text)
+
+
+def _channel(text: Column) -> Column:
+    tidy = F.lower(F.trim(text))
+    known = F.when(text.isin("net", "generation"), text)
+    return known.when(text.isNull() | (tidy == ""), "net").otherwise(tidy)
+
+
+def _instant(field: T.StructField, config: Config) -> Column:
+    name, kind = quoted(field.name), field.dataType
+    if isinstance(kind, T.TimestampType):
+        return F.col(name)
+    zone = config.readings.timezone or config.timezone
+    if isinstance(kind, T.TimestampNTZType):
+        return _from_wall_clock(F.col(name), require_zone(zone))
+    if not isinstance(kind, T.StringType):
+        raise InputError(f"'timestamp' is of type {kind.simpleString()}. Make it a timestamp.")
+    exact = F.when(F.trim(name).rlike(_HAS_OFFSET), F.expr(f"try_cast({name} AS timestamp)"))
+    wall = F.expr(f"try_cast({name} AS timestamp_ntz)")
+    return exact.otherwise(_from_wall_clock(wall, zone)) if zone else exact
+
+
+def _from_wall_clock(wall: Column, zone: str) -> Column:
+    def instant(time: Column) -> Column:
+        parts = (F.year, F.month, F.dayofmonth, F.hour, F.minute, F.second)
+        year, month, day, hour, minute, second = (part(time) for part in parts)
+        return F.make_timestamp(year, month, day, hour, minute, second, F.lit(zone))
+
+    # Only around a change of the clocks is the next wall hour not one hour later.
+    later = instant(wall + F.expr("INTERVAL 1 HOUR"))
+    return F.when(F.unix_seconds(later) - F.unix_seconds(instant(wall)) == 3600, instant(wall))

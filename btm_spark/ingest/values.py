@@ -1,0 +1,125 @@
+"""Ids and numbers, as they are spelled in exports."""
+
+import re
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from btm_spark.errors import InputError
+
+Array = NDArray[Any]
+
+PADDING = " \t\r\n\x00\x1a\u00a0\u202f\u200b\ufeff"
+# Two ways of making a spreadsheet keep leading zeros. Arrow and Spark both read this pattern.
+ID_GUARD = r"""^(?:="(.*)"|'([A-Za-z._-]*[0-9][A-Za-z0-9._-]*))$"""
+ROUNDED_ID = r"^\d(?:[.,]\d+)?E\+\d\d$"
+
+_BLANKS = pa.array(["", "null", "nan", "na", "n/a", "#n/a", "none", "-", "--", "\\n", "?"])
+_PLAIN = r"^-?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?$"
+_EITHER_MARK = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
+_SPELLINGS = {
+    mark: re.compile(
+        rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)"
+        r"(?:[eE][-+]?\d{1,2})?",
+        re.ASCII,
+    )
+    for mark, group in ((".", ","), (",", "."))
+}
+
+
+def to_numpy(array: pa.Array) -> Array:
+    return array.to_numpy(zero_copy_only=False)
+
+
+def matches(texts: pa.Array, pattern: str) -> Array:
+    return to_numpy(pc.match_substring_regex(texts, pattern))
+
+
+def distinct(texts: pa.Array) -> tuple[pa.Array, Array]:
+    """The distinct texts without padding, and each row's index among them."""
+    encoded = pc.dictionary_encode(texts)
+    return pc.utf8_trim(encoded.dictionary, PADDING), to_numpy(encoded.indices)
+
+
+def map_distinct(texts: pa.Array, function: Callable[[str], Any], dtype: Any) -> Array:
+    """Apply a function to a column, calling it once for each distinct text."""
+    unique, index = distinct(texts)
+    return np.array([function(text) for text in unique.to_pylist()], dtype=dtype)[index]
+
+
+def clean_ids(texts: pa.Array) -> pa.Array:
+    trimmed = pc.utf8_trim(texts, PADDING)
+    return pc.replace_substring_regex(trimmed, ID_GUARD, r"\1\2")
+
+
+def is_blank(texts: pa.Array) -> Array:
+    return to_numpy(pc.is_in(pc.utf8_lower(pc.utf8_trim(texts, PADDING)), _BLANKS))
+
+
+def looks_numeric(text: str) -> bool:
+    bare = _undress(re.sub(r"(?i)\s*[km]?wh?p?$", "", text), None)
+    return any(spelling.fullmatch(bare) for spelling in _SPELLINGS.values())
+
+
+def parse_numbers(
+    texts: pa.Array, *, decimal: str | None, usual: str | None, unit: str | None, section: str
+) -> tuple[Array, Array, str | None]:
+    """Numbers (NaN where there is none), which cells are blank, and the decimal mark in use.
+
+    `1,234` takes the mark that is set (`decimal`), else that of the other numbers, else `usual`.
+    """
+    unique, index = distinct(texts)
+    blank = is_blank(unique)
+    doubtful = matches(unique, _EITHER_MARK)
+    plain = matches(unique, _PLAIN) & ~doubtful & (decimal != ",")
+    numbers = np.full(len(unique), np.nan)
+    numbers[plain] = to_numpy(pc.cast(unique.filter(pa.array(plain)), pa.float64()))
+    votes = Counter({".": int((plain & to_numpy(pc.match_substring(unique, "."))).sum())})
+    undecided = {}
+    rest = np.flatnonzero(~plain & ~blank)
+    for place, text in zip(rest, unique.take(rest).to_pylist(), strict=True):
+        readings = _readings(_undress(text, unit), decimal)
+        if len(set(readings.values())) > 1:
+            undecided[place] = readings
+        elif readings:
+            numbers[place] = next(iter(readings.values()))
+            votes.update(readings.keys() if len(readings) == 1 else ())
+    (mark, most), *others = votes.most_common()
+    chosen = decimal or (mark if most else usual)
+    if undecided and not (decimal or most):
+        _require_mark(unique.take(list(undecided)).to_pylist(), usual, section)
+    if chosen and not (others and others[0][1] > 0.05 * most and not decimal):
+        numbers[list(undecided)] = [readings[chosen] for readings in undecided.values()]
+    return numbers[index], blank[index], chosen
+
+
+def _require_mark(texts: list[str], usual: str | None, section: str) -> None:
+    for text in texts:
+        if usual is None or usual not in text:
+            raise InputError(
+                f"{text!r} may have a decimal mark or a thousands separator. "
+                f'Set decimal = "." or "," under [{section}].'
+            )
+
+
+def _readings(text: str, decimal: str | None) -> dict[str, float]:
+    """The number under each decimal mark that can read it."""
+    return {
+        mark: float(re.sub(rf"[^-+\deE{mark}]", "", text).replace(",", "."))
+        for mark, spelling in _SPELLINGS.items()
+        if decimal in (None, mark) and spelling.fullmatch(text)
+    }
+
+
+def _undress(text: str, unit: str | None) -> str:
+    """Remove a spreadsheet's guard and the column's own unit, and bring the sign to the front."""
+    text = re.sub(r"""^(?:="(.*)"|'(.*))$""", r"\1\2", text)
+    text = re.sub(r"\s", " ", text).replace("−", "-")
+    if unit:
+        text = re.sub(rf"(?i)(?<=[\d)]) ?{unit}p?$", "", text)
+    return re.sub(r"^(?:\((.+)\)|(.+)-)$", r"-\1\2", text)

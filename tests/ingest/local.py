@@ -1,0 +1,102 @@
+"""The stages of `read_readings` in one process, so that most tests need no Spark."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from btm_spark.config import load_config
+from btm_spark.ingest.cells import pack, unpack_parcels
+from btm_spark.ingest.describe import describe
+from btm_spark.ingest.files import list_files
+from btm_spark.ingest.outcomes import Tally
+from btm_spark.ingest.parse import file_lines, parse
+from btm_spark.ingest.readings import plan_heads
+from btm_spark.ingest.results import Counts
+from btm_spark.ingest.settle import settle
+from btm_spark.ingest.verdict import count_rows, list_notices, read_until_settled
+
+COLUMNS = ["meter_id", "timestamp", "channel", "kwh"]
+
+
+@dataclass
+class Read:
+    readings: pd.DataFrame
+    rejected: pd.DataFrame
+    details: dict
+    counts: Counts
+    notices: dict
+
+    @property
+    def kwh(self):
+        return self.readings["kwh"].round(9).tolist()
+
+    @property
+    def times(self):
+        return self.readings["timestamp"].dt.strftime("%m-%d %H:%M").tolist()
+
+    @property
+    def reasons(self):
+        return self.rejected["reason"].tolist()
+
+
+def read_locally(path, config):
+    listing = list_files(None, str(path))
+    plan, samples = plan_heads(None, listing.files, config)
+    settled, plan, tally = read_until_settled(plan, samples, _both_stages)
+    counts = count_rows(plan, tally, str(path))
+    frames = [
+        pd.DataFrame(dict(zip(COLUMNS, (meter, utc(start), channel, kwh), strict=True)))
+        for bucket in settled
+        for meter, channel, start, kwh in bucket.series
+    ]
+    rejected = [row for bucket in settled for row in bucket.rejected]
+    assert counts.rows == counts.used + counts.duplicate + counts.superseded + len(rejected)
+    return Read(
+        tidy(pd.concat(frames)),
+        pd.DataFrame(rejected, columns=["file", "row", "reason"]),
+        describe(plan, tally)[0].details,
+        counts,
+        {notice.name: notice for notice in list_notices(plan, tally, listing.skipped)},
+    )
+
+
+def _both_stages(plan):
+    tally = Tally()
+    pieces = (
+        piece
+        for number, origin in enumerate(plan.origins)
+        for piece in file_lines(plan, number, Path(origin.name).read_bytes())
+    )
+    tables = list(parse(plan, pieces, tally))
+    parcels = pack(tables, buckets=2) if tables else []
+    return [settle(unpack_parcels([parcel]), plan, tally) for _, parcel in parcels], tally
+
+
+def configured(timezone="America/Chicago", **readings):
+    return load_config({"timezone": timezone, "readings": readings})
+
+
+def utc(seconds):
+    return pd.to_datetime(np.asarray(seconds, dtype=np.int64) * 10**9, utc=True)
+
+
+def tidy(readings):
+    return readings[COLUMNS].sort_values(["meter_id", "channel", "timestamp"], ignore_index=True)
+
+
+def collect(frame):
+    """Spark's readings in pandas, whatever the session's zone."""
+    rows = frame.selectExpr("meter_id", "unix_seconds(timestamp)", "channel", "kwh").collect()
+    readings = pd.DataFrame([tuple(row) for row in rows], columns=COLUMNS)
+    return tidy(readings.assign(timestamp=utc(readings["timestamp"])))
+
+
+def assert_same(readings, expected):
+    pd.testing.assert_frame_equal(tidy(readings), tidy(expected), atol=1e-7, rtol=0)
+
+
+def read_expected(path):
+    expected = pd.read_csv(path, dtype={"meter_id": str})
+    return expected.assign(timestamp=pd.to_datetime(expected["timestamp"], utc=True))

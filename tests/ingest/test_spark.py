@@ -1,0 +1,178 @@
+"""The readers on real Spark."""
+
+import gzip
+import uuid
+from contextlib import contextmanager
+
+import pandas as pd
+import pytest
+
+from btm_spark.config import Config
+from btm_spark.errors import InputError
+from btm_spark.ingest import canonical_readings, files, job, read_meters, read_readings
+from tests.ingest import exports
+from tests.ingest.local import assert_same, collect, configured, read_expected
+
+TRUTH = exports.truth()
+CANONICAL = exports.expected(TRUTH)
+
+
+@pytest.fixture
+def ingest(spark):
+    kept = []
+
+    def keep(frame):
+        kept.append(frame.persist())
+        return frame
+
+    yield lambda source, config=None, **options: read_readings(
+        spark, source, config or configured(), keep, **options
+    )
+    for frame in kept:
+        frame.unpersist()
+
+
+@pytest.fixture
+def remote(monkeypatch):
+    """Make local paths take the route of those that only Hadoop can list and read."""
+    monkeypatch.setattr(files, "_list_local", lambda name: None)
+
+
+@contextmanager
+def no_jobs(spark):
+    group = str(uuid.uuid4())
+    spark.sparkContext.setJobGroup(group, "")
+    try:
+        yield
+    finally:
+        spark.sparkContext.setLocalProperty("spark.jobGroup.id", None)
+    assert not spark.sparkContext.statusTracker().getJobIdsForGroup(group)
+
+
+def write_mixed_folder(folder):
+    """A file for each meter, large and small, with a bad row in the last."""
+    folder.mkdir()
+    first, second, third = (rows for _, rows in TRUTH.groupby("meter_id"))
+    text = "Zähler 上\r\n" + exports.two_columns(first).to_csv(index=False, lineterminator="\r\n")
+    (folder / "wide é%20.csv").write_bytes(text.encode("utf-16"))
+    text = "Zähler\n" + exports.power_at_ends(second)[::-1].to_csv(index=False)
+    (folder / "b.csv.gz").write_bytes(gzip.compress(text.encode("cp1252")))
+    (folder / "c.csv").write_text(exports.day_rows(third).to_csv(index=False) + "NA,Total\n")
+    return folder
+
+
+def test_large_files_are_split_into_blocks_and_keep_their_order(
+    spark, ingest, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(files, "_SMALL_BYTES", 4000)
+    monkeypatch.setattr(job, "_BUCKET_VALUES", 300)
+    folder = write_mixed_folder(tmp_path / "drop [1] {a}")
+    # The autumn hour of the UTF-16 file lies across a block's edge.
+    edge = (folder / "wide é%20.csv").read_bytes().rindex("03-Nov-24,01:00 AM".encode("utf-16-le"))
+    spark.conf.set("spark.sql.files.maxPartitionBytes", edge - 40)
+    try:
+        result = ingest(folder)
+        assert_same(collect(result.readings), TRUTH)
+    finally:
+        spark.conf.unset("spark.sql.files.maxPartitionBytes")
+    assert [tuple(row) for row in result.rejected.collect()] == [
+        (str(folder / "c.csv"), "NA,Total", "not_a_reading")
+    ]
+    assert [found.details["encoding"] for found in result.detected] == [
+        "cp1252",
+        "utf-8",
+        "utf-16-le",
+    ]
+    assert (result.counts.rows, result.counts.used) == (296, 295)
+
+
+def test_files_that_only_spark_can_reach(spark, ingest, tmp_path, monkeypatch, remote):
+    monkeypatch.setattr(files, "_SMALL_BYTES", 9000)
+    folder = write_mixed_folder(tmp_path / "drop")
+    assert_same(collect(ingest(f"file://{folder}/*.csv*").readings), TRUTH)
+    (tmp_path / "meters.csv").write_text("meter_id;transformer_id;lateral_id\n007;T;L")
+    assert read_meters(spark, tmp_path / "meters.csv", Config())["meter_id"].tolist() == ["007"]
+    CANONICAL.to_parquet(tmp_path / "nanoseconds.parquet", version="2.6")
+    assert_same(collect(ingest(tmp_path / "nanoseconds.parquet").readings), TRUTH)
+
+
+def test_a_fault_found_on_an_executor_is_one_plain_message(ingest, tmp_path):
+    text = exports.with_offsets(TRUTH).to_csv(index=False)
+    (tmp_path / "a.csv").write_text(text * 8 + "kwh,timestamp,meter_id\n")
+    with pytest.raises(InputError, match=r"^\S+a\.csv: a different header"):
+        ingest(tmp_path / "a.csv")
+
+
+def test_canonical_parquet_is_passed_on_without_a_job(spark, ingest, tmp_path):
+    CANONICAL[:200].to_parquet(tmp_path / "a.parquet", version="2.6")
+    CANONICAL[200:].to_parquet(tmp_path / "b.parquet", coerce_timestamps="us")
+    with no_jobs(spark):
+        result = ingest(tmp_path, Config())
+    assert (result.counts, result.readings.columns[-1]) == (None, "file")
+    assert_same(collect(result.readings), TRUTH)
+
+
+def test_the_sample_of_nanosecond_parquet(ingest, reference_data):
+    folder = reference_data / "inputs" / "nanosecond-parquet"
+    result = ingest(folder / "export.parquet", strict=True)
+    assert_same(collect(result.readings), read_expected(folder / "expected.csv"))
+
+
+def test_parquet_on_the_wall_clock_in_folders_by_meter(ingest, tmp_path):
+    table = CANONICAL.assign(timestamp=TRUTH["start"].dt.tz_localize(None))
+    table.to_parquet(tmp_path / "export", partition_cols=["meter_id"], version="2.6", index=False)
+    assert_same(collect(ingest(tmp_path / "export").readings), TRUTH)
+
+
+def test_an_ingested_folder_is_not_converted_twice(spark, ingest, tmp_path):
+    exports.power_at_ends(TRUTH).to_csv(tmp_path / "export.csv", index=False)
+    config = configured(stamp="end", unit="kw")
+    first = ingest(tmp_path / "export.csv", config)
+    first.readings.write.parquet(str(tmp_path / "out" / "readings"))
+    first.rejected.write.parquet(str(tmp_path / "out" / "rejected"))
+    for source in (tmp_path / "out", tmp_path / "out" / "readings"):
+        assert_same(collect(ingest(source, config).readings), TRUTH)
+
+
+def test_catalog_tables(spark, ingest):
+    rows = "(7, TIMESTAMP'2024-11-03 06:00:00Z', 0.5), (7, TIMESTAMP'2024-11-03 06:00:00Z', 0.5)"
+    rows += ", (7, TIMESTAMP'9999-12-31 00:00:00Z', 1), (7, NULL, 1)"
+    spark.sql(
+        f"SELECT * FROM VALUES {rows} AS t(meter_id, timestamp, kwh)"
+    ).createOrReplaceTempView("ami")
+    assert ingest("ami").counts is None
+    result = ingest("table:ami", configured(max_rejected_share=1), strict=True)
+    assert (result.counts.used, result.counts.duplicate, result.counts.rejected) == (1, 1, 2)
+    assert collect(result.readings)["timestamp"].tolist() == [pd.Timestamp("2024-11-03 06:00Z")]
+    spark.sql("SELECT 7 meter_id, 1d transformer_id, NULL lateral_id").createOrReplaceTempView(
+        "gis"
+    )
+    assert read_meters(spark, "table:gis", Config()).iloc[0, :3].tolist() == ["7", "1", ""]
+
+
+@pytest.mark.parametrize("name", ["table:absent", "absent", "absent.csv", "absent/*.csv"])
+def test_a_missing_source_is_named(ingest, name):
+    with pytest.raises(InputError, match=r"absent.*Check the"):
+        ingest(name)
+
+
+@pytest.mark.parametrize("text", ["", "meter_id,timestamp,kwh\n"])
+def test_an_empty_export_is_named(ingest, tmp_path, text):
+    (tmp_path / "a.csv").write_text(text)
+    with pytest.raises(InputError, match=r"a\.csv: is empty"):
+        ingest(tmp_path / "a.csv")
+
+
+def test_a_users_frame_is_cast_lazily(spark):
+    times = ["2024-11-03T01:00:00-06:00", "2024-11-03 02:00", "2024-11-03 01:00", "soon"]
+    rows = ", ".join(f"(\" '007\", '{time}', '1.5')" for time in times)
+    frame = spark.sql(f"SELECT * FROM VALUES {rows} AS t(Meter_ID, timestamp, kWh)")
+    with no_jobs(spark):
+        readings = canonical_readings(frame, configured())
+    assert {(row.meter_id, row.channel, row.kwh) for row in readings.collect()} == {
+        ("007", "net", 1.5)
+    }
+    hours = readings.selectExpr("unix_seconds(timestamp) % 86400 div 3600").collect()
+    assert [row[0] for row in hours] == [7, 8, None, None]
+    with pytest.raises(InputError, match="readings: needs one column 'kwh'"):
+        canonical_readings(frame.drop("kWh"), configured())
