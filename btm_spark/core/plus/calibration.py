@@ -9,7 +9,7 @@ from btm_spark.core.model import RegionSample, Sky
 from btm_spark.core.plus import uncertainty
 from btm_spark.core.plus.daylight import daylight, describe
 from btm_spark.core.plus.memory import Memory
-from btm_spark.core.plus.meter import Library, MeterFit
+from btm_spark.core.plus.meter import Library, Meter
 
 _MOST_TRIALS = 10
 # Systems differ, so a few trials are a poor guide. A width of 1 counts as this many of them.
@@ -63,8 +63,9 @@ def _misses(net: Floats, pv: Floats, sky: Sky, clock: Clock) -> Floats:
     """Each daylight error, as a multiple of the interval's reach."""
     observed = np.isfinite(net)
     library = Library.of(daylight(sky, clock), np.empty((0, clock.size)), Memory(0))
-    fit = MeterFit(np.nan_to_num(net), observed, 0, library, Memory(0))
-    estimate = fit.estimate(fit.first_look(), [])
+    meter = Meter(np.nan_to_num(net), observed, 0, library, Memory(0))
+    meter.first_look()
+    estimate = meter.estimate(())
     terms = uncertainty.terms(estimate.pv, estimate.variance, sky)
     reach = uncertainty.interval(estimate.pv, terms)[1] - estimate.pv
     counted = observed & (pv > 0) & (reach > 0)

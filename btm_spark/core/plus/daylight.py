@@ -13,6 +13,7 @@ from btm_spark.core.plus.memory import Memory
 PASSING_DAYS = 7.0
 _SEASON_DAYS = 15.0
 _TWILIGHT = 0.01  # of the exemplars' peak
+_BLUR = 2
 _LEAN = 1.0  # how far the made-up roofs depart from the metered ones
 
 
@@ -115,7 +116,19 @@ def _experts(solar: Floats, usual: Floats, clearness: Floats) -> Floats:
     from_noon = _from_noon(usual).ravel()
     west = direct * np.tanh(from_noon / 1.5)
     wide = direct * np.minimum(0.3 * (from_noon**2 - 0.7), 0.8)
-    return np.vstack([solar, mean - west, mean + west, mean + wide, mean - wide])
+    rows = [solar, mean - west, mean + west, mean + wide, mean - wide]
+    if _BLUR:
+        slots = usual.shape[1]
+        hours = (
+            np.abs((np.arange(slots)[:, None] - np.arange(slots) + slots / 2) % slots - slots / 2)
+            * 24
+            / slots
+        )
+        kernel = np.exp(-hours / _BLUR)
+        rows.append(
+            (usual * (mean.reshape(usual.shape) @ kernel) / (usual @ kernel + 1e-9)).ravel()
+        )
+    return np.vstack(rows)
 
 
 def _from_noon(usual: Floats) -> Floats:

@@ -11,10 +11,10 @@ from btm_spark.core.arrays import Bools, Floats, compiled
 from btm_spark.core.plus.daylight import PASSING_DAYS, Daylight
 from btm_spark.core.plus.memory import Memory
 
-# Residuals are Student's t with this many degrees of freedom. `density` is written for 3.
-TAILS = 3.0
+# Residuals are Student's t with this many degrees of freedom. `_density` is written for 3.
+_TAILS = 3.0
 # The share of daylight hours in which demand is taken to rest on its floor.
-RESTING = 0.15
+_RESTING = 0.25
 _FLOOR_DAYS = 10.0
 _SCATTER_DAYS = 30.0
 
@@ -71,9 +71,9 @@ def learn_habit(
 
 
 @compiled
-def density(residual: float, below: float, above: float) -> float:
+def _density(residual: float, below: float, above: float) -> float:
     """A two-piece t density, up to a constant, with a variance for each side."""
-    kernel = 1 / (1 + residual**2 / (TAILS * (above if residual > 0 else below)))
+    kernel = 1 / (1 + residual**2 / (_TAILS * (above if residual > 0 else below)))
     return 2 * kernel**2 / (np.sqrt(below) + np.sqrt(above))
 
 
@@ -86,5 +86,58 @@ def _precision(
         for slot in range(residual.shape[1]):
             value, low, high = residual[day, slot], below[day, slot], above[day, slot]
             variance = (high if value > 0 else low) + pv_variance[day, slot]
-            weights[day, slot] = seen[day, slot] / (variance + value**2 / TAILS)
+            weights[day, slot] = seen[day, slot] / (variance + value**2 / _TAILS)
     return weights
+
+
+@compiled
+def floor_weights(
+    excess: Floats,
+    pv: Floats,
+    pv_variance: Floats,
+    floor_variance: Floats,
+) -> Floats:
+    """Readings well above the floor say nothing about it; those below it say much."""
+    weights = np.empty(excess.shape)
+    for day in range(excess.shape[0]):
+        for slot in range(excess.shape[1]):
+            # Doubled, or the fit would chase the hours when this roof alone had the sun.
+            variance = floor_variance[day, 0] + 2 * pv_variance[day, slot]
+            height = excess[day, slot] + pv[day, slot]
+            squared = height**2 * (1.0 if height > 0 else 0.1)
+            weights[day, slot] = variance / (variance + squared) ** 2
+    return weights
+
+
+@compiled
+def correct(
+    excess: Floats,
+    pv: Floats,
+    pv_variance: Floats,
+    usual: Floats,
+    below: Floats,
+    above: Floats,
+    floor_variance: Floats,
+    seen: Floats,
+) -> tuple[Floats, Floats]:
+    """Give PV its share of each residual, which is large when roofs disagree and demand is calm.
+
+    The shift is PV's variance times the slope of the log density (Tweedie's formula), for demand
+    that either follows its habit or rests on its floor. Also gives the variance that remains.
+    """
+    corrected, variance = np.empty(pv.shape), np.empty(pv.shape)
+    for day in range(pv.shape[0]):
+        for slot in range(pv.shape[1]):
+            noise, height = pv_variance[day, slot], excess[day, slot] + pv[day, slot]
+            low, high = below[day, slot] + noise, above[day, slot] + noise
+            rest, residual = floor_variance[day, 0] + noise, height - usual[day, slot]
+            busy = (1 - _RESTING) * _density(residual, low, high)
+            resting = _RESTING * _density(height, rest, rest)
+            share = noise * seen[day, slot] / (busy + resting)
+            # Demand can leap but cannot plunge, so only a high residual is discounted.
+            busy /= high + residual**2 / _TAILS if residual > 0 else low
+            resting /= rest + max(height, 0.0) ** 2 / _TAILS
+            shift = -share * (busy * residual + resting * height)
+            corrected[day, slot] = pv[day, slot] + shift
+            variance[day, slot] = noise * (1 - 0.5 * share * (busy + resting)) + 0.25 * shift**2
+    return corrected, variance

@@ -7,6 +7,7 @@ so one non-negative solve gives both the weights and the scales, in any unit of 
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from btm_spark.core.arrays import Floats, Ints, compiled
 from btm_spark.core.plus.linear import minimise_non_negative
 from btm_spark.core.plus.memory import Memory
 
-_ROUND_DAYS = 14
+_ROUND_DAYS = 21
 _MEMORY_DAYS = 45.0
 # What crosses a restart: about a day's evidence, which only matters until there is more.
 _KEPT_AT_RESTART = 0.02
@@ -29,7 +30,8 @@ class Rounds:
     blend: Floats  # (days, rounds), which interpolates from the rounds' middles to days
 
 
-def plan_rounds(days: int, checkpoint: int, restarts: list[int]) -> Rounds:
+@lru_cache(maxsize=32)
+def plan_rounds(days: int, checkpoint: int, restarts: tuple[int, ...]) -> Rounds:
     edges = np.array(sorted({*range(0, days, _ROUND_DAYS), checkpoint, days, *restarts}))
     restart = np.zeros(len(edges), dtype=bool)
     restart[np.searchsorted(edges, restarts)] = True
@@ -71,7 +73,7 @@ def play(losses: Floats, rounds: Rounds, previous: Floats, even: Floats, memory:
 
 @compiled
 def add_losses(
-    experts: Floats, weights: Floats, weighted_target: Floats, edges: Ints, losses: Floats
+    experts: Floats, weights: Floats, targets: Floats, edges: Ints, losses: Floats
 ) -> None:
     """Add Σ weight × (target − coefficients · experts)² to each round, whose samples `edges` bound.
 
@@ -79,13 +81,13 @@ def add_losses(
     """
     for turn in range(len(edges) - 1):
         start, stop = edges[turn], edges[turn + 1]
-        weight, target = weights[start:stop], weighted_target[start:stop]
+        weight, target = weights[start:stop], targets[start:stop]
         weighted = np.empty(stop - start)
         for i in range(len(experts)):
             expert, moment = experts[i, start:stop], 0.0
             for sample in range(len(expert)):
                 weighted[sample] = expert[sample] * weight[sample]
-                moment += expert[sample] * target[sample]
+                moment += weighted[sample] * target[sample]
             losses[turn, -1, i] += moment
             for j in range(i + 1):
                 other, product = experts[j, start:stop], 0.0

@@ -11,7 +11,7 @@ from btm_spark.core.plus import uncertainty, unregistered
 from btm_spark.core.plus.changes import CAPACITY, NET, Watch
 from btm_spark.core.plus.daylight import daylight
 from btm_spark.core.plus.memory import Memory, nest, stack, unnest, unstack
-from btm_spark.core.plus.meter import Library, MeterEstimate, MeterFit
+from btm_spark.core.plus.meter import Library, Meter, MeterEstimate
 from btm_spark.core.plus.steps import BASELINE_DAYS, HISTORY_DAYS, Step
 
 _WHOLE = "section"
@@ -26,9 +26,8 @@ class _Hidden:
     row: int
     meter_id: str
     transformer_id: str | None
-    first_day: int  # the index of the day from which it has PV
     memory: Memory
-    first_look: Floats
+    fit: Meter
     record: Floats
 
 
@@ -64,8 +63,7 @@ def estimate_section(
     for index, meter in enumerate(meters):
         keys = _keys(meter)
         restarts = _restarts([step for key in keys for step in steps.get(key, [])], meter, clock)
-        fit = _fit(section, meter.row, meter.first_day, library, meter.memory)
-        estimate = fit.estimate(meter.first_look, restarts)
+        estimate = meter.fit.estimate(restarts)
         _write(result, index, estimate, sky)
         meter.record[CAPACITY, HISTORY_DAYS:] = estimate.capacity
         watch.keep("record", meter.record, meter.memory)
@@ -122,23 +120,15 @@ def _find_unregistered(
     return {int(rows[i]): (int(days[i, 0]), int(days[i, 1])) for i in found}, left
 
 
-def _fit(section: Section, row: int, first_day: int, library: Library, memory: Memory) -> MeterFit:
-    return MeterFit(section.net[row], section.observed[row], first_day, library, memory)
-
-
 def _look(
     section: Section, row: int, first_day: int, library: Library, watch: Watch, memory: Memory
 ) -> _Hidden:
-    # The fit is dropped and made again later, so that a large section holds only one at a time.
-    fit = _fit(section, row, first_day, library, memory)
-    first_look = fit.first_look()
-    record = watch.record(*fit.expected_kw(), memory)
+    fit = Meter(section.net[row], section.observed[row], first_day, library, memory)
+    record = watch.record(*fit.first_look(), memory)
     record[:, HISTORY_DAYS : HISTORY_DAYS + first_day] = np.nan
     transformer = section.transformer[row]
     transformer_id = section.transformer_ids[transformer] if transformer >= 0 else None
-    return _Hidden(
-        row, section.meter_ids[row], transformer_id, first_day, memory, first_look, record
-    )
+    return _Hidden(row, section.meter_ids[row], transformer_id, memory, fit, record)
 
 
 def _keys(meter: _Hidden) -> list[str]:
@@ -166,7 +156,7 @@ def _total(meters: list[_Hidden]) -> Floats:
     return sum((meter.record for meter in meters[1:]), meters[0].record)
 
 
-def _restarts(steps: list[Step], meter: _Hidden, clock: Clock) -> list[int]:
+def _restarts(steps: list[Step], meter: _Hidden, clock: Clock) -> tuple[int, ...]:
     """The day indices at which to cut the meter's memory, once for each step."""
     memory = meter.memory
     settled = float(memory.recall("restarted", np.array([-np.inf]))[0])
@@ -178,7 +168,7 @@ def _restarts(steps: list[Step], meter: _Hidden, clock: Clock) -> list[int]:
             if restarts[-1] < memory.checkpoint:
                 settled = start
     memory.left["restarted"] = np.array([settled], dtype=np.float64)
-    return restarts
+    return tuple(restarts)
 
 
 def _installation(

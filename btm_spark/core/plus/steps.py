@@ -92,7 +92,7 @@ def _fit_baseline(
 ) -> float:
     """Fit a, α, β and the last step, robustly. Gives the scatter, or 0 for too few days."""
     first = max(stop - BASELINE_DAYS, older if stop - last < 2 * _LEAST_BASELINE_DAYS else last)
-    gram, moment, row, used = np.empty((4, 4)), np.empty(4), np.ones(4), np.arange(4)
+    gram, moment, used = np.empty((4, 4)), np.empty(4), np.arange(4)
     scatter = 0.0
     for _ in range(2):
         gram[:], moment[:] = 0.0, 0.0
@@ -103,10 +103,10 @@ def _fit_baseline(
             if scatter > 0:
                 residual = _residual(daily, day, fit) + fit[3] * before
                 weight /= 1 + weight * (residual / (3 * scatter)) ** 2
-            row[1], row[2], row[3] = daily[DEMAND, day], -daily[SUN, day], before
+            row, net = (1.0, daily[DEMAND, day], -daily[SUN, day], before), daily[NET, day]
             for i in range(4):
-                moment[i] += weight * row[i] * daily[NET, day]
-                for j in range(4):
+                moment[i] += weight * row[i] * net
+                for j in range(i + 1):
                     gram[i, j] += weight * row[i] * row[j]
         if count < _LEAST_BASELINE_DAYS:
             return 0.0
