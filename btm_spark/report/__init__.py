@@ -1,1 +1,19 @@
-"""Figures, and the HTML page for planners."""
+"""The HTML page for planners, and its figures for notebooks. docs/report.md shows both."""
+
+from btm_spark.report.api import (
+    capacity_figure,
+    gamma_figure,
+    group_figure,
+    library_figure,
+    weights_figure,
+    write_report,
+)
+
+__all__ = [
+    "capacity_figure",
+    "gamma_figure",
+    "group_figure",
+    "library_figure",
+    "weights_figure",
+    "write_report",
+]

@@ -1,0 +1,112 @@
+"""The HTML page: one file that holds its styles, scripts and data, and may load nothing else."""
+
+import base64
+import hashlib
+from collections.abc import Sequence
+from importlib.resources import files
+from typing import Any
+
+import pandas as pd
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from btm_spark.report import words
+from btm_spark.report.contents import Budget, Contents, gather
+from btm_spark.report.findings import Findings
+from btm_spark.report.period import Period
+from btm_spark.report.source import Source
+from btm_spark.version import __version__
+
+_STYLES = ("page.css", "answers.css", "charts.css", "table.css", "print.css")
+# They share one scope, and each uses only those before it.
+_SCRIPTS = (
+    "dom.js",
+    "data.js",
+    "time.js",
+    "plot.js",
+    "series.js",
+    "timeline.js",
+    "library.js",
+    "group.js",
+    "csv.js",
+    "table.js",
+    "main.js",
+)
+
+
+def render(
+    source: Source,
+    named: Sequence[str] = (),
+    title: str | None = None,
+    budget: Budget | None = None,
+) -> str:
+    record = source.record
+    period = Period.of(record)
+    findings = Findings(record, source.groups(), source.events())
+    contents = gather(source, findings, period, named, budget or Budget())
+    style, script = _joined(_STYLES), _joined(_SCRIPTS)
+    template = _environment(period).get_template("page.html")
+    return template.render(
+        title=title or "Hidden solar report",
+        version=__version__,
+        record=record,
+        method=record["settings"]["method"],
+        watches=record["settings"]["method"] == "rgvp-plus",
+        written_at=pd.Timestamp(record["written_at"]),
+        period=period,
+        findings=findings,
+        contents=contents,
+        place={row: place for place, row in enumerate(contents.listed)},
+        event_names=words.EVENTS,
+        settings=_script_settings(findings, period, contents),
+        style=style,
+        script=script,
+        policy=f"default-src 'none'; style-src {_hash(style)}; script-src {_hash(script)}; "
+        "img-src data:; base-uri 'none'; form-action 'none'",
+    )
+
+
+def _script_settings(findings: Findings, period: Period, contents: Contents) -> dict[str, Any]:
+    opening = contents.opening_row
+    return {
+        "startSeconds": int(period.times[0].timestamp()),
+        "stepSeconds": period.step_seconds,
+        "slots": period.size,
+        "dayStarts": period.day_starts.tolist(),
+        "offsets": period.offsets(),
+        "level": findings.level,
+        "openingRow": None if opening is None else int(contents.listed.get_loc(opening)),
+        "eventNames": words.EVENTS,
+        "statusNames": words.STATUSES,
+        "incomplete": words.INCOMPLETE,
+    }
+
+
+def _environment(period: Period) -> Environment:
+    environment = Environment(
+        loader=PackageLoader(__package__),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {
+        "number": words.number,
+        "amount": words.amount,
+        "counted": words.counted,
+        "day": words.day,
+        "moment": words.moment,
+        "whole": "{:,.0f}".format,
+        "local": lambda instant: instant.tz_convert(period.zone),
+        "slot": lambda instant: int(period.slots(pd.Series([instant])).iloc[0]),
+    }
+    environment.tests["known"] = pd.notna
+    return environment
+
+
+def _joined(names: Sequence[str]) -> str:
+    folder = files(__package__) / "static"
+    return "\n".join((folder / name).read_text(encoding="utf-8") for name in names)
+
+
+def _hash(text: str) -> str:
+    return f"'sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}'"

@@ -1,0 +1,69 @@
+"""What the page and the figures need of a run, as pandas frames, and how a group is found."""
+
+from collections.abc import Sequence
+from difflib import get_close_matches
+from typing import Protocol
+
+import pandas as pd
+
+from btm_spark.errors import InputError
+from btm_spark.pipeline.store.record import Record
+
+Key = tuple[str, str]  # level, group_id
+KEY = ["level", "group_id"]
+
+# The columns that are read of the tables that are too large to read whole.
+DETAIL = {
+    "estimates": [
+        "timestamp",
+        "net_kw",
+        "pv_kw",
+        "hidden_pv_kw",
+        "hidden_pv_low_kw",
+        "hidden_pv_high_kw",
+        "coverage",
+    ],
+    "capacity": ["date", "hidden_capacity_kw"],
+    "weights": ["role", "exemplar", "weight"],
+}
+
+
+class Source(Protocol):
+    record: Record
+
+    def groups(self) -> pd.DataFrame: ...
+
+    def events(self) -> pd.DataFrame: ...
+
+    def exemplars(self) -> pd.DataFrame:
+        """The library, as `average_days` sums it up."""
+
+    def detail(self, table: str, keys: Sequence[Key]) -> pd.DataFrame:
+        """Some groups' `DETAIL` columns, in any order, with each group's `place` in `keys`."""
+
+
+def matching(groups: pd.DataFrame, group_id: str, level: str | None = None) -> pd.DataFrame:
+    """The rows of `groups` with this id: one for each level that has it."""
+    group_id = str(group_id)
+    if level is not None:
+        levels = sorted(groups["level"].unique())
+        if level not in levels:
+            raise InputError(f"The run has no level {level!r}. Use one of: {', '.join(levels)}.")
+        groups = groups[groups["level"] == level]
+    found = groups[groups["group_id"] == group_id]
+    if found.empty:
+        ids = {known.casefold(): known for known in groups["group_id"]}
+        nearest = get_close_matches(group_id.casefold(), ids, n=1)
+        hint = (
+            f"Did you mean {ids[nearest[0]]!r}?" if nearest else "Its groups table lists the ids."
+        )
+        raise InputError(f"The run has no {level or 'group'} {group_id!r}. {hint}")
+    return found
+
+
+def one_group(groups: pd.DataFrame, group_id: str, level: str | None) -> pd.Series:
+    found = matching(groups, group_id, level)
+    if len(found) > 1:
+        levels = " or ".join(f"level={name!r}" for name in sorted(found["level"]))
+        raise InputError(f"Several levels have a group {group_id!r}. Give {levels}.")
+    return found.iloc[0]

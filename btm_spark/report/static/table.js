@@ -1,0 +1,112 @@
+// The table of groups. Only one page of rows is ever in the document.
+
+const PAGE_ROWS = 15;
+const asText = (value) => html("bdi", {}, value);
+
+// Name, heading, how a value is shown, and whether it is text.
+const COLUMNS = [
+  ["group_id", "Group", asText, true],
+  ["level", "Level", capitalised, true],
+  ["parent_id", "Part of", asText, true],
+  ["meters", "Meters", whole],
+  ["hidden_capacity_kw", "Hidden PV, kW", number],
+  ["hidden_pv_kwh", "Hidden PV, kWh", whole],
+  ["peak_net_kw", "Metered peak, kW", number],
+  ["peak_native_kw", "True peak, kW", number],
+  ["masked_kw", "Masked, kW", number],
+  ["peak_reverse_kw", "Reverse flow, kW", number],
+  ["events", "Events", whole],
+  ["coverage", "Readings present", percent],
+  ["status", "Status", (status) => settings.statusNames[status] ?? status, true],
+].map(([name, heading, show, isText = false]) => ({ name, heading, show, isText }));
+
+const FILTERS = {
+  "": () => true,
+  charted: (row) => packedCharts.has(row),
+  incomplete: (row) => settings.incomplete.includes(groups.status[row]),
+};
+
+const listing = { column: null, descending: true, sorted: allRows, rows: [], page: 0, levelChosen: false };
+const collator = new Intl.Collator("en", { numeric: true });
+let searchTexts = null;
+
+// Unknown values come last, whichever the direction.
+function sortBy(name, descending) {
+  const values = groups[name];
+  const compare = typeof values[0] === "string" ? collator.compare : (a, b) => a - b;
+  const blank = (row) => values[row] === null || values[row] === "";
+  const sign = descending ? -1 : 1;
+  const sorted = allRows.filter((row) => !blank(row)).sort((a, b) => sign * compare(values[a], values[b]));
+  Object.assign(listing, { column: name, descending, sorted: sorted.concat(allRows.filter(blank)) });
+  COLUMNS.forEach((column, place) => {
+    const heading = byId("headings").children[place];
+    if (column.name === name) heading.setAttribute("aria-sort", descending ? "descending" : "ascending");
+    else heading.removeAttribute("aria-sort");
+  });
+  filterRows();
+}
+
+function filterRows() {
+  const [level, only] = [byId("level").value, byId("only").value];
+  const query = byId("search").value.trim().toLowerCase();
+  const passes = FILTERS[only] ?? ((row) => groups[only][row] >= NOTICEABLE_KW);
+  const searchText = (row) => [groups.group_id[row], groups.parent_id[row], groups.region[row]].join("\n").toLowerCase();
+  if (query) searchTexts ??= allRows.map(searchText);
+  const found = listing.sorted.filter(
+    (row) => (!level || groups.level[row] === level) && passes(row) && (!query || searchTexts[row].includes(query)),
+  );
+  // T1 must not be lost among T10 to T1999.
+  const exact = (row) => query && groups.group_id[row].toLowerCase() === query;
+  listing.rows = found.filter(exact).concat(found.filter((row) => !exact(row)));
+  showPage(0);
+}
+
+function tableRow(row) {
+  const marked = packedCharts.size < allRows.length && packedCharts.has(row);
+  const opener = { class: marked ? "link charted" : "link", "data-row": row };
+  const [first, ...others] = COLUMNS.map(({ name, show }) => show(groups[name][row]));
+  return html(
+    "tr",
+    { "aria-current": row === openRow },
+    html("th", { scope: "row" }, html("button", opener, first)),
+    others.map((cell, place) => html("td", { class: COLUMNS[place + 1].isText ? "" : "n" }, cell)),
+  );
+}
+
+function showPage(page) {
+  const { length } = listing.rows;
+  listing.page = clamp(page, 0, Math.ceil(length / PAGE_ROWS) - 1);
+  const [from, to] = [listing.page * PAGE_ROWS, Math.min((listing.page + 1) * PAGE_ROWS, length)];
+  byId("rows").replaceChildren(...listing.rows.slice(from, to).map(tableRow));
+  const all = counted(length, byId("level").value || "group");
+  byId("shown").textContent = length ? `${whole(from + 1)} to ${whole(to)} of ${all}` : "No group matches.";
+  setUsable(byId("previous"), from > 0);
+  setUsable(byId("next"), to < length);
+}
+
+// The whole of a list whose head is among the findings.
+function showList(name) {
+  byId("search").value = "";
+  byId("level").value = name === "events" ? "" : settings.level;
+  byId("only").value = name;
+  sortBy(name, true);
+}
+
+for (const { name, heading, isText } of COLUMNS) {
+  const button = html("button", { class: "link" }, heading);
+  button.onclick = () => sortBy(name, listing.column === name ? !listing.descending : !isText);
+  byId("headings").append(html("th", { scope: "col", class: isText ? "" : "n" }, button));
+}
+byId("search").oninput = () => {
+  // An id is looked for at every level, unless the reader has chosen one.
+  if (!listing.levelChosen) byId("level").value = byId("search").value.trim() ? "" : settings.level;
+  filterRows();
+};
+byId("level").onchange = () => {
+  listing.levelChosen = true;
+  filterRows();
+};
+byId("only").onchange = filterRows;
+byId("previous").onclick = () => showPage(listing.page - 1);
+byId("next").onclick = () => showPage(listing.page + 1);
+byId("download").onclick = () => downloadCsv(listing.rows);
