@@ -12,8 +12,10 @@ from btm_spark.core.plus.memory import Memory
 from btm_spark.core.plus.meter import Library, Meter
 
 _MOST_TRIALS = 10
-# Systems differ, so a few trials are a poor guide. A width of 1 counts as this many of them.
-_PRIOR_TRIALS = 4
+# A few trials are a poor guide, so a width of 1 counts as this many more. It takes more to narrow
+# the interval than to widen it, since metered systems may be alike where the hidden ones are not.
+_PRIOR_TRIALS_TO_WIDEN = 4
+_PRIOR_TRIALS_TO_NARROW = 10
 
 
 def interval_width(
@@ -33,11 +35,12 @@ def interval_width(
         others = np.delete(systems, row, axis=0)
         solar = centres(others, np.unique(np.delete(labels, row), return_inverse=True)[1])
         learned = describe(others, solar, clock, Memory(0))
-        learned["interval"] = np.array([1.0, len(others)])
         misses = _misses(*trial, Sky(solar, [], learned=learned), clock)
         if len(misses) * clock.interval_hours >= 50:
             widths.append(np.clip(np.quantile(misses, 0.9), 0.25, 4))
-    return float(np.exp(np.log(widths).sum() / (len(widths) + _PRIOR_TRIALS)))
+    excess = sum(widths) - len(widths)
+    prior = _PRIOR_TRIALS_TO_WIDEN if excess > 0 else _PRIOR_TRIALS_TO_NARROW
+    return float(1 + excess / (len(widths) + prior))
 
 
 def _hide(sample: RegionSample, row: int, share: Floats) -> tuple[Floats, Floats] | None:
@@ -66,7 +69,6 @@ def _misses(net: Floats, pv: Floats, sky: Sky, clock: Clock) -> Floats:
     meter = Meter(np.nan_to_num(net), observed, 0, library, Memory(0))
     meter.first_look()
     estimate = meter.estimate(())
-    terms = uncertainty.terms(estimate.pv, estimate.variance, sky)
-    reach = uncertainty.interval(estimate.pv, terms)[1] - estimate.pv
-    counted = observed & (pv > 0) & (reach > 0)
+    reach = uncertainty.interval(estimate.pv, estimate.uncertainty)[1] - estimate.pv
+    counted = observed & (pv > 0.01 * np.nanmax(pv)) & (reach > 0)
     return np.abs(estimate.pv - pv)[counted] / reach[counted]

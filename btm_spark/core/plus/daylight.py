@@ -13,7 +13,7 @@ from btm_spark.core.plus.memory import Memory
 PASSING_DAYS = 7.0
 _SEASON_DAYS = 15.0
 _TWILIGHT = 0.01  # of the exemplars' peak
-_BLUR = 2
+_BLUR_HOURS = 2.0
 _LEAN = 1.0  # how far the made-up roofs depart from the metered ones
 
 
@@ -24,6 +24,7 @@ class Daylight:
     mean: Floats  # of the exemplars
     usual: Floats  # its running mean by time of day
     spread: Floats  # the variance of one system about the mean, for a capacity of 1
+    lean: Floats  # how far the made-up orientations depart from the mean
     known: Bools
     night: Bools
     possible: Bools  # within an hour of daylight
@@ -33,6 +34,9 @@ class Daylight:
     passing: Floats  # (experts, lit), less their running means
     exemplars: int
     slot_hours: float
+    width: float  # the interval's calibration
+    systems: float  # how many are behind the exemplars
+    roof_kw: float  # the peak of a large one
 
 
 def describe(systems: Floats, solar: Floats, clock: Clock, memory: Memory) -> State:
@@ -46,6 +50,11 @@ def describe(systems: Floats, solar: Floats, clock: Clock, memory: Memory) -> St
     clearness = np.minimum(mean / (clear + 1e-3), 1)
     spread = _spread(np.nan_to_num(systems), known, clear, clearness, memory)
     learned = {"usual": usual.ravel(), "clearness": clearness.ravel(), "spread": spread.ravel()}
+    learned |= {
+        "systems": np.array([len(systems)]),
+        "width": np.ones(1),
+        "roof_kw": np.full(1, np.inf),
+    }
     experts = _experts(solar, usual, clearness)
     learned["passing"] = memory.recall("passing", np.zeros((2, len(experts) * shape[1])))
     passing(experts, known, memory)
@@ -92,6 +101,7 @@ def _unpack(sky: Sky, clock: Clock) -> Daylight:
         mean=mean,
         usual=usual,
         spread=spread * known,
+        lean=np.hypot(experts[-3] - mean.ravel(), experts[-2] - mean.ravel()).reshape(shape),
         known=known,
         night=night,
         possible=possible,
@@ -101,11 +111,14 @@ def _unpack(sky: Sky, clock: Clock) -> Daylight:
         passing=np.ascontiguousarray(cloud[:, lit]),
         exemplars=len(sky.solar),
         slot_hours=clock.interval_hours,
+        width=float(sky.learned["width"][0]),
+        systems=float(sky.learned["systems"][0]),
+        roof_kw=float(sky.learned["roof_kw"][0]),
     )
 
 
 def _experts(solar: Floats, usual: Floats, clearness: Floats) -> Floats:
-    """The exemplars, and their mean as roofs would give it that face east, west, up and down-sun.
+    """The exemplars, then made-up roofs: far off, east, west, and with a wide or a narrow day.
 
     A few metered roofs seldom span a region's orientations. Only direct sun has a direction, so
     the made-up roofs depart from the mean in proportion to the sky's clearness.
@@ -116,19 +129,16 @@ def _experts(solar: Floats, usual: Floats, clearness: Floats) -> Floats:
     from_noon = _from_noon(usual).ravel()
     west = direct * np.tanh(from_noon / 1.5)
     wide = direct * np.minimum(0.3 * (from_noon**2 - 0.7), 0.8)
-    rows = [solar, mean - west, mean + west, mean + wide, mean - wide]
-    if _BLUR:
-        slots = usual.shape[1]
-        hours = (
-            np.abs((np.arange(slots)[:, None] - np.arange(slots) + slots / 2) % slots - slots / 2)
-            * 24
-            / slots
-        )
-        kernel = np.exp(-hours / _BLUR)
-        rows.append(
-            (usual * (mean.reshape(usual.shape) @ kernel) / (usual @ kernel + 1e-9)).ravel()
-        )
-    return np.vstack(rows)
+    blurred = _blur(mean.reshape(usual.shape), usual).ravel()
+    return np.vstack([solar, blurred, mean - west, mean + west, mean + wide, mean - wide])
+
+
+def _blur(mean: Floats, usual: Floats) -> Floats:
+    """The mean with its clouds spread over a few hours, as a roof some way off would meet them."""
+    slots = usual.shape[1]
+    apart = np.abs(np.arange(slots)[:, None] - np.arange(slots))
+    kernel = np.exp(-np.minimum(apart, slots - apart) * 24 / slots / _BLUR_HOURS)
+    return usual * (mean @ kernel) / (usual @ kernel + 1e-9)
 
 
 def _from_noon(usual: Floats) -> Floats:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from btm_spark.core.arrays import Bools, Floats
-from btm_spark.core.plus import demand, game
+from btm_spark.core.plus import demand, game, uncertainty
 from btm_spark.core.plus.daylight import PASSING_DAYS, Daylight, passing
 from btm_spark.core.plus.memory import Memory
 
@@ -17,8 +17,7 @@ _LATER_PASSES = 2
 _FLOOR_WEIGHT = 0.25
 # Reweighting creeps towards its answer, so going further than each step asks saves passes.
 _OVERSHOOT = 0.6
-# The share of the roofs' spread that is left once a meter has its own mixture of them.
-_UNEXPLAINED = 0.7
+_MOST_ROOFS = 3
 
 
 @dataclass(frozen=True)
@@ -46,7 +45,7 @@ class MeterEstimate:
 
     pv: Floats
     fitted_native: Floats
-    variance: Floats  # of `pv`, were the capacity exact
+    uncertainty: Floats  # (terms, slots)
     capacity: Floats  # (days,)
     solar_mix: Floats  # (exemplars, days)
     demand_mix: Floats
@@ -181,10 +180,12 @@ class Meter:
 
     def _result(self, fit: _Fit, habit: demand.Habit) -> MeterEstimate:
         light, memory, unit_kw = self._light, self._memory, self._unit_kw
+        # A system as large as several of the metered ones averages out some of the local cloud.
+        alone = 1 / np.clip(fit.capacity * unit_kw / light.roof_kw, 1, _MOST_ROOFS)
         pv, variance = demand.correct(
             self._excess,
             fit.pv,
-            fit.pv_variance * _UNEXPLAINED,
+            fit.pv_variance * alone,
             habit.usual + fit.shared,
             habit.below,
             habit.above,
@@ -195,6 +196,7 @@ class Meter:
         export = np.maximum(-net, 0) * (self._observed & possible)
         pv = np.maximum(pv * (light.mean > 0), export)
         native = memory.mean("native", net + pv, self._seen, PASSING_DAYS) + fit.shared
+        terms = uncertainty.terms(pv, variance / alone, fit.capacity, alone, light)
         pv[possible & ~light.known] = np.nan
 
         memory.left["coefficients"] = fit.coefficients[min(memory.checkpoint, len(pv) - 1)]
@@ -203,7 +205,7 @@ class Meter:
         return MeterEstimate(
             pv=pv.ravel() * unit_kw,
             fitted_native=native.ravel() * unit_kw,
-            variance=(variance * possible).ravel() * unit_kw**2,
+            uncertainty=terms * [[unit_kw**2], [unit_kw]],
             capacity=solar.sum(axis=1),
             solar_mix=(solar[:, : light.exemplars] + made_up / light.exemplars).T,
             demand_mix=fit.coefficients[:, self._solar :].T * unit_kw / self._library.demand_kw,

@@ -64,7 +64,7 @@ def estimate_section(
         keys = _keys(meter)
         restarts = _restarts([step for key in keys for step in steps.get(key, [])], meter, clock)
         estimate = meter.fit.estimate(restarts)
-        _write(result, index, estimate, sky)
+        _write(result, index, estimate)
         meter.record[CAPACITY, HISTORY_DAYS:] = estimate.capacity
         watch.keep("record", meter.record, meter.memory)
         if meter.row in found and found[meter.row][1] >= clock.first_day:
@@ -97,10 +97,10 @@ def _blank(rows: Ints, demand: Floats, sky: Sky, clock: Clock, state: State) -> 
     )
 
 
-def _write(result: SectionEstimate, index: int, estimate: MeterEstimate, sky: Sky) -> None:
+def _write(result: SectionEstimate, index: int, estimate: MeterEstimate) -> None:
     result.pv[index] = estimate.pv
     result.fitted_native[index] = estimate.fitted_native
-    result.uncertainty[index] = uncertainty.terms(estimate.pv, estimate.variance, sky)
+    result.uncertainty[index] = estimate.uncertainty
     result.capacity[index] = estimate.capacity
     result.demand_mix[index] = estimate.demand_mix
     result.solar_mix[index] = estimate.solar_mix

@@ -55,18 +55,19 @@ def _from_metered(
     learned = describe(systems, solar, clock, memory)
 
     ids = np.array(generation.meter_ids, dtype=str)
-    if state:
-        learned["interval"] = state["interval"]
-    else:
-        width = interval_width(sample, used, shares[used], systems, labels, clock)
-        learned["interval"] = np.array([width, len(systems)])
+    learned["roof_kw"] = np.quantile(memory.left["scales_kw"][used, 1], [0.9])
+    learned["width"] = (
+        state["width"]
+        if state
+        else np.array([interval_width(sample, used, shares[used], systems, labels, clock)])
+    )
     left = {"from_exports": np.array([False]), "id": ids, "used": used, "labels": labels}
     return Sky(
         solar=solar,
         members=[ids[used][labels == label].tolist() for label in range(len(solar))],
         gamma=gamma,
         learned=learned,
-        state=left | {"interval": learned["interval"]} | nest("memory", memory.left),
+        state=left | {"width": learned["width"]} | nest("memory", memory.left),
         notices=notices,
     )
 
@@ -82,7 +83,6 @@ def _from_exports(sample: RegionSample, clock: Clock, checkpoint: int, state: St
         return _nothing(clock)
     solar = health.complete(exports.envelope(shares), clock, memory)
     learned = describe(solar, solar, clock, memory)
-    learned["interval"] = np.array([1.0, 1.0])  # there is nothing to hold out
     ids = np.array(exporters.meter_ids, dtype=str)
     return Sky(
         solar=solar,

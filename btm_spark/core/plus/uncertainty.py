@@ -3,21 +3,30 @@
 import numpy as np
 
 from btm_spark.core.arrays import Floats
-from btm_spark.core.model import Sky
+from btm_spark.core.plus.daylight import Daylight
 
 TERMS = 2  # the variance of a meter's own error, and the deviation of the error that all share
-_OWN_CAPACITY_ERROR = 0.06
-_SHARED_CAPACITY_ERROR = 0.025
+# A roof's error has three parts, whose sizes come from measured homes; `Daylight.width` scales them.
+_CLOUD = 0.35  # of the variance that the roofs' spread implies
+_ORIENTATION = 0.2  # of the made-up roofs' departure from the mean
+_YIELD = 0.085  # of capacity in full sun, and relatively more in low sun, for shade
+# What is left of the energy's error however many systems are metered.
+_BIAS = 0.02
 _NORMAL_95 = 1.645
 
 
-def terms(pv: Floats, variance: Floats, sky: Sky) -> Floats:
-    """One meter's terms, (TERMS, slots), from the variance that the roofs' disagreement implies."""
-    width, systems = sky.learned["interval"]
-    own = variance + (_OWN_CAPACITY_ERROR * pv) ** 2
+def terms(
+    pv: Floats, cloud_variance: Floats, capacity: Floats, alone: Floats, light: Daylight
+) -> Floats:
+    """One meter's terms, (TERMS, slots), from arrays shaped (days, slots of the day) or (days, 1).
+
+    `alone` is 1 for a single roof, and less for a system that is as large as several.
+    """
+    lasting = (_ORIENTATION * light.lean) ** 2 + _YIELD**2 * light.usual
+    variance = (_CLOUD * cloud_variance + capacity**2 * lasting) * light.possible
     # The metered systems are a sample of the region's roofs, and all meters share its error.
-    shared = variance / systems + (_SHARED_CAPACITY_ERROR * pv) ** 2
-    return np.array([width**2 * own, width * np.sqrt(shared)])
+    shared = np.sqrt(variance / light.systems + (_BIAS * pv) ** 2)
+    return np.array([light.width**2 * alone * variance, light.width * shared]).reshape(TERMS, -1)
 
 
 def interval(pv: Floats, uncertainty: Floats) -> tuple[Floats, Floats]:
