@@ -18,8 +18,8 @@ class FileSettings(Settings):
     encoding: str | None = None
     separator: str | None = None
     decimal: Literal[".", ","] | None = None
-    header_row: int | None = Field(None, ge=1, le=1000)
-    column_names: tuple[str, ...] | None = Field(None, min_length=2)
+    header_row: int | None = Field(default=None, ge=1, le=1000)
+    column_names: tuple[str, ...] | None = Field(default=None, min_length=2)
     sheet: str | None = None
 
     @field_validator("encoding")
@@ -62,11 +62,11 @@ class ReadingsSettings(FileSettings):
     interval_minutes: Literal[1, 2, 3, 5, 6, 10, 12, 15, 20, 30, 60] | None = None
     cumulative: bool | None = None
     negate: tuple[Literal["net", "generation"], ...] = ()
-    meter_id: str | None = Field(None, min_length=1)
+    meter_id: str | None = Field(default=None, min_length=1)
     column_per_meter: bool | None = None
     columns: ReadingsColumns = ReadingsColumns()
     channels: dict[str, Flow] = Field(default_factory=dict)
-    max_rejected_share: float = Field(0.05, ge=0, le=1)
+    max_rejected_share: float = Field(default=0.05, ge=0, le=1)
 
     @field_validator("timezone")
     @classmethod

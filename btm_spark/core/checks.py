@@ -15,11 +15,11 @@ CHECKS = {
     "solar_noon_moves": (
         "Generation peaks hours from noon, or its middle jumps when the clocks change. Check "
         "timezone and [readings] stamp; if the file ignores daylight saving, set [readings] "
-        "timezone to a fixed zone such as 'Etc/GMT+6'."
+        "timezone to its offset, such as '-06:00'."
     ),
     "reversed_sign": (
         "Generation is negative, or net demand is negative night after night. Net must be positive "
-        "when drawn from the grid: set [readings] sign, or correct [readings.channels]."
+        "when drawn from the grid: set [readings] negate, or correct [readings.channels]."
     ),
     "implausible_magnitude": (
         "Readings are far too large or too small for a meter. Check [readings] unit, and set "
@@ -39,7 +39,8 @@ CHECKS = {
     ),
 }
 
-_LARGEST_MEAN_KW = 2000.0
+# A home whose Wh were read as kWh averages about 700; a large distribution transformer, 300.
+_LARGEST_MEAN_KW = 400.0
 _SMALLEST_PEAK_KW = 0.01
 _SPIKE_RATIO = 10.0
 _SMALLEST_SPIKE_KW = 30.0

@@ -8,7 +8,7 @@ from btm_spark.config import Config
 from btm_spark.errors import InputError
 from btm_spark.ingest.files import about
 from btm_spark.ingest.header import listing
-from btm_spark.ingest.values import ID_GUARD
+from btm_spark.ingest.values import ID_WRAPPING
 from btm_spark.ingest.vocabulary import key
 from btm_spark.ingest.zones import require_zone
 
@@ -25,7 +25,8 @@ def canonical_readings(frame: DataFrame, config: Config, name: str = "readings")
         return frame.select(*canonical_columns(frame, config))
 
 
-def canonical_columns(frame: DataFrame, config: Config) -> list[Column]:
+def canonical_columns(frame: DataFrame, config: Config, tidy: bool = False) -> list[Column]:
+    """`tidy`: ids and channels are known to need no cleaning, which would slow a scan by half."""
     fields = {}
     for wanted in ("meter_id", "timestamp", "kwh", "channel"):
         found = [field for field in frame.schema.fields if key(field.name) == key(wanted)]
@@ -41,9 +42,10 @@ def canonical_columns(frame: DataFrame, config: Config) -> list[Column]:
         raise InputError(f"'kwh' is of type {kwh.dataType.simpleString()}. Make it a number.")
     channel = F.lit("net")
     if "channel" in fields:
-        channel = _channel(F.col(quoted(fields["channel"].name)).cast("string"))
+        label = F.col(quoted(fields["channel"].name)).cast("string")
+        channel = F.coalesce(label, channel) if tidy else _channel(label)
     return [
-        _meter_id(fields["meter_id"]).alias("meter_id"),
+        (as_text if tidy else _meter_id)(fields["meter_id"]).alias("meter_id"),
         _instant(fields["timestamp"], config).alias("timestamp"),
         channel.alias("channel"),
         F.expr(f"try_cast({quoted(kwh.name)} AS double)").alias("kwh"),
@@ -65,8 +67,8 @@ def as_text(field: T.StructField) -> Column:
 
 def _meter_id(field: T.StructField) -> Column:
     text = F.trim(as_text(field))
-    guarded = text.startswith("'") | text.startswith("=")
-    return F.when(guarded, F.regexp_replace(text, ID_GUARD, "$1$2")).otherwise(text)
+    wrapped = text.startswith("'") | text.startswith("=") | text.endswith(".0")
+    return F.when(wrapped, F.regexp_replace(text, ID_WRAPPING, "$1$2$3")).otherwise(text)
 
 
 def _channel(text: Column) -> Column:

@@ -8,6 +8,7 @@ import numpy as np
 from btm_spark.ingest.bucket import Bucket, Series
 from btm_spark.ingest.outcomes import Outcome
 from btm_spark.ingest.values import Array
+from btm_spark.ingest.vocabulary import meaning
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,10 @@ def _flows(bucket: Bucket, registers: list[Series], times: Array) -> dict[str, _
     for name, same in by_flow.items():
         same = _without_total(bucket, same, times)
         kwh, has_rows = _sum(same, times)
-        flips = name == "export" and np.nansum(kwh) < 0
+        overlap = sum(len(series.start) for series in same) > has_rows.sum()
+        if overlap and not all(meaning(series.name).plain for series in same):
+            bucket.note("notice/registers_added", same[0].cell[0])
+        flips = name == "export" and (kwh < 0).any() and not (kwh > 0).any()
         if flips:
             bucket.note("notice/negative_export", same[0].cell[0])
         negated = {"consumption": "net"}.get(name, name) in bucket.settings.negate
@@ -126,7 +130,7 @@ def _ways_to_net(bucket: Bucket, flows: dict[str, _Flow]) -> list[tuple[set[str]
     for name in ("load", "consumption"):
         if name in flows:
             ways.append(({name}, flows[name].known() - generation))
-    if "consumption" in flows and "generation" in flows and "net" not in flows:
+    if "consumption" in flows and "generation" in flows:
         _note_gross(bucket, flows["consumption"], flows["generation"])
     if "import" in flows and "export" not in flows:
         ways.append(({"import"}, flows["import"].known()))

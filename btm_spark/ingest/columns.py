@@ -12,7 +12,7 @@ from btm_spark.ingest import vocabulary as vocab
 from btm_spark.ingest.day_labels import DayColumns, find_day_columns, is_clock_label
 from btm_spark.ingest.header import listing
 from btm_spark.ingest.sample import Sample
-from btm_spark.ingest.time_columns import When, find_when
+from btm_spark.ingest.time_columns import When, find_when, has_time_of_day
 
 _ROLE_WORDS = vocab.TIME | vocab.CHANNEL | vocab.UNIT | vocab.REVISION
 _PARTS = frozenset({"serial", "service", "register", "meter", "suffix"})
@@ -78,6 +78,9 @@ def find_columns(sample: Sample, config: Config) -> Columns:
     settings, names = config.readings, sample.names
     given = sample.given(settings.columns)
     days = [] if settings.column_per_meter else find_day_columns(names, settings.stamp)
+    # Columns 1 to 24 beside a time of day are meters, not hours.
+    if days and days[0].stamp == "numbered" and has_time_of_day(sample, days[0].columns):
+        days = []
     taken = {*given.values(), *(column for day in days for column in day.columns)}
     free = [column for column in range(len(names)) if column not in taken]
 
@@ -91,11 +94,6 @@ def find_columns(sample: Sample, config: Config) -> Columns:
     revision = claim("revision", [c for c in free if _is_revision(sample, c)])
     unit = claim("unit", [c for c in free if _is_unit(sample, c)])
     when = find_when(sample, config, free, by_day=bool(days))
-    if days and meter is None and find_when(sample, config, free, False).time is not None:
-        raise InputError(
-            "has numbered columns and a time column. If each column is a meter, set "
-            "column_per_meter = true under [readings]."
-        )
     free = [column for column in free if column not in when.columns]
     channel = claim("channel", _channel_columns(sample, free, settings))
     quality = claim("quality", [c for c in free if vocab.has(names[c], vocab.QUALITY)])
@@ -109,7 +107,10 @@ def find_columns(sample: Sample, config: Config) -> Columns:
         if meter is None and _is_per_meter(sample, free, quantities, settings):
             columns = [column for column in free if names[column] and sample.is_numeric(column)]
             meters = [Quantity(names[c], c, unit=vocab.unit_in(names[c])) for c in columns]
-            return replace(found, quantities=tuple(meters), per_meter=True)
+            if len({meter.unit for meter in meters}) > 1 and not settings.unit:
+                raise InputError("its meters' columns state different units. Use one for all.")
+            if meters:
+                return replace(found, quantities=tuple(meters), per_meter=True)
     if not quantities:
         raise InputError(
             f"no column of energy or power was found among {listing(names)}. Name it: "
@@ -200,7 +201,8 @@ def _is_per_meter(
     if settings.column_per_meter is not None:
         return settings.column_per_meter
     numbered = [c for c in free if re.search(r"\d", sample.names[c]) and sample.is_numeric(c)]
-    return not quantities and len(numbered) >= max(2, len(free) / 2)
+    only_units = all(q.flow is None and q.column in numbered and q.unit for q in quantities)
+    return only_units and len(numbered) >= max(2, len(free) / 2)
 
 
 def _select(quantities: list[Quantity], settings: ReadingsSettings) -> list[Quantity]:

@@ -37,9 +37,11 @@ def _details(plan: Plan, number: int, tally: Tally) -> dict[str, str]:
         examples = {flow: tally.examples[f"{number}/label/{flow}"] for flow in labels}
         details["channels"] = "; ".join(f"{listing(e)} = {flow}" for flow, e in examples.items())
     units = ", ".join(_UNITS[unit] for unit in sorted(tally.under(f"{number}/unit/")))
-    details["unit"] = units + " (assumed)" * form.unit_assumed + ", cumulative" * form.cumulative
+    details["unit"] = units + " (assumed)" * form.unit_assumed
     day = form.columns and form.columns.quantities[0].day
-    if not form.cumulative:
+    if form.cumulative:
+        details["cumulative"] = "yes"
+    else:
         details["stamp"] = day.stamp if day else form.stamp or "start (assumed)"
     dates = tally.under(f"{number}/dates/")
     ordered = dates["dmy"] or dates["mdy"] or dates["either"]

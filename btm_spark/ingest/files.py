@@ -37,6 +37,9 @@ class File:
 
     @property
     def is_parquet(self) -> bool:
+        if self.local and not Path(self.path).suffix:  # As Hive and Athena name their files.
+            with about(self.path), Path(self.path).open("rb") as stream:
+                return stream.read(4) == b"PAR1"
         return self.path.lower().endswith((".parquet", ".parq", ".pq"))
 
     @property
@@ -78,6 +81,24 @@ def about(name: str) -> Iterator[None]:
         raise InputError(f"{name}: {error.strerror or error}. Check the file.") from None
 
 
+@contextmanager
+def spark_reading(name: str) -> Iterator[None]:
+    """Turn Spark's failure on a damaged or missing file into a plain message."""
+    try:
+        yield
+    except Exception as error:  # Its class differs between versions, and under Spark Connect.
+        signs = (
+            r"FAILED_READ_FILE|PATH_NOT_FOUND|Encountered error while reading|end of input stream"
+        )
+        line = re.search(rf"(?:{signs}).*", str(error))
+        if line is None or isinstance(error, InputError):
+            raise
+        raise InputError(
+            f"{name}: Spark cannot read a file: {line[0].split('] ')[-1][:400]} "
+            "Check that it is complete, and that the cluster can reach it."
+        ) from None
+
+
 def source_names(source: Source) -> list[str]:
     names = [str(name) for name in ([source] if isinstance(source, str | Path) else source)]
     if not names or not all(name.strip() for name in names):
@@ -89,6 +110,7 @@ def catalog_table(spark: SparkSession | None, name: str) -> DataFrame | None:
     """The table that `table:NAME` names, or a bare name that is no local path."""
     explicit = name.startswith("table:")
     bare = re.fullmatch(r"(\w+|`[^`]+`)(\.(\w+|`[^`]+`)){0,2}", name) and not os.path.lexists(name)
+    bare = bare and not re.search(r"(?i)\.(csv|tsv|txt|xlsx|gz|zip|parquet)$", name)
     if spark is None and explicit:
         raise InputError(f"{name}: a catalog table needs a Spark session. Pass one.")
     if spark is None or not (explicit or bare):
@@ -110,7 +132,8 @@ def first_line(error: Exception) -> str:
 def list_files(spark: SparkSession | None, name: str) -> Listing:
     """The files that a file, folder, glob or URI names."""
     listing = _list_local(name) or _list_remote(spark, name)
-    inner = [file for file in listing.files if "/readings/" in file.path[len(listing.root) :]]
+    below = f"{listing.root.rpartition('/')[2]}/readings/"
+    inner = [file for file in listing.files if listing.root and below in file.path]
     if inner and all(file.is_parquet for file in inner):
         folder = f"{name.rstrip('/')}/readings"
         if _was_ingested(spark, folder, inner[0].local):

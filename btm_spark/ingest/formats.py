@@ -84,7 +84,7 @@ def plan_files(
     groups: dict[tuple[object, ...], int] = {}
     firsts: list[tuple[str, Header, str]] = []
     samples: Samples = []
-    titles = []
+    titles: list[tuple[File, int, int, str]] = []
     for file, head in heads:
         with about(file.path):
             encoding, header, body = _read_head(head, len(head) >= size, config.readings)
@@ -140,8 +140,8 @@ def detect_format(
     settings = config.readings
     decimal = settings.decimal or (None if header.separator == ";" else ".")
     if not header.names:
-        zone = settings.timezone or MARKET_TIME
-        return Format(name, header, encoding, None, zone, decimal=decimal, stamp="start")
+        market = settings.timezone or MARKET_TIME
+        return Format(name, header, encoding, None, market, decimal=decimal, stamp="start")
     with about(name):
         sample = Sample(header, lines)
         columns = find_columns(sample, config)
@@ -166,13 +166,18 @@ def _default_unit(
     labels = sample.texts(columns.channel) if columns.channel is not None else []
     if settings.unit or not unstated or columns.unit is not None or any(map(vocab.unit_in, labels)):
         return settings.unit, False
+    beside = {quantity.unit for quantity in columns.quantities} - {None}
+    if len(beside) == 1:
+        return beside.pop(), True
     in_title = {word for line in sample.title for word in vocab.words(line)} & {"kwh", "wh", "kw"}
     # "6.6 kW system" is no unit of the readings.
     if len(in_title) == 1 and not re.search(r"(?i)\d ?kw\b", " ".join(sample.title)):
         return in_title.pop(), False
     first = unstated[0]
     energy = first.day or first.flow or vocab.has(first.name, vocab.ENERGY | vocab.CUMULATIVE)
-    if energy and not vocab.has(first.name, vocab.POWER | {"load"}) and not columns.per_meter:
+    # Billing words go with kWh, but monitoring systems write these over kW as often.
+    monitored = vocab.has(first.name, vocab.POWER | {"load", "grid", "solar", "pv"})
+    if energy and not monitored and not columns.per_meter:
         return "kwh", True
     raise InputError(
         f'{first.name!r} states no unit. Set unit = "kwh", "wh", "kw" or "w" under [readings].'

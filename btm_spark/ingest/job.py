@@ -117,12 +117,19 @@ def _origin_numbers(plan: Plan) -> dict[str, int]:
     return {path_key(origin.name): number for number, origin in enumerate(plan.origins)}
 
 
+def _origin_of(path: str, numbers: dict[str, int], as_given: str = "") -> int | None:
+    """None for the lock file of an open workbook. No other file is passed over in silence."""
+    origin = numbers.get(path_key(path), numbers.get(path_key(as_given)))
+    if origin is None and "/~$" not in path:
+        raise InputError(f"{path}: was not there when the files were listed. Run again.")
+    return origin
+
+
 def _whole_lines(plan: Plan, batches: Batches) -> Iterator[Lines]:
     numbers = _origin_numbers(plan)
     for batch in batches:
         for path, content in zip(*batch.columns, strict=True):
-            # A folder may also hold files that are not in the plan, such as empty ones.
-            if (origin := numbers.get(path_key(path.as_py()))) is not None:
+            if (origin := _origin_of(path.as_py(), numbers)) is not None:
                 yield from file_lines(plan, origin, content.as_py())
 
 
@@ -134,8 +141,7 @@ def _split_lines(plan: Plan, batches: Batches) -> Iterator[Lines]:
         paths, blocks = pc.dictionary_encode(batch[0]), to_numpy(batch[1])
         for run in runs(blocks * len(paths.dictionary) + to_numpy(paths.indices)):
             path, block = paths[run.start].as_py(), int(blocks[run.start])
-            origin = numbers.get(path_key(unquote(path)), numbers.get(path_key(path)))
-            if origin is not None:
+            if (origin := _origin_of(unquote(path), numbers, path)) is not None:
                 encoding = plan.formats[plan.origins[origin].format].encoding
                 texts = _decoded(batch[2][run], encoding)
                 yield numbered(texts, origin, block, seen[origin, block])

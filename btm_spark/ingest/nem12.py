@@ -15,7 +15,7 @@ from btm_spark.ingest.outcomes import Outcome, Tally
 from btm_spark.ingest.stamps import NO_OFFSET, NO_TIME, parse_stamp
 from btm_spark.ingest.text import places, split_line
 from btm_spark.ingest.values import PADDING, parse_numbers
-from btm_spark.ingest.vocabulary import UNITS
+from btm_spark.ingest.vocabulary import OTHER_QUANTITIES, UNITS, has
 
 _QUALITY = re.compile(r"[AEFNSV](\d\d)?", re.IGNORECASE)
 
@@ -62,7 +62,7 @@ def read_nem12(lines: Lines, plan: Plan, number: int, tally: Tally) -> Values | 
         elif record == "250":
             raise InputError("this is NEM13, which has no intervals. Ask for NEM12 data.")
         elif record not in ("100", "500", "900"):
-            fault = Outcome.FIELD_COUNT if len(cells) > 20 else Outcome.NOT_A_READING
+            fault = Outcome.FIELD_COUNT if sum(map(bool, cells)) > 20 else Outcome.NOT_A_READING
             days.append(_Day(row, _Register(), fault))
     return _values(days, plan, number) if days else None
 
@@ -74,7 +74,7 @@ def _register(cells: list[str], plan: Plan) -> _Register:
         suffix[:1]
     )
     fault = Outcome.USED
-    if flow == "ignore" or "va" in cells[7].lower():
+    if flow == "ignore" or has(cells[7], OTHER_QUANTITIES):
         fault = Outcome.OTHER_QUANTITY
     elif flow is None:
         fault = Outcome.UNKNOWN_CHANNEL

@@ -1,5 +1,6 @@
 """The first stage, run on executors: from the lines of files to tables of values."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -146,7 +147,8 @@ def _row_per_value(lines: Lines, plan: Plan, number: int) -> tuple[Lines, Plan]:
     kept = np.flatnonzero(~is_blank(values) | misfit)
     shared = sorted(columns.used - set(meters))
     texts = [fields.cells(row[kept], at) for at in shared]
-    texts += [pa.array(names).take(column[kept]), values.take(kept)]
+    ids = [re.sub(r"(?i)\s*[(\[][km]?wh?[)\]]$", "", name) for name in names]
+    texts += [pa.array(ids).take(column[kept]), values.take(kept)]
     texts.append(pa.array(["", "(row has the wrong width)"]).take(misfit[kept].astype(np.int8)))
     joined = pc.utf8_rtrim(pc.binary_join_element_wise(*texts, TABLE_SEPARATOR), TABLE_SEPARATOR)
 

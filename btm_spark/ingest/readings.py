@@ -20,15 +20,17 @@ from btm_spark.ingest.files import (
     list_files,
     read_heads,
     source_names,
+    spark_reading,
 )
 from btm_spark.ingest.formats import Origin, Plan, Samples, detect_format, plan_files, sole_meter
 from btm_spark.ingest.header import Header
 from btm_spark.ingest.job import readings_of, rejected_of, run_job
+from btm_spark.ingest.notices import list_notices
 from btm_spark.ingest.outcomes import Tally
 from btm_spark.ingest.results import Detected, Ingested
 from btm_spark.ingest.tables import Table, from_frame, from_parquet, is_canonical
 from btm_spark.ingest.text import TABLE_SEPARATOR
-from btm_spark.ingest.verdict import count_rows, list_notices, read_until_settled
+from btm_spark.ingest.verdict import count_rows, read_until_settled
 
 _ALL_HEADS_BYTES = 64 * 2**20
 _HEAD_BYTES = (32 * 2**10, 2**21)
@@ -70,9 +72,10 @@ def read_readings(
             values += count
     if not plan.formats:
         raise InputError(f"{name}: is empty, or has only a header. Export the readings again.")
-    settled, plan, tally = read_until_settled(
-        plan, samples, lambda tried: run_job(spark, tried, listings, filled, values, keep)
-    )
+    with spark_reading(name):
+        settled, plan, tally = read_until_settled(
+            plan, samples, lambda tried: run_job(spark, tried, listings, filled, values, keep)
+        )
     counts = count_rows(plan, tally, name)
     notices = list_notices(plan, tally, skipped)
     return Ingested(
@@ -110,7 +113,7 @@ def _pass_on(
     frames, detected = [], []
     for table in tables:
         with about(table.name):
-            columns = canonical_columns(table.frame, config)
+            columns = canonical_columns(table.frame, config, tidy=True)
         file = F.col("_place.file") if len(table.files) > 1 else F.lit(table.name)
         frames.append(table.placed.select(*columns, file.alias("file")))
         detected.append(Detected(max(len(table.files), 1), table.name, {"layout": "canonical"}))

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
@@ -19,6 +18,7 @@ from btm_spark.ingest import vocabulary as vocab
 from btm_spark.ingest.canonical import as_text, quoted
 from btm_spark.ingest.files import File, Listing, about, first_line, spark_paths, whole_files
 from btm_spark.ingest.text import TABLE_SEPARATOR
+from btm_spark.ingest.values import clean_ids
 
 _CANONICAL = ("meterid", "timestamp", "kwh", "channel")
 _PEEKED_ROWS = 1000
@@ -174,17 +174,23 @@ def is_canonical(table: Table, settings: ReadingsSettings) -> bool:
     others = [name for name in table.names if vocab.key(name) not in _CANONICAL]
     if any(vocab.has(name, telling) or vocab.is_value(name) for name in others):
         return False
-    labels = [label.strip().lower() for label in _first_channels(table)]
-    return all(label in ("net", "generation") or not vocab.meaning(label).flow for label in labels)
+    ids, labels = (_first_texts(table, column) for column in ("meterid", "channel"))
+    # An unknown channel is left for the pipeline to reject; "Net" or "delivered" needs reading.
+    if any(not label or vocab.meaning(label).flow for label in labels - {"net", "generation"}):
+        return False
+    return set(clean_ids(pa.array(list(ids), pa.string())).to_pylist()) == ids
 
 
-def _first_channels(table: Table) -> list[str]:
-    name = next((name for name in table.names if vocab.key(name) == "channel"), None)
-    if name is None:
-        return []
+def _first_texts(table: Table, key: str) -> set[str]:
+    """The distinct texts in the first rows of a column, if it is one of text."""
+    fields = [field for field in table.frame.schema if vocab.key(field.name) == key]
+    if not fields or not isinstance(fields[0].dataType, T.StringType):
+        return set()
+    name = fields[0].name
     if table.files and table.files[0].local:
         file = pq.ParquetFile(table.files[0].path)
         if name in file.schema_arrow.names:
             batch = next(file.iter_batches(_PEEKED_ROWS, columns=[name]), None)
-            return [str(label) for label in pc.unique(batch[0]).to_pylist()] if batch else []
-    return [str(row[0]) for row in set(table.frame.select(quoted(name)).take(_PEEKED_ROWS))]
+            return set(batch[0].drop_null().to_pylist()) if batch else set()
+    rows = table.frame.select(quoted(name)).take(_PEEKED_ROWS)
+    return {row[0] for row in rows if row[0] is not None}

@@ -108,7 +108,11 @@ def detect_encoding(data: bytes, setting: str | None) -> str:
     try:
         codecs.getincrementaldecoder("utf-8")().decode(data)
     except UnicodeDecodeError:
-        return _code_page(data)
+        text = data.decode(errors="replace")
+        broken, foreign = text.count("\ufffd"), len(text) - len(text.encode("ascii", "ignore"))
+        # Text in a code page is seldom valid UTF-8 by chance: otherwise these are stray bytes.
+        if broken > foreign / 3:
+            return _code_page(data)
     return "utf-8"
 
 
@@ -142,14 +146,11 @@ def decode(data: bytes, encoding: str) -> str:
         if encoding != "utf-8":
             return data.decode(encoding, "replace")
     # The head was plain ASCII, or files from two systems were joined.
-    return "".join(_utf8_or_western(line) for line in data.splitlines(keepends=True))
+    return re.sub("[\udc80-\udcff]", _as_western, data.decode(errors="surrogateescape"))
 
 
-def _utf8_or_western(line: bytes) -> str:
-    try:
-        return line.decode()
-    except UnicodeDecodeError:
-        return line.decode(WESTERN, "replace")
+def _as_western(stray: re.Match[str]) -> str:
+    return stray[0].encode(errors="surrogateescape").decode(WESTERN, "replace")
 
 
 def split_lines(text: str) -> list[str]:

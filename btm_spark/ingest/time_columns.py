@@ -79,6 +79,14 @@ def find_when(sample: Sample, config: Config, free: Sequence[int], by_day: bool)
     return When(date, time, end=end, duration=duration, offset=offset, stamp=stamp)
 
 
+def has_time_of_day(sample: Sample, skipped: Sequence[int]) -> bool:
+    """Whether a column tells several times of day apart, and no column names the meter."""
+    others = [column for column in range(len(sample.names)) if column not in skipped][:20]
+    if any(vocab.id_rank(sample.names[column]) is not None for column in others):
+        return False
+    return any(_shape(sample, column) in ("stamp", "time") for column in others)
+
+
 def find_zone(sample: Sample, when: When, config: Config) -> str | None:
     """The clock of stamps that carry no offset."""
     if config.readings.timezone:
@@ -177,10 +185,11 @@ def _counted(sample: Sample, date: int, counter: int, config: Config) -> When:
     numbers = [int(text) for text in sample.texts(counter) if text.isdecimal()]
     hourly = not vocab.has(name, frozenset({"period", "interval", "slot"}))
     whole_days = [m for m in (60, 30, 15, 10, 5) if 1380 <= len(set(numbers)) * m <= 1500]
-    minutes = settings.interval_minutes or (60 if hourly else next(iter(whole_days), None))
+    shown = 60 if hourly else max(whole_days, default=0)
+    minutes = settings.interval_minutes or shown
     side = settings.stamp or _side(name)
     side = side or ("start" if 0 in numbers else "end" if whole_days else None)
-    if minutes is None or side is None:
+    if not minutes or side is None:
         raise InputError(
             f"{name!r} numbers the intervals of a day. Under [readings], set interval_minutes, and "
             'stamp = "end" if they count from 1 or "start" if from 0.'

@@ -15,13 +15,16 @@ from btm_spark.errors import InputError
 Array = NDArray[Any]
 
 PADDING = " \t\r\n\x00\x1a\u00a0\u202f\u200b\ufeff"
-# Two ways of making a spreadsheet keep leading zeros. Arrow and Spark both read this pattern.
-ID_GUARD = r"""^(?:="(.*)"|'([A-Za-z._-]*[0-9][A-Za-z0-9._-]*))$"""
+# Two ways of making a spreadsheet keep leading zeros, and the `.0` of a number that pandas wrote.
+# Arrow and Spark both read this pattern.
+ID_WRAPPING = r"""^(?:="(.*)"|'([A-Za-z._-]*[0-9][A-Za-z0-9._-]*)|([1-9][0-9]*)\.0)$"""
 ROUNDED_ID = r"^\d(?:[.,]\d+)?E\+\d\d$"
 
 _BLANKS = pa.array(["", "null", "nan", "na", "n/a", "#n/a", "none", "-", "--", "\\n", "?"])
-_PLAIN = r"^-?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?$"
-_EITHER_MARK = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
+# Full-width digits and signs, and the typographic minus.
+_NARROW = {wide: wide - 0xFEE0 for wide in range(0xFF0B, 0xFF1A)} | {ord("−"): ord("-")}
+_PLAIN = r"^-?(?:\d+[MARK]?\d*|[MARK]\d+)(?:[eE][-+]?\d{1,2})?$"
+_EITHER_MARK = r"^-?[1-9]\d{0,2}[.,]\d{3}$"
 _SPELLINGS = {
     mark: re.compile(
         rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)"
@@ -54,7 +57,7 @@ def map_distinct(texts: pa.Array, function: Callable[[str], Any], dtype: Any) ->
 
 def clean_ids(texts: pa.Array) -> pa.Array:
     trimmed = pc.utf8_trim(texts, PADDING)
-    return pc.replace_substring_regex(trimmed, ID_GUARD, r"\1\2")
+    return pc.replace_substring_regex(trimmed, ID_WRAPPING, r"\1\2\3")
 
 
 def is_blank(texts: pa.Array) -> Array:
@@ -74,14 +77,16 @@ def parse_numbers(
     `1,234` takes the mark that is set (`decimal`), else that of the other numbers, else `usual`.
     """
     unique, index = distinct(texts)
-    blank = is_blank(unique)
+    blank, numbers = is_blank(unique), np.full(len(unique), np.nan)
     doubtful = matches(unique, _EITHER_MARK)
-    plain = matches(unique, _PLAIN) & ~doubtful & (decimal != ",")
-    numbers = np.full(len(unique), np.nan)
-    numbers[plain] = to_numpy(pc.cast(unique.filter(pa.array(plain)), pa.float64()))
-    votes = Counter({".": int((plain & to_numpy(pc.match_substring(unique, "."))).sum())})
+    votes: Counter[str] = Counter()
+    # The common spellings are converted in bulk, the others one by one.
+    for mark in decimal or ".,":
+        plain = matches(unique, _PLAIN.replace("MARK", mark)) & ~doubtful
+        numbers[plain] = _floats(unique, plain, mark)
+        votes[mark] = int((plain & to_numpy(pc.match_substring(unique, mark))).sum())
     undecided = {}
-    rest = np.flatnonzero(~plain & ~blank)
+    rest = np.flatnonzero(np.isnan(numbers) & ~blank & ~doubtful)
     for place, text in zip(rest, unique.take(rest).to_pylist(), strict=True):
         readings = _readings(_undress(text, unit), decimal)
         if len(set(readings.values())) > 1:
@@ -91,11 +96,19 @@ def parse_numbers(
             votes.update(readings.keys() if len(readings) == 1 else ())
     (mark, most), *others = votes.most_common()
     chosen = decimal or (mark if most else usual)
-    if undecided and not (decimal or most):
-        _require_mark(unique.take(list(undecided)).to_pylist(), usual, section)
-    if chosen and not (others and others[0][1] > 0.05 * most and not decimal):
+    if not (decimal or most):
+        open_places = np.array([*np.flatnonzero(doubtful), *undecided], np.int64)
+        _require_mark(unique.take(open_places).to_pylist(), usual, section)
+    # Where both marks are common, such a number stays unread.
+    if chosen and not (others and others[0][1] > 0.05 * most):
+        numbers[doubtful] = _floats(unique, doubtful, chosen)
         numbers[list(undecided)] = [readings[chosen] for readings in undecided.values()]
     return numbers[index], blank[index], chosen
+
+
+def _floats(texts: pa.Array, where: Array, mark: str) -> Array:
+    ungrouped = pc.replace_substring(texts.filter(pa.array(where)), "." if mark == "," else ",", "")
+    return to_numpy(pc.cast(pc.replace_substring(ungrouped, ",", "."), pa.float64()))
 
 
 def _require_mark(texts: list[str], usual: str | None, section: str) -> None:
@@ -110,7 +123,7 @@ def _require_mark(texts: list[str], usual: str | None, section: str) -> None:
 def _readings(text: str, decimal: str | None) -> dict[str, float]:
     """The number under each decimal mark that can read it."""
     return {
-        mark: float(re.sub(rf"[^-+\deE{mark}]", "", text).replace(",", "."))
+        mark: float(re.sub(rf"[^-+0-9eE{mark}]", "", text).replace(",", "."))
         for mark, spelling in _SPELLINGS.items()
         if decimal in (None, mark) and spelling.fullmatch(text)
     }
@@ -119,7 +132,7 @@ def _readings(text: str, decimal: str | None) -> dict[str, float]:
 def _undress(text: str, unit: str | None) -> str:
     """Remove a spreadsheet's guard and the column's own unit, and bring the sign to the front."""
     text = re.sub(r"""^(?:="(.*)"|'(.*))$""", r"\1\2", text)
-    text = re.sub(r"\s", " ", text).replace("−", "-")
+    text = re.sub(r"\s", " ", text.translate(_NARROW))
     if unit:
         text = re.sub(rf"(?i)(?<=[\d)]) ?{unit}p?$", "", text)
     return re.sub(r"^(?:\((.+)\)|(.+)-)$", r"-\1\2", text)

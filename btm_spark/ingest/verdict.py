@@ -1,4 +1,4 @@
-"""What the driver makes of the tally: a better format, a reason to stop, counts and notices."""
+"""What the driver makes of the tally: a better format, a reason to stop, and the counts."""
 
 from collections import Counter
 from collections.abc import Callable
@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import pyarrow as pa
 
-from btm_spark.errors import InputError, Notice
+from btm_spark.errors import InputError
 from btm_spark.ingest.formats import Format, Plan, Samples
 from btm_spark.ingest.outcomes import HARMLESS, REASONS, Outcome, Tally
 from btm_spark.ingest.parse import numbered, parse
@@ -20,30 +20,6 @@ Result = TypeVar("Result")
 
 # One mistyped date must neither decide the order of day and month nor put it in doubt.
 _TELLING_SHARE = 0.01
-
-_NOTICES = {
-    "readings_in_skipped_hour": (
-        "Readings fall in the hour that the clocks skipped, and were left out. If the file ignores "
-        'daylight saving, set timezone under [readings] to its offset, such as "-06:00".'
-    ),
-    "repeated_hour_once": (
-        "The repeated autumn hour stands only once. A row per day has it shared between both "
-        "hours; other rows count for the first. If the file ignores daylight saving, set timezone "
-        'under [readings] to its offset, such as "-06:00".'
-    ),
-    "interval_differs": (
-        "There are more values than the stated interval allows. Their own spacing was used."
-    ),
-    "register_gap": (
-        "Cumulative registers have missing readings. The energy across such a gap is left out, "
-        "as its timing is unknown."
-    ),
-    "negative_export": "Export is written as a negative number, and was read by its size.",
-    "consumption_taken_as_gross": (
-        "Consumption stands beside generation, with no export, so net = consumption - generation. "
-        "If it is net or import already, say so under [readings.channels]."
-    ),
-}
 
 
 def read_until_settled(
@@ -156,7 +132,7 @@ def _require_stamp(plan: Plan, number: int, tally: Tally) -> None:
 
 def _require_meanings(plan: Plan, tally: Tally) -> None:
     flows = tally.under("flow/")
-    unsure = flows["import"] and flows["generation"] and not (flows["export"] or flows["net"])
+    unsure = flows["import"] and flows["generation"] and not flows["export"]
     netted = (
         tally.counts["consumption_stops_in_sun"] > tally.counts["notice/consumption_taken_as_gross"]
     )
@@ -195,38 +171,3 @@ def _explain(faults: Counter[Outcome], tally: Tally) -> str:
         f"{tally.examples[f'rows/{fault.reason}'][0]}."
         for fault, count in faults.most_common(3)
     )
-
-
-def list_notices(plan: Plan, tally: Tally, skipped: list[str]) -> list[Notice]:
-    notices = []
-
-    def add(name: str, message: str, count: int, examples: list[str]) -> None:
-        if count:
-            notices.append(Notice(name, message, count, tuple(examples[:5])))
-
-    def tallied(name: str, message: str, entry: str) -> None:
-        add(name, message, tally.counts[entry], tally.examples.get(entry, []))
-
-    for fault, why in REASONS.items():
-        tallied(f"rejected_{fault.reason}", f"Rows were rejected: {why}.", f"rows/{fault.reason}")
-        message = f"Values were left out of rows that were otherwise used: {why}."
-        tallied(f"values_{fault.reason}", message, f"values/{fault.reason}")
-    for name, message in _NOTICES.items():
-        tallied(name, message, f"notice/{name}")
-    for number, form in enumerate(plan.formats):
-        if not form.cumulative and plan.settings.cumulative is None:
-            message = "Some meters' values only rise, like a register's. Read them separately."
-            tallied("looks_cumulative", message, f"{number}/values/rising")
-    assumed = [form.example for form in plan.formats if form.unit_assumed]
-    by_files = {
-        "unit_assumed": (assumed, "No unit is stated, so kWh was taken. Set [readings] unit."),
-        "meter_named_by_file": (
-            plan.named_by_file,
-            "Files name no meter, so each file's name is its id. Set [readings] meter_id if not.",
-        ),
-        "empty_files": (plan.empty, "Files hold no rows. Check whether their export failed."),
-        "skipped_files": (skipped, "Files are not named like data, and were not read."),
-    }
-    for name, (files, message) in by_files.items():
-        add(name, message, len(files), files)
-    return notices

@@ -27,7 +27,7 @@ OTHER_QUANTITIES = _set(
 _FLOWS = {
     "export": _set(
         "export exports exported exp received rec rcv rcvd surplus excess injection injected "
-        "injectie feedin reverse rev outflow returned einspeisung teruglevering vertido immessa"
+        "injectie feedin reverse rev outflow returned sold einspeisung teruglevering vertido immessa"
     ),
     "controlled": _set("cl controlled"),
     "net": _set("net netto"),
@@ -36,7 +36,7 @@ _FLOWS = {
     ),
     "import": _set(
         "import imports imported imp delivered del dlv offtake afname forward fwd inflow drawn "
-        "purchased bezug netzbezug levering prelevement soutirage prelevata"
+        "purchased bought bezug netzbezug levering prelevement soutirage prelevata"
     ),
     "load": _set("gc native"),
     "consumption": _set(
@@ -45,8 +45,11 @@ _FLOWS = {
 }
 _FLOW_WORDS = frozenset().union(*_FLOWS.values())
 _PHRASES = {
-    r"\bfeed ?in\b|\bto grid\b|\bgrid out\b|\bkwh out\b": "export",
-    r"\bfrom grid\b|\bgrid in\b|\bkwh in\b": "import",
+    r"\bfeed ?in\b|\b(delivered )?to (the )?grid\b|\bgrid out\b|(?<=\bkwh )out$": "export",
+    r"\b(received )?from (the )?grid\b|\bgrid in\b|(?<=\bkwh )in$": "import",
+    r"\bnet generation\b": "export",
+    r"\bgeneral supply\b": "consumption",
+    r"^grid( [km]?wh?)?$": r"net\1",
     r"\bgross (consumption|load)\b": "native",
     r"\boff peak\b": "offpeak",
     r"\bk wh\b|\bk w h\b|\bkilowatt hours?\b": "kwh",
@@ -75,7 +78,7 @@ TARIFFS = _set(
 )
 _FILLER = (
     _set("active interval total sum electric electricity grid gross register index meter hh per in")
-    | _set("half hour hourly avg average of a ac real to from customer")
+    | _set("half hour hourly avg average of a ac real to from customer actual estimated")
     | ENERGY
     | POWER
     | PLAIN_VALUE
@@ -98,7 +101,7 @@ REVISION = _set(
     "revision revised version updated update modified created loaded inserted ingested extracted "
     "processed published"
 )
-CHANNEL = _set("channel register direction flow suffix obis kanal richtung")
+CHANNEL = _set("channel register direction dir flow suffix obis kanal richtung")
 MAYBE_CHANNEL = _set("type category kind description measurement quantity service metric name")
 UNIT = _set("unit units uom eenheid einheit unite unidad")
 QUALITY = _set("quality status")
@@ -150,8 +153,12 @@ def id_rank(name: str) -> int | None:
         return None
     if present == {"meter", "id"}:
         return 0
-    ranks = (rank for rank, names in enumerate(_IDS, start=1) if present & names)
-    return next(ranks, len(_IDS) if "service" in present and len(present) > 1 else None)
+    ranks = [rank for rank, names in enumerate(_IDS, start=1) if present & names]
+    if not ranks or ranks[0] == len(_IDS):
+        is_id = ranks or ("service" in present and len(present) > 1)
+        return 3 * len(_IDS) - ("service" in present) if is_id else None
+    # Two customers may have one name, and a serial number changes with the device.
+    return 2 * ranks[0] + bool(present & {"name", "serial"})
 
 
 @dataclass(frozen=True)

@@ -10,12 +10,13 @@ from btm_spark.config import load_config
 from btm_spark.ingest.cells import pack, unpack_parcels
 from btm_spark.ingest.describe import describe
 from btm_spark.ingest.files import list_files
+from btm_spark.ingest.notices import list_notices
 from btm_spark.ingest.outcomes import Tally
 from btm_spark.ingest.parse import file_lines, parse
 from btm_spark.ingest.readings import plan_heads
 from btm_spark.ingest.results import Counts
 from btm_spark.ingest.settle import settle
-from btm_spark.ingest.verdict import count_rows, list_notices, read_until_settled
+from btm_spark.ingest.verdict import count_rows, read_until_settled
 
 COLUMNS = ["meter_id", "timestamp", "channel", "kwh"]
 

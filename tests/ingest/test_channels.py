@@ -1,6 +1,7 @@
 import pytest
 
 from btm_spark.errors import InputError
+from btm_spark.ingest import formats
 from tests.ingest import exports
 from tests.ingest.local import assert_same
 
@@ -29,6 +30,8 @@ def at_once(header, *rows):
         ("kW,kWh,kVArh,Cost,Export credit,Voltage", "9,1,2,3,4,230", [1]),
         ("Register reading,Usage kWh", "5000,1", [1]),
         ("1.8.0 kWh,2.8.0 kWh", "1,3", [-2]),
+        ("Received from grid (kWh),Delivered to grid (kWh)", "1,3", [-2]),
+        ("GENERAL_SUPPLY_KWH,NET_GENERATION_KWH", "1,3", [-2]),
         ("kwh,customer type", "1,solar", [1]),
     ],
 )
@@ -78,6 +81,22 @@ def test_settings_give_meanings(read):
     assert read(hourly("kwh", "1"), negate=["net"]).kwh == [-1]
 
 
+def test_what_is_left_out_or_added_up_is_named(read):
+    assert read(hourly("kwh,battery kwh", "1,5")).notices["unused_values"].examples == (
+        "battery kwh",
+    )
+    assert (
+        "registers_added" in read(at_once("channel,kwh", "Usage raw,1", "Usage checked,1")).notices
+    )
+
+
+def test_numbered_columns_beside_a_time_of_day_are_meters(read):
+    header = ",".join(f"M{number} (kWh)" for number in range(1, 25))
+    rows = "".join(f"2024-06-01 0{hour}:00{',1' * 24}\n" for hour in range(3))
+    readings = read(f"start,{header}\n{rows}").readings
+    assert (len(readings), readings["meter_id"][0]) == (72, "M1")
+
+
 def test_export_that_is_missing_is_not_zero(read):
     result = read(hourly("import kwh,export kwh", "1,", "2,0", "3,", "4,x"), max_rejected_share=1)
     assert (result.kwh, result.reasons) == ([1, 2], ["incomplete", "bad_number"])
@@ -99,9 +118,10 @@ def test_a_gap_in_a_register_is_not_put_in_one_interval(read):
     assert "register_gap" in result.notices
 
 
-def test_registers_are_recognised_beyond_the_head(read):
+def test_registers_are_recognised_beyond_the_head(read, monkeypatch):
+    monkeypatch.setattr(formats, "_SAMPLE_LINES", 30)
     truth = exports.truth(first_day="2024-06-01", days=1, minutes=60)
     table = exports.registers(truth)
-    padding = "".join(f"m{n},2024-06-01 00:00,7,7\n" for n in range(3100))
+    padding = "".join(f"m{n},2024-06-01 00:00,7,7\n" for n in range(40))
     header, _, rows = table.to_csv(index=False).partition("\n")
     assert_same(read(f"{header}\n{padding}{rows}").readings, truth)

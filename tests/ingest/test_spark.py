@@ -103,6 +103,14 @@ def test_a_fault_found_on_an_executor_is_one_plain_message(ingest, tmp_path):
         ingest(tmp_path / "a.csv")
 
 
+def test_a_large_file_that_was_cut_short_is_named(ingest, tmp_path, monkeypatch):
+    monkeypatch.setattr(files, "_SMALL_BYTES", 0)
+    text = exports.with_offsets(TRUTH).to_csv(index=False)
+    (tmp_path / "a.csv.gz").write_bytes(gzip.compress(text.encode() * 150, 1)[:-50])
+    with pytest.raises(InputError, match=r"a\.csv\.gz: Spark cannot read"):
+        ingest(tmp_path / "a.csv.gz")
+
+
 def test_canonical_parquet_is_passed_on_without_a_job(spark, ingest, tmp_path):
     CANONICAL[:200].to_parquet(tmp_path / "a.parquet", version="2.6")
     CANONICAL[200:].to_parquet(tmp_path / "b.parquet", coerce_timestamps="us")

@@ -66,13 +66,13 @@ def test_a_file_may_keep_its_own_clock(read, export, settings):
 
 
 def test_an_abbreviation_in_the_header_settles_nothing(read):
-    with pytest.raises(InputError, match="daylight saving.*set timezone"):
+    with pytest.raises(InputError, match=r"daylight saving.*set timezone"):
         read("meter,Time (CST),kwh\na,2024-07-01 05:00,1")
 
 
 def test_ambiguous_dates_name_the_setting(read):
     export = "meter,time,kwh\na,03/04/2024 00:00,1"
-    with pytest.raises(InputError, match="'03/04/2024 00:00'.*date_order"):
+    with pytest.raises(InputError, match=r"'03/04/2024 00:00'.*date_order"):
         read(export)
     assert read(export, date_order="dmy").times == ["04-03 05:00"]
 
