@@ -1,0 +1,56 @@
+import numpy as np
+import pandas as pd
+from hypothesis import given
+from hypothesis import strategies as st
+
+from btm_spark.ingest import canonical_meters
+from btm_spark.pipeline import state
+from btm_spark.pipeline.plan import BLOCK_METERS, SECTION_METERS, make_plan
+
+LEVELS = ("transformer", "lateral", "feeder")
+
+
+def network(lateral_sizes, per_transformer):
+    rows = [
+        (f"M{lateral}-{n}", f"T{lateral}-{n // per_transformer}", f"L{lateral}", "F")
+        for lateral, size in enumerate(lateral_sizes)
+        for n in range(size)
+    ]
+    return canonical_meters(pd.DataFrame(rows, columns=["meter_id", *(f"{x}_id" for x in LEVELS)]))
+
+
+@given(st.lists(st.integers(1, 1500), min_size=1, max_size=6), st.sampled_from([1, 7, 50, 5000]))
+def test_blocks_are_bounded_however_skewed_the_groups(sizes, per_transformer):
+    meters = make_plan(network(sizes, per_transformer), LEVELS).meters
+    assert len(meters) == sum(sizes)
+    assert meters["block"].is_monotonic_increasing
+    assert meters.groupby("block").size().max() <= BLOCK_METERS + 1.2 * SECTION_METERS
+    assert (meters.groupby("section")["block"].nunique() == 1).all()
+    for level in LEVELS:
+        spans = meters.groupby(f"{level}_id")["block"].transform("nunique") > 1
+        assert (spans == (meters[f"{level}_target"] >= 0)).all()
+
+
+def test_new_meters_move_nobody_to_another_section():
+    before = make_plan(network([500], 5), LEVELS).meters
+    after = make_plan(network([900], 5), LEVELS, before).meters.set_index("meter_id")
+    assert after.loc[before["meter_id"], "section"].tolist() == before["section"].tolist()
+
+
+def test_a_blank_lateral_is_the_transformers():
+    meters = network([4], 4)
+    meters.loc[1:, ["lateral_id", "feeder_id"]] = ""
+    assert make_plan(meters, LEVELS).meters["feeder_id"].tolist() == ["F"] * 4
+
+
+def test_states_come_back_as_they_were():
+    saved = {
+        "ids": np.array(["é", "007"]),
+        "n": np.asarray(3),
+        "none": np.zeros((0, 4)),
+        "t": np.eye(2).T,
+    }
+    opened = state.decode(state.encode(saved))
+    for name, array in saved.items():
+        np.testing.assert_array_equal(opened[name], array)
+        assert (opened[name].dtype, opened[name].shape) == (array.dtype, array.shape)

@@ -1,0 +1,80 @@
+"""A small simulated utility that the pipeline's tests share, and ways to compare tables."""
+
+from functools import cache
+
+import pandas as pd
+
+from btm_spark.pipeline.local import disaggregate_locally
+from btm_spark.studies.simulation import Utility, simulate_locally
+
+ZONE = "America/Chicago"
+KEYS = ["level", "group_id", "timestamp"]
+
+
+@cache
+def simulated(meters=60, days=75, **options):
+    """From 1 March, so it holds the 23-hour day. Callers must not change the frames."""
+    return simulate_locally(Utility(meters=meters, days=days, **options))
+
+
+def settings(method="rgvp", **more):
+    return {"timezone": ZONE, "method": method, **more}
+
+
+def run(readings=None, meters=None, method="rgvp", earlier=None, library=None, **more):
+    readings = simulated().readings if readings is None else readings
+    meters = simulated().meters if meters is None else meters
+    return disaggregate_locally(
+        readings, meters, settings(method, **more), earlier=earlier, library=library
+    )
+
+
+@cache
+def baseline(method="rgvp"):
+    return run(method=method)
+
+
+def day(number):
+    return simulated().readings["timestamp"].min() + pd.Timedelta(days=number)
+
+
+def between(readings, first, end):
+    return readings[(readings["timestamp"] >= day(first)) & (readings["timestamp"] < day(end))]
+
+
+def of_kind(kind):
+    meters = simulated().meters
+    return meters[meters["kind"] == kind]
+
+
+def series(result, level, group_id):
+    rows = result.estimates
+    return rows[(rows["level"] == level) & (rows["group_id"] == group_id)].set_index("timestamp")
+
+
+def notices(result):
+    return {notice.name: notice for notice in result.notices}
+
+
+def assert_same(left, right, keys=KEYS, tolerance=1e-7):
+    def ordered(rows):
+        rows = rows.sort_values(keys, ignore_index=True)
+        for name in rows.select_dtypes(["datetime", "datetimetz"]):
+            rows[name] = pd.to_datetime(rows[name], utc=True).astype("datetime64[ns, UTC]")
+        return rows
+
+    pd.testing.assert_frame_equal(ordered(left), ordered(right), rtol=tolerance, atol=tolerance)
+
+
+def to_spark(spark, readings, path):
+    """By way of Parquet, as users' readings come."""
+    readings.to_parquet(path, coerce_timestamps="us", index=False)
+    return spark.read.parquet(str(path))
+
+
+def contents(folder):
+    """What a reader can see of a stored run."""
+    files = (
+        path for path in folder.rglob("*") if path.is_file() and "_btm-spark" not in path.parts
+    )
+    return {path.relative_to(folder): path.read_bytes() for path in files if path.suffix != ".crc"}
