@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
@@ -16,6 +17,11 @@ if TYPE_CHECKING:
 
     from btm_spark.pipeline.result import Run
     from btm_spark.pipeline.running import Reader
+
+_Scada = Annotated[
+    str | None,
+    Option(metavar="PATH", help="Feeder-head power: feeder_id, timestamp and kw."),
+]
 
 
 def run(
@@ -33,6 +39,7 @@ def run(
         list[str] | None,
         Option(metavar="NAME", help="meter, transformer, lateral or feeder. May be repeated."),
     ] = None,
+    scada: _Scada = None,
     publish: options.Publish = None,
 ) -> None:
     """Estimate PV and native demand for every transformer, lateral and feeder."""
@@ -44,7 +51,7 @@ def run(
         from btm_spark.pipeline.inputs import stored_library
         from btm_spark.pipeline.running import run_to
 
-        read = reader(spark, readings, meters, terminal)
+        read = reader(spark, readings, meters, terminal, scada)
         stored = run_to(spark, output, settings, read, stored_library(spark, library), terminal)
         _finish(stored, output, publish, terminal)
 
@@ -58,6 +65,7 @@ def update(
         str | None, Option(metavar="PATH", help="The whole meters table, if it has changed.")
     ] = None,
     config: options.ConfigFile = None,
+    scada: _Scada = None,
     publish: options.Publish = None,
 ) -> None:
     """Continue a stored run with new days and late corrections."""
@@ -65,19 +73,23 @@ def update(
     with spark_session() as (spark, terminal):
         from btm_spark.pipeline.running import update_in
 
-        read = reader(spark, readings, meters, terminal)
+        read = reader(spark, readings, meters, terminal, scada)
         _finish(update_in(spark, run, settings, read, terminal), run, publish, terminal)
 
 
 def reader(
-    spark: SparkSession, readings: list[str], meters: str | None, terminal: Terminal
+    spark: SparkSession,
+    readings: list[str],
+    meters: str | None,
+    terminal: Terminal,
+    scada: str | None = None,
 ) -> Reader:
     from btm_spark.pipeline.inputs import Inputs, from_files
     from btm_spark.pipeline.keeper import Keeper
 
     def read(config: Config, keeper: Keeper) -> Inputs:
         with terminal("Open the input"):
-            return from_files(spark, readings, meters, config, keeper)
+            return replace(from_files(spark, readings, meters, config, keeper), scada=scada)
 
     return read
 

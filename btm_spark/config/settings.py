@@ -8,6 +8,7 @@ from pydantic import Field, field_validator
 
 from btm_spark.config.base import Settings
 from btm_spark.config.inputs import MetersSettings, ReadingsSettings
+from btm_spark.config.scada import ScadaSettings
 from btm_spark.errors import InputError
 
 Level = Literal["meter", "transformer", "lateral", "feeder"]
@@ -51,6 +52,7 @@ class Config(Settings):
     readings: ReadingsSettings = ReadingsSettings()
     meters: MetersSettings = MetersSettings()
     physical: PhysicalSettings = PhysicalSettings()
+    scada: ScadaSettings = ScadaSettings()
 
     @property
     def interval_minutes(self) -> int:

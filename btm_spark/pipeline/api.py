@@ -23,6 +23,7 @@ def disaggregate(
     *,
     library: Table | str | Path | None = None,
     weather: Table | None = None,
+    scada: DataFrame | str | Path | None = None,
 ) -> Result:
     """Split net demand into PV and native demand, for every group of meters.
 
@@ -34,6 +35,7 @@ def disaggregate(
         config: a `Config`, a mapping of settings, or the path of a TOML file. It must set `timezone`.
         library: an earlier run's `library` table or folder, to use its exemplars again.
         weather: for the `physical` method, in place of the file that the settings name.
+        scada: `feeder_id`, `timestamp` and `kw` at the feeder heads, for feeders without full AMI.
 
     Raises:
         InputError: for a fault in the input or the settings.
@@ -42,7 +44,7 @@ def disaggregate(
     settings.require_timezone()
     return compute(
         settings,
-        lambda known, _: from_frames(readings, meters, known, weather),
+        lambda known, _: from_frames(readings, meters, known, weather, scada),
         stored_library(session_of(readings), library),
         Stages(),
     )
@@ -55,6 +57,7 @@ def update(
     config: ConfigSource = None,
     *,
     weather: Table | None = None,
+    scada: DataFrame | str | Path | None = None,
 ) -> Run:
     """Continue the run stored in the folder `run` with new days and late corrections.
 
@@ -65,7 +68,7 @@ def update(
         session_of(readings),
         run,
         config,
-        lambda known, _: from_frames(readings, meters, known, weather),
+        lambda known, _: from_frames(readings, meters, known, weather, scada),
         Stages(),
     )
 

@@ -118,6 +118,7 @@ def _describe(outcome: Outcome, inputs: Inputs, stages: Stages, spark_version: s
         settings=outcome.config.model_dump(mode="json", exclude_none=True),
         detected=[asdict(found) for found in ingested.detected] if ingested else [],
         counts=file_rows | input_counts(outcome.prepared) | {"groups": dict(groups)},
+        feeder_losses={name: asdict(each) for name, each in inputs.feeder_losses.items()},
         warnings=[asdict(notice) for notice in notices],
         timings_seconds=stages.seconds,
     )

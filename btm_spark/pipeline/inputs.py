@@ -1,6 +1,6 @@
 """A job's inputs in canonical form, from DataFrames or from files."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeAlias
@@ -11,6 +11,7 @@ from pyspark.sql import DataFrame, SparkSession
 from btm_spark import ingest
 from btm_spark.config import Config
 from btm_spark.errors import InputError, Notice
+from btm_spark.pipeline.feeder_losses import FeederLosses
 from btm_spark.pipeline.keeper import Keeper
 from btm_spark.pipeline.library import StoredLibrary
 from btm_spark.pipeline.prepare import Names
@@ -29,6 +30,8 @@ class Inputs:
     weather: pd.DataFrame | None = None
     ingested: ingest.Ingested | None = None
     notices: tuple[Notice, ...] = ()
+    scada: DataFrame | str | Path | None = None
+    feeder_losses: Mapping[str, FeederLosses] = field(default_factory=dict)  # once they are known
 
 
 def session_of(readings: DataFrame | ingest.Ingested) -> SparkSession:
@@ -46,6 +49,7 @@ def from_frames(
     meters: Table | None,
     config: Config,
     weather: Table | None,
+    scada: DataFrame | str | Path | None = None,
 ) -> Inputs:
     if isinstance(readings, ingest.Ingested):
         ingested, frame = readings, readings.readings
@@ -58,6 +62,7 @@ def from_frames(
         if weather is None
         else _on_driver(weather),
         ingested=ingested,
+        scada=scada,
     )
 
 

@@ -1,9 +1,10 @@
 """Running and updating on Spark: the steps that the Python API and the command line share."""
 
-from collections.abc import Callable
-from dataclasses import asdict
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, replace
 from pathlib import Path
 
+import pandas as pd
 from pyspark.sql import SparkSession
 
 from btm_spark.config import Config, load_config
@@ -11,14 +12,19 @@ from btm_spark.config.load import ConfigSource
 from btm_spark.errors import InputError, Notice
 from btm_spark.pipeline.computed import Result, store
 from btm_spark.pipeline.earlier import Earlier, from_table
+from btm_spark.pipeline.feeder_losses import FeederLosses
+from btm_spark.pipeline.heads import with_head_meters
 from btm_spark.pipeline.inputs import Inputs
 from btm_spark.pipeline.job import Job
 from btm_spark.pipeline.keeper import Keeper
 from btm_spark.pipeline.library import StoredLibrary
 from btm_spark.pipeline.names import TABLE_PREFIX
 from btm_spark.pipeline.notices import input_notices
+from btm_spark.pipeline.prepare import Prepared
 from btm_spark.pipeline.progress import Stages
 from btm_spark.pipeline.result import Run, load_run
+from btm_spark.pipeline.scada import prepare_with_heads
+from btm_spark.pipeline.scada_input import read_heads
 from btm_spark.pipeline.spark_runner import SparkRunner, batches_of, to_pandas
 from btm_spark.pipeline.store.catalog import Catalog
 from btm_spark.pipeline.store.folder import Folder
@@ -37,7 +43,8 @@ def compute(config: Config, read: Reader, library: StoredLibrary | None, stages:
         inputs = read(config, keeper)
         runner = SparkRunner(inputs.readings, keeper)
         job = Job(runner, config, inputs.names, stages, inputs.weather, library)
-        return Result(job.estimate(job.prepare(inputs.meters)), inputs, keeper, stages)
+        prepared, inputs = _prepare(job, inputs.meters, inputs, keeper, {})
+        return Result(job.estimate(prepared), inputs, keeper, stages)
     except BaseException:
         keeper.release_all()
         raise
@@ -85,7 +92,11 @@ def update_in(
             runner = SparkRunner(inputs.readings, keeper)
             job = Job(runner, settings, inputs.names, stages, inputs.weather, earlier=earlier)
             meters = earlier.listed if inputs.meters is None else inputs.meters
-            prepared = job.prepare(meters)
+            losses = run.record.get("feeder_losses", {})
+            stored = {feeder: FeederLosses(**each) for feeder, each in losses.items()}
+            if stored:
+                meters = with_head_meters(meters, list(stored), settings)
+            prepared, inputs = _prepare(job, meters, inputs, keeper, stored)
             if not prepared.counts["changed"] and earlier.lists_the_same(meters):
                 nothing = Notice(
                     "nothing_new", "No reading or meter is new, so nothing was written."
@@ -94,6 +105,23 @@ def update_in(
                 return run
             store(Result(job.estimate(prepared), inputs, keeper, stages), folder, run)
         return load_run(spark, output)
+
+
+def _prepare(
+    job: Job,
+    meters: pd.DataFrame,
+    inputs: Inputs,
+    keeper: Keeper,
+    stored: Mapping[str, FeederLosses],
+) -> tuple[Prepared, Inputs]:
+    """The cleaned readings, and the inputs with what was learned of the feeder heads."""
+    heads = None
+    if inputs.scada is not None:
+        with job.stages("Read the SCADA"):
+            heads = read_heads(inputs.readings, inputs.scada, job.config, keeper)
+    found = prepare_with_heads(job, meters, heads, stored)
+    notices = (*inputs.notices, *found.notices)
+    return found.prepared, replace(inputs, notices=notices, feeder_losses=found.feeders)
 
 
 def _continued(stored: Config, given: Config, name: str) -> Config:
