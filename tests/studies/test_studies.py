@@ -1,0 +1,203 @@
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.image import imread
+
+from btm_spark import InputError, load_config, studies
+from btm_spark.ingest import canonical_meters
+from btm_spark.pipeline.job import Job
+from btm_spark.pipeline.local import LocalRunner, disaggregate_locally
+from btm_spark.pipeline.prepare import Names
+from btm_spark.pipeline.progress import Stages
+from btm_spark.studies.evaluation import evaluate_locally
+from btm_spark.studies.experiments import STUDIES
+from btm_spark.studies.experiments.bench import Bench
+from btm_spark.studies.experiments.holdout import _at_full_size
+from btm_spark.studies.simulation import Utility, simulate_locally
+
+SETTINGS = {
+    "timezone": "America/Chicago",
+    "physical": {"latitude": 39.0, "longitude": -94.6},
+    "library": {"demand_exemplars": 2},
+}
+PV = "pv_mape_percent"
+
+
+@cache
+def utility():
+    """Callers must not change the frames."""
+    return simulate_locally(Utility(meters=70, days=60, metered_pv_share=0.13, events=False))
+
+
+def bench_of(readings=None, meters=None, truth=None, weather=None, **settings):
+    runner = LocalRunner(utility().readings if readings is None else readings)
+    job = Job(runner, load_config(SETTINGS | settings), Names(), Stages(), weather)
+    meters = canonical_meters(utility().meters if meters is None else meters)
+    return Bench.of(job, meters, None if truth is None else LocalRunner(truth))
+
+
+@cache
+def study(name, with_truth):
+    truth = utility().truth if with_truth else None
+    return STUDIES[name](bench_of(truth=truth, weather=utility().weather))
+
+
+def at(found, level, *index):
+    return found.table[found.table["level"] == level].set_index(list(index))
+
+
+def metered():
+    meters = utility().meters
+    return meters.loc[meters["kind"] == "metered_pv", "meter_id"]
+
+
+@pytest.mark.parametrize("name", STUDIES)
+def test_every_study_answers_without_a_truth(name, tmp_path):
+    found = study(name, False)
+    assert len(found.table) and "nan" not in found.finding
+    found.figure().savefig(tmp_path / "figure.png")
+    assert imread(tmp_path / "figure.png").std() > 0.05
+
+
+@pytest.mark.parametrize("method", ["rgvp-plus", "rgvp", "direct", "physical"])
+def test_compare_gives_the_errors_of_a_whole_run(method):
+    made = utility()
+    config = SETTINGS | {"method": method}
+    run = disaggregate_locally(made.readings, made.meters, config, weather=made.weather)
+    levels = evaluate_locally(run.estimates, made.meters, made.truth, 60).levels.set_index("level")
+    for level in ("transformer", "lateral"):
+        row = at(study("compare", True), level, "method").loc[method]
+        for column in ("groups", PV, "native_mape_percent"):
+            assert row[column] == pytest.approx(levels.loc[level, column], rel=1e-6)
+
+
+def test_single_exemplars_are_ranked():
+    errors = at(study("compare", True), "transformer", "method")[PV]
+    best, average, worst = (
+        errors[f"rgvp, {rank} single solar exemplar"] for rank in ("best", "average", "worst")
+    )
+    assert best < average < worst
+
+
+def test_holdout_forecasts_the_true_error_and_does_not_use_it():
+    table = study("holdout", True).table
+    np.testing.assert_allclose(table[f"expected_{PV}"], table[f"true_{PV}"], rtol=0.5)
+    pd.testing.assert_frame_equal(table.drop(columns=f"true_{PV}"), study("holdout", False).table)
+
+
+def test_held_out_homes_stay_out_of_the_library_and_each_has_its_turn():
+    sites = bench_of().held_out_sites()
+    for site in sites:
+        assert not {*site.tested["pv_id"], *site.tested["net_id"]} & {*site.library["meter_id"]}
+    assert {meter for site in sites for meter in site.tested["pv_id"]} == set(metered())
+
+
+def test_larger_groups_are_forecast_from_the_shared_part_of_the_error():
+    def error(homes):
+        return 20 * np.sqrt(0.25 + 0.75 / homes)
+
+    held = pd.DataFrame({"level": ["meter", "lateral"], "homes": [1, 4], "stands_for": [1, 30]})
+    expected = _at_full_size(held.assign(pv_mape_percent=error(held["homes"])))
+    np.testing.assert_allclose(expected, error(held["stands_for"]))
+
+
+def test_pv_only_meters_borrow_a_load_whatever_their_size():
+    readings = utility().readings
+    own = readings["meter_id"].isin(metered())
+    farms = readings.assign(kwh=readings["kwh"].mask(own, 50 * readings["kwh"]))
+    found = STUDIES["holdout"](bench_of(farms[~own | (farms["channel"] == "generation")]))
+    assert "borrowed_loads" in [notice.name for notice in found.warnings]
+    true = study("holdout", True).table[f"true_{PV}"]
+    np.testing.assert_allclose(found.table[f"expected_{PV}"], true, rtol=0.5)
+
+
+def test_too_few_metered_homes_are_refused_but_the_residual_needs_none():
+    meters = utility().meters
+    bench = bench_of(meters=meters[~meters["meter_id"].isin(metered()[2:])])
+    with pytest.raises(InputError, match=r"needs 3 metered PV systems .* is 2"):
+        STUDIES["holdout"](bench)
+    found = STUDIES["window"](bench)
+    assert PV not in found.table and found.warnings[-1].name == "no_pv_error"
+    found.figure()
+
+
+def test_the_window_at_the_default_has_the_runs_residual():
+    run = disaggregate_locally(utility().readings, utility().meters, SETTINGS | {"method": "rgvp"})
+    residual = run.groups.groupby("level")["fit_residual_percent"].mean()["transformer"]
+    rows = at(study("window", False), "transformer", "window_hours")
+    assert rows.loc[96, "residual_percent"] == pytest.approx(residual)
+    assert rows["residual_percent"].is_unique
+
+
+def test_more_metered_pv_lowers_the_error():
+    errors = at(study("sensitivity", False), "transformer", "varied", "meters_per_region")[PV]
+    assert errors["metered_pv"].iloc[-1] < 0.9 * errors["metered_pv", 1]
+
+
+@pytest.mark.parametrize("with_truth", [False, True])
+def test_only_the_data_driven_methods_follow_a_failure(with_truth):
+    later = at(study("failure", with_truth), "lateral", "stopped_percent", "method")
+    later = later[f"days_15_42_{PV}"]
+    # An estimate that stays put is too high by 20/80 and 40/60.
+    assert later[20, "unaware"] == pytest.approx(25, abs=8)
+    assert later[40, "unaware"] == pytest.approx(66.7, abs=10)
+    assert max(later[40, "rgvp-plus"], later[40, "rgvp"]) < 0.6 * later[40, "physical"]
+
+
+def test_correlation_tells_alike_demands_from_independent_ones():
+    def demand(found):
+        return found.table[found.table["premise"] == "demand with demand"]["correlation"]
+
+    readings = utility().readings
+    noise = np.random.default_rng(0).uniform(0.1, 2, len(readings))
+    noisy = readings.assign(kwh=readings["kwh"].where(readings["channel"] != "net", noise))
+    found = STUDIES["correlation"](bench_of(noisy[~noisy["meter_id"].isin(metered())]))
+    assert demand(found).abs().max() < 0.1 and "is weak" in found.finding
+    alike = demand(study("correlation", True))
+    assert alike.is_monotonic_increasing and alike.iloc[-1] > 0.6
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda truth: truth.assign(meter_id="x" + truth["meter_id"]), "none of the meters"),
+        (
+            lambda truth: truth.assign(timestamp=truth["timestamp"] + pd.Timedelta(days=999)),
+            "same dates",
+        ),
+    ],
+)
+def test_a_truth_that_does_not_match_is_refused(change, message):
+    with pytest.raises(InputError, match=message):
+        STUDIES["holdout"](bench_of(truth=change(utility().truth), method="rgvp"))
+
+
+def test_a_fault_inside_a_task_is_a_plain_message():
+    with pytest.raises(InputError, match="needs a weather table"):
+        STUDIES["holdout"](bench_of(method="physical"))
+
+
+def test_spark_gives_what_the_local_runner_does(spark, tmp_path):
+    for name in ("readings", "truth"):
+        getattr(utility(), name).to_parquet(tmp_path / f"{name}.parquet", coerce_timestamps="us")
+    readings = spark.read.parquet(str(tmp_path / "readings.parquet"))
+    found = studies.holdout(readings, utility().meters, SETTINGS, truth=tmp_path / "truth.parquet")
+    pd.testing.assert_frame_equal(found.table, study("holdout", True).table)
+
+
+def test_the_command_writes_a_table_and_a_figure(spark, tmp_path, capsys):
+    from btm_spark.cli.study import Name
+    from btm_spark.cli.study import study as command
+
+    assert list(Name) == list(STUDIES)
+    utility().readings.to_parquet(tmp_path / "readings.parquet", coerce_timestamps="us")
+    utility().meters.to_csv(tmp_path / "meters.csv", index=False)
+    paths = [str(tmp_path / name) for name in ("readings.parquet", "meters.csv", "out")]
+    command(Name.correlation, paths[:1], *paths[1:], timezone=SETTINGS["timezone"])
+    expected = study("correlation", False)
+    assert expected.finding in capsys.readouterr().out
+    table = pd.read_csv(tmp_path / "out" / "correlation.csv")
+    pd.testing.assert_frame_equal(table, expected.table, atol=1e-3)
+    assert imread(tmp_path / "out" / "correlation.png").std() > 0.05
