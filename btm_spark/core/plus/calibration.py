@@ -15,7 +15,7 @@ _MOST_TRIALS = 10
 # A few trials are a poor guide, so a width of 1 counts as this many more. It takes more to narrow
 # the interval than to widen it, since metered systems may be alike where the hidden ones are not.
 _PRIOR_TRIALS_TO_WIDEN = 4
-_PRIOR_TRIALS_TO_NARROW = 10
+_PRIOR_TRIALS_TO_NARROW = 7
 
 
 def interval_width(

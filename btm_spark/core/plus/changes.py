@@ -9,10 +9,15 @@ from btm_spark.core.clock import Clock
 from btm_spark.core.model import Change, Sky
 from btm_spark.core.plus.daylight import Daylight, daylight
 from btm_spark.core.plus.memory import Memory
-from btm_spark.core.plus.steps import HISTORY_DAYS, LEAST_STEP, Step, find_steps
+from btm_spark.core.plus.steps import HISTORY_DAYS, Step, find_steps
 
 # The rows of a record, which add up over meters. Its days are `HISTORY_DAYS`, then the clock's.
 NET, PV, SCALE, SEEN, CAPACITY = range(5)
+_LEAST_STEP = 0.1
+# The season moves many roofs' yield against many exemplars' by about this share in a month. One
+# roof's moves twice as much again, on either side of the comparison.
+_DRIFT = 0.018
+_METERS_IN_A_FEEDER = 20  # or more
 _NO_STEP = -(10**6)
 
 
@@ -41,7 +46,7 @@ def detect_changes(
     record = watch.record(np.nan_to_num(net), observed, shaped, capacity + spare, memory)
     record[CAPACITY, HISTORY_DAYS:] = capacity
     watch.keep("record", record, memory)
-    steps = watch.steps(record, memory.inherited)
+    steps = watch.steps(record, _METERS_IN_A_FEEDER, memory.inherited)
     changes = watch.confirmed(steps, record, None)
     return changes, memory.left | watch.steps_state(steps, memory.inherited)
 
@@ -89,19 +94,20 @@ class Watch:
         earlier = memory.recall("record", np.full((5, HISTORY_DAYS), np.nan))
         return np.hstack([earlier, [net, pv, scale, seen * scale, scale]])
 
-    def steps(self, record: Floats, state: State) -> list[Step]:
+    def steps(self, record: Floats, meters: int, state: State) -> list[Step]:
         """Steps detected within the clock. `state` is the group's from `steps_state`."""
         demand, level, spread = self.weather
         valid = record[SEEN] > 0.6 * record[SCALE]
         if not valid.any():
             return []
         # Half of the scatter is put down to the roofs and half to demand.
-        variance = sum(np.square(each / (each[valid].mean() + 1e-12)) for each in (level, spread))
+        level, spread = (each[valid] / (each[valid].mean() + 1e-12) for each in (level, spread))
         daily = np.zeros((4, len(valid)))
         net, pv, scale = record[:SEEN, valid]
-        daily[:, valid] = net, pv / scale, demand[valid], 1 / (variance + 0.1)[valid]
+        daily[:, valid] = net, pv / scale, demand[valid], 1 / (level**2 + spread**2 + 0.1)
         first_day = self.clock.first_day
-        return find_steps(daily, first_day - HISTORY_DAYS, first_day, _earlier_steps(state))
+        drift = _DRIFT * (1 + 4 / meters + 4 / self.light.systems) ** 0.5
+        return find_steps(daily, drift, first_day - HISTORY_DAYS, first_day, _earlier_steps(state))
 
     def steps_state(self, steps: list[Step], state: State) -> State:
         """The last two steps that were detected before the checkpoint."""
@@ -129,7 +135,7 @@ class Watch:
             before = float(np.median(earlier))
             after = float(np.median(record[CAPACITY, max(start, HISTORY_DAYS) : stop]))
             moved = (after - before) * np.sign(step.size)
-            if moved > max(LEAST_STEP * max(before, after), 0.4 * abs(step.size)):
+            if moved > max(_LEAST_STEP * max(before, after), 0.4 * abs(step.size)):
                 kind = "capacity_rise" if step.size > 0 else "capacity_drop"
                 changes.append(
                     Change(kind, step.start, step.detected, before, after, transformer_id)

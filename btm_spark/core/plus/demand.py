@@ -15,6 +15,7 @@ from btm_spark.core.plus.memory import Memory
 _TAILS = 3.0
 # The share of daylight hours in which demand is taken to rest on its floor.
 _RESTING = 0.25
+_LEAST_VARIANCE = 0.02**2  # or a vacant home's weeks would outweigh all the others
 _FLOOR_DAYS = 10.0
 _SCATTER_DAYS = 30.0
 
@@ -65,8 +66,8 @@ def learn_habit(
     usual = memory.mean("habit", excess, weights, PASSING_DAYS)
     residual = excess - usual
     over = np.maximum(residual, 0)
-    below = 2 * memory.mean("below", over - residual, seen, _SCATTER_DAYS) ** 2 + 1e-6
-    above = 2 * memory.mean("above", over, seen, _SCATTER_DAYS) ** 2 + 1e-6
+    below = 2 * memory.mean("below", over - residual, seen, _SCATTER_DAYS) ** 2 + _LEAST_VARIANCE
+    above = 2 * memory.mean("above", over, seen, _SCATTER_DAYS) ** 2 + _LEAST_VARIANCE
     return Habit(usual, below, above, _precision(residual, below, above, pv_variance, seen))
 
 

@@ -7,7 +7,7 @@ from btm_spark.core.clock import Clock
 from btm_spark.core.plus.memory import Memory
 
 # Demand only ever hides generation, so the meters that show the most are nearest the truth.
-_QUANTILE = 0.7
+_QUANTILE = 0.75
 
 
 def exported_shares(net: Floats, clock: Clock, memory: Memory) -> Floats:
@@ -22,14 +22,13 @@ def exported_shares(net: Floats, clock: Clock, memory: Memory) -> Floats:
     hour = clock.slots_in(1)
     possible = sunny | np.roll(sunny, hour, axis=1) | np.roll(sunny, -hour, axis=1)
 
-    depth = np.empty(by_day.shape)
+    depth = np.empty(net.shape)
     for row, kw in enumerate(by_day):
         night = np.sort(np.where(possible, np.nan, kw), axis=1)
         count = np.isfinite(night).sum(axis=1, keepdims=True)
         low = np.nan_to_num(np.take_along_axis(night, count // 3, axis=1))
         floor = memory.mean(f"floor{row}", low, (count > 0).astype(np.float64), 10.0)
-        depth[row] = np.maximum(floor - kw, 0) * possible
-    depth = depth.reshape(net.shape)
+        depth[row] = (np.maximum(floor - kw, 0) * possible).ravel()
     peaks = np.array([_peak(each, kw) for each, kw in zip(depth, net, strict=True)])
     peaks = memory.left["peaks_kw"] = memory.recall("peaks_kw", peaks)
     return depth / np.where(peaks > 0, peaks, np.nan)[:, None]

@@ -29,13 +29,13 @@ def healthy(generation: Series, clock: Clock, memory: Memory) -> tuple[Floats, l
     """Each system as a share of its own peak, with NaN where it is not to be trusted."""
     shape = (len(generation.kw), clock.days, clock.slots_per_day)
     stuck = _stuck(generation.kw, clock, memory)
-    kw = np.where(stuck, np.nan, generation.kw).reshape(shape)
+    by_day = np.where(stuck, np.nan, generation.kw).reshape(shape)
     # Judged day by day, since a meter may be rewired.
-    daily = np.nansum(kw, axis=2)
+    daily = np.nansum(by_day, axis=2)
     bright = np.abs(daily) > 0.05 * np.quantile(np.abs(daily), 0.9, axis=1, keepdims=True)
     backwards = bright & (daily < 0)
     reversed_now = (daily < 0) & (backwards.sum(axis=1, keepdims=True) > 0)
-    kw = np.where(reversed_now[..., None], -kw, kw).reshape(len(kw), -1)
+    kw = np.where(reversed_now[..., None], -by_day, by_day).reshape(generation.kw.shape)
 
     scales = memory.recall("scales_kw", np.array([_scales(row) for row in kw]))
     standby, peak = (memory.left.setdefault("scales_kw", scales)).T[..., None]

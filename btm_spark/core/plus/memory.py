@@ -20,6 +20,10 @@ class Memory:
             return default
         return np.array(value, dtype=np.float64)
 
+    def compact(self) -> State:
+        """What is left, with the larger arrays in single precision."""
+        return {k: v.astype(np.float32) if v.size > 16 else v for k, v in self.left.items()}
+
     def mean(self, name: str, values: Floats, weights: Floats, days: float) -> Floats:
         """Each column's weighted mean around each day, of arrays shaped (days, columns).
 

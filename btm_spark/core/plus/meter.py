@@ -4,6 +4,7 @@ Power is in units of the meter's own mean |net| until the results, which are in 
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -75,14 +76,17 @@ class Meter:
     ) -> None:
         """`first_day` is the index of the day from which the meter has PV."""
         light = self._light = library.light
-        self._library, self._memory = library, memory
+        self._library, self._memory, self._first_day = library, memory, first_day
         shape = light.mean.shape
         net_kw = np.nan_to_num(net_kw) if np.isnan(net_kw[0]) else net_kw
         size = np.abs(net_kw).mean(keepdims=True)
-        memory.left["unit_kw"] = memory.recall("unit_kw", np.where(size > 0, size, 1e-9))
+        if not memory.recall("unit_kw", size)[0]:  # it has read nothing but zeros so far
+            memory.inherited = {}
+        memory.left["unit_kw"] = memory.recall("unit_kw", size)
         self._unit_kw = float(memory.left["unit_kw"][0])
-        net = net_kw.reshape(shape) / self._unit_kw
-        self._observed = observed.reshape(shape)
+        net = net_kw.reshape(shape) / (self._unit_kw or 1)
+        # A meter that repeats one value all day would pass for very precise evidence of no PV.
+        self._observed = observed.reshape(shape) & (net != net[:, :1]).any(axis=1, keepdims=True)
         self._floor = demand.night_floor(net, self._observed, light, memory)
         self._excess = net - self._floor.level
         self._seen = (self._observed & (light.known | ~light.possible)).astype(np.float64)
@@ -101,7 +105,7 @@ class Meter:
         start = self._memory.recall("coefficients", np.full(len(self._library.passing), np.nan))
         if np.isnan(start[0]):
             start = np.zeros(len(start))
-            start[: self._solar] = self._even * self._rough_capacity()
+            start[: self._solar] = self._even * self._rough_capacity(slice(self._first_day, None))
         rounds = game.plan_rounds(len(self._seen), self._memory.checkpoint, ())
         fit = self._fit(np.tile(start, (len(rounds.edges) - 1, 1)), rounds)
         habit = self._reweight(fit)
@@ -117,8 +121,9 @@ class Meter:
     def estimate(self, restarts: tuple[int, ...]) -> MeterEstimate:
         """Fit in full, with the capacity's memory cut at the day indices `restarts`."""
         rounds = game.plan_rounds(len(self._seen), self._memory.checkpoint, restarts)
-        fit = self._fit(self._first_look[(rounds.edges[:-1] + rounds.edges[1:]) // 2], rounds)
-        # After a restart, the first look is far from the answer.
+        fit = self._fit(
+            self._restart(restarts)[(rounds.edges[:-1] + rounds.edges[1:]) // 2], rounds
+        )
         for _ in range(_LATER_PASSES + bool(restarts)):
             by_round = self._play(fit, self._reweight(fit), rounds)
             new, old = (c[:, : self._solar].sum(axis=1) + 0.01 for c in (by_round, fit.by_round))
@@ -126,14 +131,29 @@ class Meter:
             fit = self._fit(by_round, rounds)
         return self._result(fit, self._reweight(fit))
 
-    def _rough_capacity(self) -> float:
+    def _restart(self, restarts: tuple[int, ...]) -> Floats:
+        """The first look's mixtures, with a new guess at capacity on each side of a restart.
+
+        From the old capacity, the passes would discount an outage as so many outliers.
+        """
+        start = self._first_look.copy()
+        if restarts and "coefficients" not in self._memory.inherited:
+            restarts = (0, *restarts)
+        for first, stop in pairwise([*restarts, len(start)]):
+            days = slice(max(first, self._first_day), stop)
+            solar = start[days, : self._solar] + 0.01 * self._even
+            rough = self._rough_capacity(days)
+            start[days, : self._solar] = rough * solar / solar.sum(axis=1, keepdims=True)
+        return start
+
+    def _rough_capacity(self, days: slice) -> float:
         """The larger of what the clouds and the floor suggest: each errs low when it fails."""
-        light, seen = self._light, self._seen * self._installed
-        cloud = (light.mean - light.usual) * seen
-        usual = Memory(0).mean("", self._excess, seen, PASSING_DAYS)
-        by_cloud = -np.vdot(cloud, self._excess - usual) / (np.vdot(cloud, cloud) + 1e-3)
-        sun = light.mean * seen
-        squares, depth = (np.einsum("ds,ds->d", sun, each) for each in (sun, -self._excess))
+        seen, excess, sun = self._seen[days], self._excess[days], self._light.mean[days]
+        cloud, swing = (
+            (each - Memory(0).mean("", each, seen, PASSING_DAYS)) * seen for each in (sun, excess)
+        )
+        by_cloud = -np.vdot(cloud, swing) / (np.vdot(cloud, cloud) + 0.1)
+        squares, depth = (np.einsum("ds,ds->d", sun * seen, each) for each in (sun, -excess))
         daily = depth[squares > 0] / (squares[squares > 0] + 1e-3)
         return float(max(by_cloud, np.quantile(daily, 0.8) if len(daily) else 0, 0.01))
 
@@ -142,12 +162,12 @@ class Meter:
         coefficients = rounds.blend @ by_round
         coefficients[:, : self._solar] *= self._installed
         capacity = coefficients[:, : self._solar].sum(axis=1, keepdims=True)
-        pv = np.zeros(light.mean.shape)
+        pv: Floats = np.zeros(light.mean.shape)
         pv.ravel()[light.lit] = game.mix(light.experts, coefficients, light.first_lit)
         shared = game.mix(
             self._library.demand,
             np.ascontiguousarray(coefficients[:, self._solar :]),
-            np.arange(len(pv) + 1) * pv.shape[1],
+            np.arange(len(pv) + 1) * light.mean.shape[1],
         ).reshape(pv.shape)
         variance = capacity**2 * light.spread
         return _Fit(
@@ -199,7 +219,9 @@ class Meter:
         terms = uncertainty.terms(pv, variance / alone, fit.capacity, alone, light)
         pv[possible & ~light.known] = np.nan
 
-        memory.left["coefficients"] = fit.coefficients[min(memory.checkpoint, len(pv) - 1)]
+        memory.left["coefficients"] = fit.coefficients[
+            min(max(memory.checkpoint, self._first_day), len(pv) - 1)
+        ]
         solar = fit.coefficients[:, : self._solar] * unit_kw
         made_up = solar[:, light.exemplars :].sum(axis=1, keepdims=True)  # variants of the mean
         return MeterEstimate(

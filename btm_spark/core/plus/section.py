@@ -59,7 +59,10 @@ def estimate_section(
         meters.append(_look(section, row, first_day, library, watch, memory))
 
     groups = _groups(meters)
-    steps = {key: watch.steps(_total(each), tested.get(key, {})) for key, each in groups.items()}
+    steps = {
+        key: watch.steps(_total(each), len(each), tested.get(key, {}))
+        for key, each in groups.items()
+    }
     for index, meter in enumerate(meters):
         keys = _keys(meter)
         restarts = _restarts([step for key in keys for step in steps.get(key, [])], meter, clock)
@@ -75,7 +78,7 @@ def estimate_section(
             transformer_id = None if key == _WHOLE else members[0].transformer_id
             result.changes.extend(watch.confirmed(steps[key], _total(members), transformer_id))
     left |= nest("shared", shared.left)
-    left |= stack("meter", {meter.meter_id: meter.memory.left for meter in meters})
+    left |= stack("meter", {meter.meter_id: meter.memory.compact() for meter in meters})
     left |= stack("group", {k: watch.steps_state(steps[k], tested.get(k, {})) for k in groups})
     return result
 
@@ -160,14 +163,15 @@ def _restarts(steps: list[Step], meter: _Hidden, clock: Clock) -> tuple[int, ...
     """The day indices at which to cut the meter's memory, once for each step."""
     memory = meter.memory
     settled = float(memory.recall("restarted", np.array([-np.inf]))[0])
-    restarts, previous = [], settled
-    for start in sorted(step.start for step in steps):
-        if start > previous + _SAME_STEP_DAYS:
-            previous = start
-            restarts.append(max(start - clock.first_day, 0))
-            if restarts[-1] < memory.checkpoint:
-                settled = start
-    memory.left["restarted"] = np.array([settled], dtype=np.float64)
+    starts: list[int] = []
+    # Of the groups that saw one step, the quickest to see it dates it best.
+    for step in sorted(steps, key=lambda step: (step.detected - step.start, step.start)):
+        apart = [step.start - settled, *(abs(step.start - start) for start in starts)]
+        if min(apart) > _SAME_STEP_DAYS:
+            starts.append(step.start)
+    restarts = {max(start - clock.first_day, 0): start for start in sorted(starts)}
+    behind = [start for index, start in restarts.items() if index < memory.checkpoint]
+    memory.left["restarted"] = np.array([max([settled, *behind])], dtype=np.float64)
     return tuple(restarts)
 
 

@@ -15,14 +15,11 @@ BASELINE_DAYS = 56
 LONGEST_WAIT_DAYS = 21
 HISTORY_DAYS = BASELINE_DAYS + LONGEST_WAIT_DAYS
 _LEAST_BASELINE_DAYS = 14
-_LEAST_DAYS = 4  # so that neither a heat wave nor a day of snow is a step
+_LEAST_DAYS = 4
 _REFIT_DAYS = 3
 _HINDSIGHT_DAYS = 7  # after the alarm, to date the start
 _THRESHOLD = 4.5  # standard errors
-_MOST_A_DAY = 5.0
-# The season moves a roof's yield against the exemplars' by about this share in a month.
-_DRIFT = 0.025
-LEAST_STEP = 0.1
+_MOST_A_DAY = 5.0  # standard errors; with `_LEAST_DAYS`, no single day can raise an alarm
 
 # The rows of `daily`. A day with no evidence has a weight of 0.
 NET, SUN, DEMAND, WEIGHT = range(4)
@@ -37,16 +34,21 @@ class Step:
     size: float  # in the unit of NET over that of SUN
 
 
-def find_steps(daily: Floats, first_day: int, from_day: int, earlier: list[Step]) -> list[Step]:
+def find_steps(
+    daily: Floats, drift: float, first_day: int, from_day: int, earlier: list[Step]
+) -> list[Step]:
     """The steps after `earlier` that are detected on `from_day` or later.
 
-    `daily` is (4, days), and starts on `first_day`.
+    `daily` is (4, days), and starts on `first_day`. `drift` is the share by which β may move with
+    the season alone.
     """
     steps = list(earlier)
     while True:
         older, last = [0, 0, *(max(step.start - first_day, 0) for step in steps)][-2:]
         resume = max([from_day, *(step.detected + 1 for step in steps)]) - first_day
-        start, detected, size = _next_step(daily, older, last, resume, first_day % _REFIT_DAYS)
+        start, detected, size = _next_step(
+            daily, drift, older, last, resume, first_day % _REFIT_DAYS
+        )
         if detected < 0:
             return steps[len(earlier) :]
         steps.append(Step(first_day + start, first_day + detected, size))
@@ -54,13 +56,13 @@ def find_steps(daily: Floats, first_day: int, from_day: int, earlier: list[Step]
 
 @compiled
 def _next_step(
-    daily: Floats, older: int, last: int, resume: int, phase: int
+    daily: Floats, drift: float, older: int, last: int, resume: int, phase: int
 ) -> tuple[int, int, float]:
     """The first alarm from day `resume` on. `last` and `older` are the latest steps' starts."""
     days = daily.shape[1]
     fit, lower = np.zeros(4), np.zeros((4, 4))
     earliest = max(last + _LEAST_DAYS, resume - LONGEST_WAIT_DAYS + 1)
-    alarm, alarm_start, sign, scatter = days, -1, 0.0, 0.0
+    alarm, alarm_start, sign, scatter = days, days, 0.0, 0.0
     for start in range(earliest, days):
         if start >= alarm:
             break
@@ -68,10 +70,10 @@ def _next_step(
             scatter = _fit_baseline(daily, older, last, start, fit, lower)
         if scatter > 0:
             stop = min(start + LONGEST_WAIT_DAYS, alarm)
-            day, size = _first_alarm(daily, start, resume, stop, fit, lower, scatter)
+            day, size = _first_alarm(daily, start, resume, stop, fit, lower, scatter, drift)
             if day >= 0:
                 alarm, alarm_start, sign = day, start, np.sign(size)
-    if alarm_start < 0:
+    if alarm == days:
         return -1, -1, 0.0
     start = max(earliest, alarm_start - _HINDSIGHT_DAYS)
     if _fit_baseline(daily, older, last, start, fit, lower) == 0:
@@ -124,7 +126,14 @@ def _fit_baseline(
 
 @compiled
 def _first_alarm(
-    daily: Floats, start: int, resume: int, stop: int, fit: Floats, lower: Floats, scatter: float
+    daily: Floats,
+    start: int,
+    resume: int,
+    stop: int,
+    fit: Floats,
+    lower: Floats,
+    scatter: float,
+    drift: float,
 ) -> tuple[int, float]:
     total = information = sun = demand = 0.0
     count = 0
@@ -147,7 +156,7 @@ def _first_alarm(
         c = (-information - lower[2, 0] * a - lower[2, 1] * b) / lower[2, 2]
         d = (lower[3, 0] * a + lower[3, 1] * b + lower[3, 2] * c) / lower[3, 3]
         variance = information + (a**2 + b**2 + c**2 + d**2) * scatter**2
-        if total**2 > _THRESHOLD**2 * (variance + (_DRIFT * fit[2] * information) ** 2):
+        if total**2 > _THRESHOLD**2 * (variance + (drift * fit[2] * information) ** 2):
             return day, total / information
     return -1, 0.0
 
