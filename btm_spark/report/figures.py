@@ -57,12 +57,12 @@ def draw_group(
     demand.plot(times, series["native"], color=_NATIVE, label=f"{peak}native demand".capitalize())
     if daily:
         demand.plot(times, series["lowest"], color=_REVERSE, label="Daily lowest net demand")
-    demand.axhline(0, color=_NATIVE, lw=0.6)
     pv.plot(times, series["pv"], color=_PV, label=f"{peak}PV, hidden and metered")
     if (series["high"] > series["low"]).any():
-        band = {"color": _PV_FILL, "alpha": 0.45, "lw": 0, "label": "90% interval"}
+        band: dict[str, Any] = {"color": _PV_FILL, "alpha": 0.45, "lw": 0, "label": "90% interval"}
         pv.fill_between(times, series["low"], series["high"], **band)
     for axes, label in [(demand, "Demand, kW"), (pv, "PV, kW")]:
+        axes.axhline(0, color=_NATIVE, lw=0.6)
         axes.set_ylabel(label)
         axes.legend(frameon=False, ncols=3, loc="lower left", bbox_to_anchor=(0, 1), borderpad=0)
     _time_axis(pv, period)
@@ -82,7 +82,11 @@ def draw_capacity(source: Source, group_id: str, level: str | None) -> Figure:
     axes.step(_instants(period.times[period.day_starts]), capacity, where="post", color=_PV)
     for at, kind in zip(_instants(events["start"]), events["kind"], strict=True):
         axes.axvline(at, color=_EVENT, lw=1, ls="--")
-        upright = {"rotation": 90, "ha": "right", "transform": axes.get_xaxis_transform()}
+        upright: dict[str, Any] = {
+            "rotation": 90,
+            "ha": "right",
+            "transform": axes.get_xaxis_transform(),
+        }
         axes.text(at, 0.03, words.EVENTS.get(kind, kind), color=_EVENT, **upright)
     axes.set(ylabel="Hidden capacity, kW", ylim=(0, 1.1 * capacity.max() or 1))
     _time_axis(axes, period)
@@ -120,7 +124,9 @@ def draw_library(source: Source, region: str | None) -> Figure:
         if own.empty:
             _say(axes, f"No {role} exemplars")
             continue
-        style = {} if len(own) <= _MOST_NAMED else {"color": _ROLE_COLOURS[role], "alpha": 0.4}
+        style: dict[str, Any] = (
+            {} if len(own) <= _MOST_NAMED else {"color": _ROLE_COLOURS[role], "alpha": 0.4}
+        )
         for row in own.itertuples():
             axes.plot(np.arange(24) + 0.5, row.average_day, label=row.label, **style)
         axes.set(
@@ -136,7 +142,7 @@ def draw_gamma(source: Source, region: str | None) -> Figure:
     figure, (axes,) = _figure(f"Choosing the number of exemplars{where}", 3.5)
     for role, own in exemplars.dropna(subset="gamma").groupby("role"):
         gamma, used = own["gamma"].iloc[0], len(own)
-        style = {
+        style: dict[str, Any] = {
             "color": _ROLE_COLOURS[role],
             "marker": "o",
             "markevery": [min(used, len(gamma)) - 1],

@@ -39,11 +39,15 @@ class Findings:
         self.groups = groups.assign(masked_kw=masked).sort_values(KEY, ignore_index=True)
         size = (events["capacity_after_kw"] - events["capacity_before_kw"]).abs()
         rows = self.groups[KEY].reset_index(names="row")
-        self.events = (
+        by_size = (
             events.assign(size_kw=size)
             .merge(rows, on=KEY, how="inner")
             .sort_values(["size_kw", "row", "start"], ascending=[False, True, True])
         )
+        # The largest of each kind in turn, or one home's new panels would never be seen.
+        self.events = by_size.iloc[
+            np.argsort(by_size.groupby("kind").cumcount().to_numpy(), kind="stable")
+        ]
         self.levels = [level for level in LEVELS if (groups["level"] == level).any()]
         self.level = self.levels[0] if self.levels else LEVELS[0]
 

@@ -55,4 +55,9 @@ class Period:
         ahead = self.times.tz_localize(None) - self.times.tz_convert(None)
         seconds = ahead.total_seconds().to_numpy()
         changes = [0, *(np.flatnonzero(np.diff(seconds)) + 1)]
-        return [(int(slot), int(seconds[slot]), self.times[slot].tzname()) for slot in changes]
+        return [(int(slot), int(seconds[slot]), _zone_name(self.times[slot])) for slot in changes]
+
+
+def _zone_name(instant: pd.Timestamp) -> str:
+    name = instant.tzname()
+    return name if name.isalpha() else f"UTC{name}"  # many zones have only a number, such as -06

@@ -1,5 +1,6 @@
 """A run's tables, brought from Spark. Series come only for the groups that are asked for."""
 
+import json
 from collections.abc import Iterator, Sequence
 
 import pandas as pd
@@ -35,9 +36,13 @@ class SparkSource:
 
     def detail(self, table: str, keys: Sequence[Key]) -> pd.DataFrame:
         rows = getattr(self._run, table)
-        places = rows.sparkSession.createDataFrame(
-            [(*key, place) for place, key in enumerate(keys)],
-            "level string, group_id string, place int",
+        # As one literal: createDataFrame would start more Python workers for these few rows.
+        listed = F.lit(json.dumps([dict(zip(KEY, key, strict=True)) for key in keys]))
+        parsed = F.from_json(listed, "array<struct<level: string, group_id: string>>")
+        places = (
+            rows.sparkSession.range(1)
+            .select(F.posexplode(parsed).alias("place", "key"))
+            .select("place", "key.*")
         )
         # The filter reaches the Parquet reader, which the join alone would not.
         wanted = rows.where(F.col("group_id").isin([group_id for _, group_id in keys]))

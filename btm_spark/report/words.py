@@ -31,11 +31,11 @@ def number(value: float) -> str:
 
 
 def amount(value: float, unit: str) -> tuple[str, str]:
-    """A figure of up to three digits and its unit, from kW or kWh."""
+    """A figure of up to four digits and its unit, from kW or kWh."""
     prefixes = iter("MGT")
-    while abs(value) >= 999.5:
+    while abs(value) >= 9999.5:
         value, unit = value / 1000, next(prefixes) + unit[1:]
-    return f"{value:.0f}" if value >= 99.95 or value == 0 else f"{value:.1f}", unit
+    return f"{value:,.0f}" if value >= 99.95 or value == 0 else f"{value:.1f}", unit
 
 
 def counted(count: int, noun: str) -> str:

@@ -83,7 +83,7 @@ function drawPv(points, axis, { events }) {
 
 function drawCapacity({ chart, events }) {
   const title = "Hidden capacity over the whole period, kW";
-  const heading = legend(title, chart.capacity.some(known) ? [] : [["pv", "None estimated"]]);
+  const heading = legend(title, chart.capacity.some(known) ? [] : [["pv", "Not estimated"]]);
   const frame = { ...timeAxis(0, DAYS), heading, height: 110, fit: [chart.capacity] };
   const plot = new Plot(byId("capacity-plot"), frame);
   const edges = range(0, DAYS).flatMap((day) => [dayStart(day), dayStart(day + 1)]);

@@ -6,9 +6,6 @@ const asText = (value) => html("bdi", {}, value);
 // Name, heading, how a value is shown, and whether it is text.
 const COLUMNS = [
   ["group_id", "Group", asText, true],
-  ["level", "Level", capitalised, true],
-  ["parent_id", "Part of", asText, true],
-  ["meters", "Meters", whole],
   ["hidden_capacity_kw", "Hidden PV, kW", number],
   ["hidden_pv_kwh", "Hidden PV, kWh", whole],
   ["peak_net_kw", "Metered peak, kW", number],
@@ -16,7 +13,10 @@ const COLUMNS = [
   ["masked_kw", "Masked, kW", number],
   ["peak_reverse_kw", "Reverse flow, kW", number],
   ["events", "Events", whole],
+  ["meters", "Meters", whole],
   ["coverage", "Readings present", percent],
+  ["level", "Level", capitalised, true],
+  ["parent_id", "Part of", asText, true],
   ["status", "Status", (status) => settings.statusNames[status] ?? status, true],
 ].map(([name, heading, show, isText = false]) => ({ name, heading, show, isText }));
 
@@ -109,4 +109,5 @@ byId("level").onchange = () => {
 byId("only").onchange = filterRows;
 byId("previous").onclick = () => showPage(listing.page - 1);
 byId("next").onclick = () => showPage(listing.page + 1);
-byId("download").onclick = () => downloadCsv(listing.rows);
+byId("download").onclick = () => downloadGroups(listing.rows);
+byId("download-events")?.addEventListener("click", downloadEvents);
