@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from btm_spark.cli import demo, evaluate, ingest, run, simulate
+from btm_spark.cli import demo, evaluate, ingest, report, run, simulate, study
 from btm_spark.cli.terminal import show_error
 from btm_spark.errors import InputError
 from btm_spark.version import __version__
@@ -23,6 +23,8 @@ for command in (
     run.run,
     run.update,
     ingest.ingest,
+    report.report,
+    study.study,
     evaluate.evaluate,
     simulate.simulate,
 ):

@@ -13,12 +13,13 @@ _METERS, _DAYS = 300, 150
 
 
 def demo(output: options.Output = "btm-demo") -> None:
-    """Simulate a small utility, run the job on it, and score the result."""
+    """Simulate a small utility, run the job on it, score it and write its report."""
     inputs, results = Path(output, "input"), Path(output, "run")
     say(f"A simulated utility of {_METERS} meters over {_DAYS} days", "bold")
     with spark_session() as (spark, terminal):
         from btm_spark.cli.summary import show_run
         from btm_spark.pipeline.running import run_to
+        from btm_spark.report import write_report
         from btm_spark.studies.evaluation.stored import evaluate_run
         from btm_spark.studies.simulation import Utility, simulate
 
@@ -30,6 +31,9 @@ def demo(output: options.Output = "btm-demo") -> None:
         run = run_to(spark, results, load_config(inputs / "config.toml"), read, None, terminal)
         with terminal("Score the estimates"):
             scores = evaluate_run(run, inputs / "truth.parquet")
+        with terminal("Write the report"):
+            page = write_report(run, results / "report.html", title="A simulated utility")
         show_run(run)
         show_levels(scores, "Error against the simulated truth")
     say(f"\nThe simulated input is in {inputs}, and the tables are in {results}")
+    say(f"Open the report: {page}", "bold")

@@ -1,5 +1,7 @@
 """Continuing a run, without Spark. test_storing.py covers the stored form."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -67,7 +69,7 @@ def test_daily_updates_of_plus_stay_near_a_full_run_and_raise_each_event_once():
     assert (ours - theirs).max() < 1
     settled = [
         result.events[result.events["detected_at"] <= following.estimates["timestamp"].min()]
-        for result, following in zip(results, results[1:], strict=False)
+        for result, following in pairwise(results)
     ]
     events = pd.concat([*settled, results[-1].events]).query("group_id == @lateral")
     assert events["kind"].tolist() == ["capacity_drop"]
