@@ -67,7 +67,7 @@ def _minutes(bucket: Bucket, cells: Array, time: Array, is_end: bool) -> Array:
     number = bucket.format[cells[0]]
     new = np.diff(time, prepend=time[0] - 1) > 0
     times, index = time[new], np.cumsum(new) - 1
-    stated = bucket.minutes[cells].astype(np.int64)
+    stated = np.maximum(bucket.minutes[cells], 0).astype(np.int64)
     if stated.all() and (np.diff(times) >= stated[new][:-1] * 60).all():
         minutes = stated
     elif setting := bucket.settings.interval_minutes:

@@ -187,6 +187,12 @@ def test_daily_readings_are_refused(read):
         read("meter,date,kwh\n" + "".join(f"a,2024-06-{day},9\n" for day in range(10, 20)))
 
 
+def test_rows_that_span_a_day_are_rejected(read):
+    rows = ["00:00,2024-11-03 00:30,1", "05:00,2024-11-04 05:00,9", "06:00,2024-11-04 06:00,x"]
+    result = read(autumn(*rows, header="meter,start,end,kwh"), max_rejected_share=1)
+    assert (result.kwh, result.reasons) == ([1], ["long_interval", "bad_number"])
+
+
 def test_hours_numbered_from_one_are_ends(read):
     rows = "".join(f"a,2024-06-01,{hour},{hour % 5}\n" for hour in range(1, 25))
     assert read("meter,date,hour,kwh\n" + rows).times[0] == "06-01 05:00"
