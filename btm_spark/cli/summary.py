@@ -1,13 +1,14 @@
 """What the terminal says of an input and of a finished run."""
 
 from collections.abc import Mapping
-from datetime import datetime, timedelta
+from datetime import datetime
 from zoneinfo import ZoneInfo
 
 from pyspark.sql import functions as F
 
 from btm_spark.cli.terminal import say, show_table
 from btm_spark.pipeline.result import Run
+from btm_spark.pipeline.span import day_to_date
 from btm_spark.pipeline.spark_runner import to_pandas
 from btm_spark.pipeline.store.record import Record
 
@@ -49,8 +50,8 @@ def show_run(run: Run) -> None:
     record, config = run.record, run.config
     show_input(record)
     zone = ZoneInfo(config.timezone or "UTC")
-    start, end = (datetime.fromisoformat(record["period"][key]) for key in ("start", "end"))
-    first, last = (when.astimezone(zone).date() for when in (start, end - timedelta(seconds=1)))
+    first = datetime.fromisoformat(record["period"]["start"]).astimezone(zone).date()
+    last = day_to_date(record["period"]["end_day"] - 1)
     say(
         f"{'Period':<10}{first} to {last}, {config.interval_minutes}-minute intervals, {config.method}"
     )

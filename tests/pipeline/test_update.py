@@ -115,3 +115,13 @@ def test_meters_join_and_leave(method):
         )
     assert series(updated, "transformer", joining["transformer_id"])["hidden_pv_kw"].max() > 0
     assert updated.meters[["joined", "left"]].notna().sum().tolist() == [1, 1]
+
+
+def test_one_row_dated_ahead_does_not_settle_the_days_before_it():
+    readings = simulated().readings
+    ahead = readings.head(3).assign(timestamp=day(85))
+    updated = run(
+        pd.concat([between(readings, 70, 71), ahead]), earlier=run(between(readings, 0, 70))
+    )
+    assert updated.estimates["timestamp"].max() < day(71)
+    assert notices(updated)["stray_dates"].count == 3
