@@ -18,7 +18,11 @@ _LATER_PASSES = 2
 _FLOOR_WEIGHT = 0.25
 # Reweighting creeps towards its answer, so going further than each step asks saves passes.
 _OVERSHOOT = 0.6
-_MOST_ROOFS = 3
+# A few days' clouds can line up with demand by chance, and the floor is known sooner. With less
+# history than this, the floor counts for more and there are more passes.
+_GROWN_DAYS = 90
+_BALANCED = 0.02  # net this small counts as zero
+_MOST_ROOFS = 3  # that one large system is taken to be the average of
 
 
 @dataclass(frozen=True)
@@ -68,7 +72,7 @@ class _Fit:
 class Meter:
     """One meter's fit. Call `first_look`, then `estimate`.
 
-    Little is held between the two, since a section keeps all its meters waiting there.
+    Only three series are held between the two, since all of a section's meters wait there.
     """
 
     def __init__(
@@ -78,24 +82,22 @@ class Meter:
         light = self._light = library.light
         self._library, self._memory, self._first_day = library, memory, first_day
         shape = light.mean.shape
-        net_kw = np.nan_to_num(net_kw) if np.isnan(net_kw[0]) else net_kw
-        size = np.abs(net_kw).mean(keepdims=True)
-        if not memory.recall("unit_kw", size)[0]:  # it has read nothing but zeros so far
-            memory.inherited = {}
-        memory.left["unit_kw"] = memory.recall("unit_kw", size)
-        self._unit_kw = float(memory.left["unit_kw"][0])
+        net_kw = np.nan_to_num(net_kw) if np.isnan(net_kw[0]) else net_kw  # it never reported
+        self._unit_kw = _unit_kw(net_kw, memory)
         net = net_kw.reshape(shape) / (self._unit_kw or 1)
         # A meter that repeats one value all day would pass for very precise evidence of no PV.
         self._observed = observed.reshape(shape) & (net != net[:, :1]).any(axis=1, keepdims=True)
         self._floor = demand.night_floor(net, self._observed, light, memory)
         self._excess = net - self._floor.level
-        self._seen = (self._observed & (light.known | ~light.possible)).astype(np.float64)
+        telling = self._observed & (light.known | ~light.possible) & ~_balanced(net, light)
+        self._seen = telling.astype(np.float64)
         self._installed = (np.arange(shape[0]) >= first_day).astype(np.float64)[:, None]
         self._solar = len(light.experts)
         self._even = (np.arange(self._solar) < light.exemplars) / light.exemplars
         # Inherited weights are precisions, which a plain count must not be mixed with.
         self._weights = self._seen * ("habit" not in memory.inherited)
         self._first_look = np.empty(0)
+        self._youth = _youth(first_day, shape[0], memory)
 
     def first_look(self) -> tuple[Floats, Bools, Floats, Floats]:
         """Fit once, as if nothing ever changed.
@@ -121,10 +123,9 @@ class Meter:
     def estimate(self, restarts: tuple[int, ...]) -> MeterEstimate:
         """Fit in full, with the capacity's memory cut at the day indices `restarts`."""
         rounds = game.plan_rounds(len(self._seen), self._memory.checkpoint, restarts)
-        fit = self._fit(
-            self._restart(restarts)[(rounds.edges[:-1] + rounds.edges[1:]) // 2], rounds
-        )
-        for _ in range(_LATER_PASSES + bool(restarts)):
+        middles = (rounds.edges[:-1] + rounds.edges[1:]) // 2
+        fit = self._fit(self._restart(restarts)[middles], rounds)
+        for _ in range(round(_LATER_PASSES * self._youth) + bool(restarts)):
             by_round = self._play(fit, self._reweight(fit), rounds)
             new, old = (c[:, : self._solar].sum(axis=1) + 0.01 for c in (by_round, fit.by_round))
             by_round[:, : self._solar] *= np.clip(new / old, 0.5, 2)[:, None] ** _OVERSHOOT
@@ -194,7 +195,7 @@ class Meter:
 
         # The floor: demand often rests on it, and hardly ever falls below.
         weights = demand.floor_weights(self._excess, fit.pv, fit.pv_variance, self._floor.variance)
-        weights = (weights * counted).take(lit) * _FLOOR_WEIGHT
+        weights = (weights * counted).take(lit) * (_FLOOR_WEIGHT * self._youth)
         game.add_losses(light.experts, weights, -self._excess.take(lit), edges, losses)
         return game.play(losses, rounds, fit.by_round, self._even, self._memory)
 
@@ -232,3 +233,25 @@ class Meter:
             solar_mix=(solar[:, : light.exemplars] + made_up / light.exemplars).T,
             demand_mix=fit.coefficients[:, self._solar :].T * unit_kw / self._library.demand_kw,
         )
+
+
+def _unit_kw(net_kw: Floats, memory: Memory) -> float:
+    """The meter's mean |net| when it was first seen to read anything but zero."""
+    size = np.abs(net_kw).mean(keepdims=True)
+    if not memory.recall("unit_kw", size)[0]:
+        memory.inherited = {}
+    memory.left["unit_kw"] = memory.recall("unit_kw", size)
+    return float(memory.left["unit_kw"][0])
+
+
+def _youth(first_day: int, days: int, memory: Memory) -> float:
+    """1 for PV with `_GROWN_DAYS` of history, and more the less it has."""
+    age_days = memory.recall("age_days", np.zeros(1)) - first_day
+    memory.left["age_days"] = np.maximum(age_days + memory.checkpoint, 0)
+    return float(max(_GROWN_DAYS / max(age_days[0] + days, 7), 1) ** 0.5)
+
+
+def _balanced(net: Floats, light: Daylight) -> Bools:
+    """Sunny slots in which net stays at zero: a battery or an export limit is hiding the sun."""
+    zero = (np.abs(net) < _BALANCED) & (light.mean > 0.1)
+    return zero & (np.roll(zero, 1, axis=1) | np.roll(zero, -1, axis=1))

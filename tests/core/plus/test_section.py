@@ -134,3 +134,11 @@ def test_a_section_without_pv_has_no_rows(world):
         0,
         world.clock.size,
     )
+
+
+def test_hours_in_which_a_battery_holds_net_at_zero_do_not_hide_the_pv():
+    world = plant()
+    surplus = np.maximum(-world.net, 0).reshape(len(world.ids), -1, 24)
+    charge = np.diff(np.minimum(surplus.cumsum(axis=2), 6), axis=2, prepend=0)  # up to 6 kWh a day
+    world.demand += charge.reshape(world.demand.shape)
+    assert error(run(world).pv, world.pv) < 10
