@@ -55,7 +55,6 @@ def make_plan(
     meters: pd.DataFrame, levels: tuple[str, ...], earlier: pd.DataFrame | None = None
 ) -> Plan:
     """Plan canonical `meters`. With an `earlier` run's meters table, each stays in its section."""
-    meters = _inherit_parents(meters)
     defaults = {"first_day": ALWAYS, "end_day": STILL, "known_kind": "", "exemplar": -1}
     meters = meters.assign(**{k: v for k, v in defaults.items() if k not in meters})
     meters = meters.sort_values([*_PLACE, "meter_id"], ignore_index=True)
@@ -79,20 +78,6 @@ def make_plan(
         meters[f"{level}_place"] = place
         targets += len(names)
     return Plan(meters, levels)
-
-
-def _inherit_parents(meters: pd.DataFrame) -> pd.DataFrame:
-    """A meter is on its transformer's lateral and its lateral's feeder, even where its row is blank."""
-    meters = meters.copy()
-    for child, parent in [
-        ("transformer_id", "lateral_id"),
-        ("transformer_id", "feeder_id"),
-        ("lateral_id", "feeder_id"),
-    ]:
-        named = meters[(meters[child] != "") & (meters[parent] != "")]
-        inherited = meters[child].map(named.groupby(child)[parent].first()).fillna("")
-        meters[parent] = meters[parent].where(meters[parent] != "", inherited)
-    return meters
 
 
 def _sections(meters: pd.DataFrame) -> Ints:

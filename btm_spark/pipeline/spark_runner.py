@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
-from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
+from pyspark.sql.pandas.types import from_arrow_schema
 
 from btm_spark.pipeline import pack
 from btm_spark.pipeline.keeper import Keeper
@@ -119,12 +119,10 @@ def batches_of(frame: DataFrame, keeper: Keeper) -> SparkParcels:
 def to_pandas(frame: DataFrame) -> pd.DataFrame:
     """A small table on the driver, with instants in UTC whatever the session's zone and settings."""
     batches = [parcel.value for parcel in batches_of(frame, Keeper()).collect()]
-    table = (
-        pa.Table.from_batches(batches) if batches else to_arrow_schema(frame.schema).empty_table()
-    )
-    rows = table.to_pandas()
-    for name in rows.select_dtypes("datetimetz"):
-        rows[name] = rows[name].dt.tz_convert("UTC")
+    rows = pa.Table.from_batches(batches).to_pandas() if batches else frame.limit(0).toPandas()
+    for name, kind in frame.dtypes:
+        if kind == "timestamp":
+            rows[name] = pd.to_datetime(rows[name], utc=True)
     return rows
 
 

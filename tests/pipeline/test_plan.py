@@ -37,12 +37,6 @@ def test_new_meters_move_nobody_to_another_section():
     assert after.loc[before["meter_id"], "section"].tolist() == before["section"].tolist()
 
 
-def test_a_blank_lateral_is_the_transformers():
-    meters = network([4], 4)
-    meters.loc[1:, ["lateral_id", "feeder_id"]] = ""
-    assert make_plan(meters, LEVELS).meters["feeder_id"].tolist() == ["F"] * 4
-
-
 def test_states_come_back_as_they_were():
     saved = {
         "ids": np.array(["é", "007"]),

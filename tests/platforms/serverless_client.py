@@ -1,0 +1,84 @@
+"""The whole API as a Spark Connect client that may not cache. test_connect.py runs this.
+
+It is a process of its own because one process cannot hold both kinds of session.
+"""
+
+import runpy
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+
+import pandas as pd
+from pyspark.errors import AnalysisException
+from pyspark.sql import SparkSession
+from pyspark.sql.connect.dataframe import DataFrame
+
+import btm_spark
+from btm_spark import report, studies
+from btm_spark.pipeline import job
+from btm_spark.pipeline.spark_runner import to_pandas
+from tests.pipeline.utility import assert_same, between, run, settings, simulated, to_spark
+from tests.platforms.processes import ROOT
+
+remote, folder = sys.argv[1], Path(sys.argv[2])
+spark = SparkSession.builder.remote(remote).getOrCreate()
+spark.sql("CREATE SCHEMA solar")
+
+
+def refuse(*_, **__):
+    raise AnalysisException("[NOT_SUPPORTED_WITH_SERVERLESS] PERSIST TABLE is not supported")
+
+
+DataFrame.persist = DataFrame.cache = DataFrame.localCheckpoint = DataFrame.checkpoint = refuse
+type(spark.conf).set = refuse
+
+calls, estimator = folder / "loop-calls", job.Estimator
+
+
+def counted(*arguments):
+    real = estimator(*arguments)
+
+    def estimate(parcels):
+        with calls.open("a") as file:
+            file.write(f"{parcels[0].key}\n")
+        return real(parcels)
+
+    return estimate
+
+
+job.Estimator = counted
+
+# The notebook, on catalog tables.
+utility = simulated()
+history = between(utility.readings, 0, 70)
+to_spark(spark, history, folder / "history").write.saveAsTable("solar.ami")
+spark.createDataFrame(utility.meters).write.saveAsTable("solar.network")
+widgets = {"readings": "solar.ami", "meters": "solar.network", "schema": "solar"}
+widgets["run_folder"] = str(folder / "run")
+dbutils = SimpleNamespace(widgets=SimpleNamespace(text=widgets.setdefault, get=widgets.get))
+shown = []
+notebook = {"spark": spark, "dbutils": dbutils, "display": shown.append}
+runpy.run_path(str(ROOT / "jobs/notebook.py"), notebook)
+assert calls.read_text().split() == ["0"], "the loop must run once, whatever the number of tables"
+first = run(history, method="rgvp-plus")
+assert_same(to_pandas(btm_spark.load_run(spark, "table:solar").estimates), first.estimates)
+assert shown[-1].axes
+
+# An update from a CSV export, then scoring, the report and a study.
+news = between(utility.readings, 70, 75)
+news.to_csv(folder / "news.csv", index=False)
+config = settings("rgvp-plus", scratch_schema="solar")
+export = btm_spark.read_readings(spark, folder / "news.csv", settings())
+updated = btm_spark.update(
+    folder / "run", export, btm_spark.read_meters(spark, "table:solar.network"), config
+)
+expected = pd.concat([first.estimates, run(news, method="rgvp-plus", earlier=first).estimates])
+assert_same(
+    to_pandas(updated.estimates),
+    expected.drop_duplicates(["level", "group_id", "timestamp"], keep="last"),
+)
+scores = studies.evaluate_run(updated, to_spark(spark, utility.truth, folder / "truth"))
+assert scores.levels["pv_mape_percent"].max() < 20
+assert "<html" in report.write_report(updated, folder / "report.html").read_text()
+assert len(studies.correlation(spark.table("solar.ami"), utility.meters, config).table)
+assert not [table for table in spark.catalog.listTables("solar") if "scratch" in table.name]
