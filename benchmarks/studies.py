@@ -49,23 +49,20 @@ def simulated() -> Subject:
 
 
 @cache
-def bench(subject: Subject, published: bool) -> Bench:
-    job = subject.job(**(PUBLISHED if published else {}))
+def bench(subject: Subject, published: bool, levels: tuple[str, ...]) -> Bench:
+    job = subject.job(levels=levels, **(PUBLISHED if published else {}))
     return Bench.of(job, subject.case.meters, LocalRunner(subject.case.truth))
 
 
 @cache
 def table(subject: Subject, study: str, published: bool = False) -> pd.DataFrame:
-    return STUDIES[study](bench(subject, published)).table
+    levels = ("transformer", "lateral") if study in ("holdout", "compare") else ("lateral",)
+    return STUDIES[study](bench(subject, published, levels)).table
 
 
 def pair(rows: pd.DataFrame, column: str = PV) -> str:
     values = rows.set_index("level")[column].reindex(["lateral", "transformer"])
     return " / ".join("-" if np.isnan(value) else f"{value:.1f}" for value in values)
-
-
-def laterals(rows: pd.DataFrame) -> pd.DataFrame:
-    return rows[rows["level"] == "lateral"]
 
 
 def holdout(subject: Subject) -> dict[str, str]:
@@ -90,7 +87,7 @@ def compare(subject: Subject) -> dict[str, str]:
 
 def window(subject: Subject) -> dict[str, str]:
     """rgvp on laterals: T in hours (PV MAPE %)"""
-    rows = laterals(table(subject, "window", True)).set_index("window_hours")
+    rows = table(subject, "window", True).set_index("window_hours")
     picks = {
         "Least residual": rows["residual_percent"].idxmin(),
         "Least PV error": rows[PV].idxmin(),
@@ -102,9 +99,7 @@ def sensitivity(subject: Subject) -> dict[str, str]:
     """PV MAPE % of laterals, rgvp / rgvp-plus"""
     both = pd.concat(
         [
-            laterals(table(subject, "sensitivity", published)).set_index(
-                ["varied", "meters_per_region"]
-            )[PV]
+            table(subject, "sensitivity", published).set_index(["varied", "meters_per_region"])[PV]
             for published in (True, False)
         ],
         axis=1,
@@ -201,7 +196,8 @@ def main() -> None:
     subjects = [*(Subject(Case.at(folder)) for folder in folders), simulated()]
     for measure in MEASURES:
         if arguments.only in (None, measure.__name__):
-            found = pd.DataFrame({s.case.name: pd.Series(measure(s)) for s in subjects}).fillna("-")
+            columns = {each.case.name: pd.Series(measure(each)) for each in subjects}
+            found = pd.concat(columns, axis=1, sort=False).fillna("-")
             print(f"\n{measure.__name__}: {measure.__doc__}\n")
             print(f"| | {' | '.join(found.columns)} |\n{'|---' * (len(subjects) + 1)}|")
             for name, cells in found.iterrows():
