@@ -3,11 +3,15 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from btm_spark.core.arrays import Bools, Floats, Ints, State
 from btm_spark.core.clock import Clock
 from btm_spark.core.model import Sky
 from btm_spark.core.plus.memory import Memory
+
+# The game is bound by reading its experts, so they are held in single precision.
+Experts = NDArray[np.float32]
 
 # Cloud is what departs from the mean of about a week either side, at the same time of day.
 PASSING_DAYS = 7.0
@@ -30,8 +34,8 @@ class Daylight:
     possible: Bools  # within an hour of daylight
     lit: Ints  # the flat positions of the slots in which any PV is expected
     first_lit: Ints  # (days + 1,), where each day begins in `lit`
-    experts: Floats  # (experts, lit): the exemplars, then the made-up roofs
-    passing: Floats  # (experts, lit), less their running means
+    experts: Experts  # (experts, lit): the exemplars, then the made-up roofs
+    passing: Experts  # (experts, lit), less their running means
     exemplars: int
     slot_hours: float
     width: float  # the interval's calibration
@@ -107,8 +111,8 @@ def _unpack(sky: Sky, clock: Clock) -> Daylight:
         possible=possible,
         lit=lit,
         first_lit=np.searchsorted(lit, np.arange(clock.days + 1) * shape[1]),
-        experts=np.ascontiguousarray(experts[:, lit]),
-        passing=np.ascontiguousarray(cloud[:, lit]),
+        experts=np.ascontiguousarray(experts[:, lit], dtype=np.float32),
+        passing=np.ascontiguousarray(cloud[:, lit], dtype=np.float32),
         exemplars=len(sky.solar),
         slot_hours=clock.interval_hours,
         width=float(sky.learned["width"][0]),

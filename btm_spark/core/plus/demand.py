@@ -56,7 +56,12 @@ def night_floor(net: Floats, observed: Bools, light: Daylight, memory: Memory) -
 
 
 def learn_habit(
-    excess: Floats, seen: Floats, weights: Floats, pv_variance: Floats, memory: Memory
+    excess: Floats,
+    seen: Floats,
+    weights: Floats,
+    pv_variance: Floats,
+    memory: Memory,
+    scatter_of: Habit | None = None,
 ) -> Habit:
     """One reweighting step towards the mode of `excess`, the demand above the floor.
 
@@ -65,10 +70,22 @@ def learn_habit(
     """
     usual = memory.mean("habit", excess, weights, PASSING_DAYS)
     residual = excess - usual
-    over = np.maximum(residual, 0)
-    below = 2 * memory.mean("below", over - residual, seen, _SCATTER_DAYS) ** 2 + _LEAST_VARIANCE
-    above = 2 * memory.mean("above", over, seen, _SCATTER_DAYS) ** 2 + _LEAST_VARIANCE
+    if scatter_of is None:
+        side = np.maximum(residual, 0)
+        above = _variance(memory.mean("above", side, seen, _SCATTER_DAYS))
+        side -= residual
+        below = _variance(memory.mean("below", side, seen, _SCATTER_DAYS))
+    else:  # they settle early, and are half of this function's cost
+        below, above = scatter_of.below, scatter_of.above
     return Habit(usual, below, above, _precision(residual, below, above, pv_variance, seen))
+
+
+def _variance(mean_departure: Floats) -> Floats:
+    """In place: one side's variance, from the mean over all readings of the departure that way."""
+    mean_departure *= mean_departure
+    mean_departure *= 2
+    mean_departure += _LEAST_VARIANCE
+    return mean_departure
 
 
 @compiled
@@ -97,6 +114,7 @@ def floor_weights(
     pv: Floats,
     pv_variance: Floats,
     floor_variance: Floats,
+    seen: Floats,
 ) -> Floats:
     """Readings well above the floor say nothing about it; those below it say much."""
     weights = np.empty(excess.shape)
@@ -106,7 +124,7 @@ def floor_weights(
             variance = floor_variance[day, 0] + 2 * pv_variance[day, slot]
             height = excess[day, slot] + pv[day, slot]
             squared = height**2 * (1.0 if height > 0 else 0.1)
-            weights[day, slot] = variance / (variance + squared) ** 2
+            weights[day, slot] = seen[day, slot] * variance / (variance + squared) ** 2
     return weights
 
 

@@ -12,6 +12,7 @@ from functools import lru_cache
 import numpy as np
 
 from btm_spark.core.arrays import Floats, Ints, compiled
+from btm_spark.core.plus.daylight import Experts
 from btm_spark.core.plus.linear import minimise_non_negative
 from btm_spark.core.plus.memory import Memory
 
@@ -26,6 +27,7 @@ _EVEN_PULL = 10.0
 @dataclass(frozen=True)
 class Rounds:
     edges: Ints  # the day indices between rounds
+    fade: Floats  # the share of the memory that lasts through half of each round
     kept: Floats  # the share of the memory that crosses each edge
     blend: Floats  # (days, rounds), which interpolates from the rounds' middles to days
 
@@ -44,7 +46,8 @@ def plan_rounds(days: int, checkpoint: int, restarts: tuple[int, ...]) -> Rounds
     blend = np.zeros((days, len(middles)))
     blend[day, own] = 1 - share
     blend[day, other] += share
-    return Rounds(edges, np.where(restart, _KEPT_AT_RESTART, 1.0), blend)
+    fade = np.exp(-np.diff(edges) / (2 * _MEMORY_DAYS))
+    return Rounds(edges, fade, np.where(restart, _KEPT_AT_RESTART, 1.0), blend)
 
 
 def play(losses: Floats, rounds: Rounds, previous: Floats, even: Floats, memory: Memory) -> Floats:
@@ -54,26 +57,20 @@ def play(losses: Floats, rounds: Rounds, previous: Floats, even: Floats, memory:
     `even` holds the solar experts' weights when nothing is known.
     """
     inherited = memory.recall("losses", np.zeros(losses.shape[1:]))
-    fade = np.exp(-np.diff(rounds.edges) / (2 * _MEMORY_DAYS))
     last = int(np.searchsorted(rounds.edges, memory.checkpoint))
     remembered, left = _remember(
-        losses.reshape(len(losses), -1), fade, rounds.kept, inherited.ravel(), last
+        losses.reshape(len(losses), -1), rounds.fade, rounds.kept, inherited.ravel(), last
     )
     memory.left["losses"] = left.reshape(inherited.shape)
-    remembered = remembered.reshape(losses.shape)
-
-    solar = len(even)
-    uneven = np.eye(solar) - even[:, None]
-    capacity = np.maximum(previous[:, :solar].sum(axis=1), 0.05)
-    remembered[:, :solar, :solar] += uneven.T @ uneven * (_EVEN_PULL / capacity**2)[:, None, None]
+    uneven = np.eye(len(even)) - even[:, None]
     coefficients = previous.copy()
-    _lead(remembered, coefficients)
+    _lead(remembered.reshape(losses.shape), uneven.T @ uneven * _EVEN_PULL, coefficients)
     return coefficients
 
 
 @compiled
 def add_losses(
-    experts: Floats, weights: Floats, targets: Floats, edges: Ints, losses: Floats
+    experts: Experts, weights: Floats, targets: Floats, edges: Ints, losses: Floats
 ) -> None:
     """Add Σ weight × (target − coefficients · experts)² to each round, whose samples `edges` bound.
 
@@ -89,15 +86,33 @@ def add_losses(
                 weighted[sample] = expert[sample] * weight[sample]
                 moment += weighted[sample] * target[sample]
             losses[turn, -1, i] += moment
-            for j in range(i + 1):
-                other, product = experts[j, start:stop], 0.0
-                for sample in range(len(other)):
-                    product += weighted[sample] * other[sample]
-                losses[turn, i, j] += product
+            # Four at a time is twice as fast. Past the diagonal, the diagonal is done again.
+            for j in range(0, i + 1, 4):
+                k, m, n = min(j + 1, i), min(j + 2, i), min(j + 3, i)
+                a, b = experts[j, start:stop], experts[k, start:stop]
+                c, d = experts[m, start:stop], experts[n, start:stop]
+                with_a = with_b = with_c = with_d = 0.0
+                for sample in range(len(a)):
+                    with_a += weighted[sample] * a[sample]
+                    with_b += weighted[sample] * b[sample]
+                    with_c += weighted[sample] * c[sample]
+                    with_d += weighted[sample] * d[sample]
+                products = (with_a, with_b, with_c, with_d)
+                for step in range(min(4, i + 1 - j)):
+                    losses[turn, i, j + step] += products[step]
 
 
 @compiled
-def mix(experts: Floats, coefficients: Floats, first_lit: Ints) -> Floats:
+def shift(losses: Floats, origin: Floats) -> None:
+    """Turn each round's loss on a step from `origin` into a loss on the coefficients themselves."""
+    for turn in range(len(losses)):
+        for i in range(origin.shape[1]):
+            for j in range(origin.shape[1]):
+                losses[turn, -1, i] += losses[turn, max(i, j), min(i, j)] * origin[turn, j]
+
+
+@compiled
+def mix(experts: Experts, coefficients: Floats, first_lit: Ints) -> Floats:
     """The experts, (experts, lit), summed with each day's coefficients."""
     total = np.zeros(experts.shape[1])
     for i in range(len(experts)):
@@ -132,10 +147,16 @@ def _remember(
 
 
 @compiled
-def _lead(losses: Floats, coefficients: Floats) -> None:
+def _lead(losses: Floats, pull: Floats, coefficients: Floats) -> None:
+    """Minimise each loss plus `pull`, a penalty on the solar weights, in place."""
     size = coefficients.shape[1]
     for turn in range(len(losses)):
-        loss = losses[turn]
+        loss, capacity = losses[turn], 0.0
+        for i in range(len(pull)):
+            capacity += coefficients[turn, i]
+        for i in range(len(pull)):
+            for j in range(i + 1):
+                loss[i, j] += pull[i, j] / max(capacity, 0.05) ** 2
         for i in range(size):
             # With no evidence at all, a coefficient stays as it was.
             loss[i, i] += 1e-6

@@ -67,24 +67,27 @@ def unstack(prefix: str, state: State | None) -> dict[str, State]:
 def _mean(
     values: Floats, weights: Floats, decay: float, sums: Floats, checkpoint: int
 ) -> tuple[Floats, Floats]:
-    days, columns = values.shape
-    total, weight = np.empty((days, columns)), np.empty((days, columns))
-    near, near_weight = sums[0].copy(), sums[1].copy()
-    left = sums.copy()
-    for day in range(days):
+    # Flat, with unsigned indices and the inherited sums as a first row, so that the loops vectorise.
+    size, columns = np.uint64(values.size), np.uint64(values.shape[1])
+    value, given = values.reshape(values.size), weights.reshape(values.size)
+    total, weight = np.empty(size + columns), np.empty(size + columns)
+    for i in range(columns):
+        total[i], weight[i] = sums[0, i], sums[1, i]
+    for i in range(size):
+        total[i + columns] = total[i] * decay + value[i] * given[i]
+        weight[i + columns] = weight[i] * decay + given[i]
+    left = np.empty(sums.shape)
+    for i in range(columns):
+        at = np.uint64(checkpoint) * columns + i
+        left[0, i], left[1, i] = total[at], weight[at]
+    later, later_weight = np.zeros(columns), np.zeros(columns)
+    for day in range(len(values) - 1, -1, -1):
+        first = np.uint64(day) * columns
         for column in range(columns):
-            near[column] = near[column] * decay + values[day, column] * weights[day, column]
-            near_weight[column] = near_weight[column] * decay + weights[day, column]
-            total[day, column], weight[day, column] = near[column], near_weight[column]
-        if day + 1 == checkpoint:
-            for column in range(columns):
-                left[0, column], left[1, column] = near[column], near_weight[column]
-    for column in range(columns):
-        near[column] = near_weight[column] = 0.0
-    for day in range(days - 1, -1, -1):
-        for column in range(columns):
-            total[day, column] += near[column]
-            total[day, column] /= weight[day, column] + near_weight[column] + 1e-300
-            near[column] = (near[column] + values[day, column] * weights[day, column]) * decay
-            near_weight[column] = (near_weight[column] + weights[day, column]) * decay
-    return total, left
+            at, near, near_weight = first + column, later[column], later_weight[column]
+            total[at + columns] = (total[at + columns] + near) / (
+                weight[at + columns] + near_weight + 1e-300
+            )
+            later[column] = (near + value[at] * given[at]) * decay
+            later_weight[column] = (near_weight + given[at]) * decay
+    return total[columns:].reshape(values.shape), left

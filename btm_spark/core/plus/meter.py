@@ -8,9 +8,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from btm_spark.core.arrays import Bools, Floats
+from btm_spark.core.arrays import Bools, Floats, Ints, compiled
 from btm_spark.core.plus import demand, game, uncertainty
-from btm_spark.core.plus.daylight import PASSING_DAYS, Daylight, passing
+from btm_spark.core.plus.daylight import PASSING_DAYS, Daylight, Experts, passing
 from btm_spark.core.plus.memory import Memory
 
 _LATER_PASSES = 2
@@ -32,7 +32,7 @@ class Library:
     light: Daylight
     demand: Floats  # (demand exemplars, slots), less their running means
     demand_kw: Floats  # (demand exemplars, 1), their units
-    passing: Floats  # (experts, lit): the sky's, then minus `demand`
+    passing: Experts  # (experts, lit): the sky's, then minus `demand`
 
     @classmethod
     def of(cls, light: Daylight, demand: Floats, memory: Memory) -> "Library":
@@ -41,7 +41,8 @@ class Library:
         size = memory.recall("demand_kw", np.where(size > 0, size, 1))
         memory.left["demand_kw"] = size
         demand = passing(demand / size, np.ones(light.mean.shape), memory)
-        return cls(light, demand, size, np.vstack([light.passing, -demand.take(light.lit, axis=1)]))
+        by_day = -demand.take(light.lit, axis=1).astype(np.float32)
+        return cls(light, demand, size, np.vstack([light.passing, by_day]))
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,6 @@ class Meter:
         self._excess = net - self._floor.level
         telling = self._observed & (light.known | ~light.possible) & ~_balanced(net, light)
         self._seen = telling.astype(np.float64)
-        self._installed = (np.arange(shape[0]) >= first_day).astype(np.float64)[:, None]
         self._solar = len(light.experts)
         self._even = (np.arange(self._solar) < light.exemplars) / light.exemplars
         # Inherited weights are precisions, which a plain count must not be mixed with.
@@ -126,11 +126,12 @@ class Meter:
         middles = (rounds.edges[:-1] + rounds.edges[1:]) // 2
         fit = self._fit(self._restart(restarts)[middles], rounds)
         for _ in range(round(_LATER_PASSES * self._youth) + bool(restarts)):
-            by_round = self._play(fit, self._reweight(fit), rounds)
+            habit = self._reweight(fit)
+            by_round = self._play(fit, habit, rounds)
             new, old = (c[:, : self._solar].sum(axis=1) + 0.01 for c in (by_round, fit.by_round))
             by_round[:, : self._solar] *= np.clip(new / old, 0.5, 2)[:, None] ** _OVERSHOOT
             fit = self._fit(by_round, rounds)
-        return self._result(fit, self._reweight(fit))
+        return self._result(fit, self._reweight(fit, scatter_of=habit))
 
     def _restart(self, restarts: tuple[int, ...]) -> Floats:
         """The first look's mixtures, with a new guess at capacity on each side of a restart.
@@ -156,28 +157,23 @@ class Meter:
         by_cloud = -np.vdot(cloud, swing) / (np.vdot(cloud, cloud) + 0.1)
         squares, depth = (np.einsum("ds,ds->d", sun * seen, each) for each in (sun, -excess))
         daily = depth[squares > 0] / (squares[squares > 0] + 1e-3)
-        return float(max(by_cloud, np.quantile(daily, 0.8) if len(daily) else 0, 0.01))
+        return float(
+            max(by_cloud, np.sort(daily)[round(0.8 * (len(daily) - 1))] if len(daily) else 0, 0.01)
+        )
 
     def _fit(self, by_round: Floats, rounds: game.Rounds) -> _Fit:
         light = self._light
         coefficients = rounds.blend @ by_round
-        coefficients[:, : self._solar] *= self._installed
-        capacity = coefficients[:, : self._solar].sum(axis=1, keepdims=True)
-        pv: Floats = np.zeros(light.mean.shape)
-        pv.ravel()[light.lit] = game.mix(light.experts, coefficients, light.first_lit)
-        shared = game.mix(
-            self._library.demand,
-            np.ascontiguousarray(coefficients[:, self._solar :]),
-            np.arange(len(pv) + 1) * light.mean.shape[1],
-        ).reshape(pv.shape)
-        variance = capacity**2 * light.spread
-        return _Fit(
-            by_round, coefficients, capacity, pv, variance, shared, self._excess + pv - shared
+        coefficients[: self._first_day, : self._solar] = 0
+        lit_pv = game.mix(light.experts, coefficients, light.first_lit)
+        series = _unfold(
+            self._excess, lit_pv, light.lit, light.spread, self._library.demand, coefficients
         )
+        return _Fit(by_round, coefficients, *series)
 
-    def _reweight(self, fit: _Fit) -> demand.Habit:
+    def _reweight(self, fit: _Fit, scatter_of: demand.Habit | None = None) -> demand.Habit:
         habit = demand.learn_habit(
-            fit.own, self._seen, self._weights, fit.pv_variance, self._memory
+            fit.own, self._seen, self._weights, fit.pv_variance, self._memory, scatter_of
         )
         self._weights = habit.weights
         return habit
@@ -186,16 +182,20 @@ class Meter:
         light, lit, experts = self._light, self._light.lit, self._library.passing
         edges = light.first_lit[rounds.edges]
         losses = np.zeros((len(edges) - 1, len(experts) + 1, len(experts)))
-        counted = self._seen * (self._installed * light.slot_hours)
 
         # The clouds: demand, less its habit, should not follow them.
         usual = self._memory.mean("habit", fit.own, habit.weights, PASSING_DAYS)
-        target = game.mix(experts, fit.coefficients, light.first_lit) - (fit.own - usual).take(lit)
-        game.add_losses(experts, (habit.weights * counted).take(lit), target, edges, losses)
+        weights = habit.weights.take(lit) * light.slot_hours
+        weights[: light.first_lit[self._first_day]] = 0
+        game.add_losses(experts, weights, (usual - fit.own).take(lit), edges, losses)
+        game.shift(losses, fit.by_round)  # that target is what the present fit leaves
 
         # The floor: demand often rests on it, and hardly ever falls below.
-        weights = demand.floor_weights(self._excess, fit.pv, fit.pv_variance, self._floor.variance)
-        weights = (weights * counted).take(lit) * (_FLOOR_WEIGHT * self._youth)
+        weights = demand.floor_weights(
+            self._excess, fit.pv, fit.pv_variance, self._floor.variance, self._seen
+        ).take(lit)
+        weights *= _FLOOR_WEIGHT * self._youth * light.slot_hours
+        weights[: light.first_lit[self._first_day]] = 0
         game.add_losses(light.experts, weights, -self._excess.take(lit), edges, losses)
         return game.play(losses, rounds, fit.by_round, self._even, self._memory)
 
@@ -213,11 +213,13 @@ class Meter:
             self._floor.variance,
             self._seen,
         )
-        net, possible = self._excess + self._floor.level, light.possible & (self._installed > 0)
-        export = np.maximum(-net, 0) * (self._observed & possible)
-        pv = np.maximum(pv * (light.mean > 0), export)
+        net, possible = self._excess + self._floor.level, light.possible.copy()
+        possible[: self._first_day] = False
+        export = -net * (self._observed & possible)
+        pv[light.mean == 0] = 0
+        np.maximum(np.maximum(pv, export, out=pv), 0, out=pv)
         native = memory.mean("native", net + pv, self._seen, PASSING_DAYS) + fit.shared
-        terms = uncertainty.terms(pv, variance / alone, fit.capacity, alone, light)
+        terms = uncertainty.terms(pv, variance, fit.capacity, alone, unit_kw, light)
         pv[possible & ~light.known] = np.nan
 
         memory.left["coefficients"] = fit.coefficients[
@@ -228,7 +230,7 @@ class Meter:
         return MeterEstimate(
             pv=pv.ravel() * unit_kw,
             fitted_native=native.ravel() * unit_kw,
-            uncertainty=terms * [[unit_kw**2], [unit_kw]],
+            uncertainty=terms,
             capacity=solar.sum(axis=1),
             solar_mix=(solar[:, : light.exemplars] + made_up / light.exemplars).T,
             demand_mix=fit.coefficients[:, self._solar :].T * unit_kw / self._library.demand_kw,
@@ -254,4 +256,34 @@ def _youth(first_day: int, days: int, memory: Memory) -> float:
 def _balanced(net: Floats, light: Daylight) -> Bools:
     """Sunny slots in which net stays at zero: a battery or an export limit is hiding the sun."""
     zero = (np.abs(net) < _BALANCED) & (light.mean > 0.1)
-    return zero & (np.roll(zero, 1, axis=1) | np.roll(zero, -1, axis=1))
+    pairs = zero[:, 1:] & zero[:, :-1]
+    zero[:, 0], zero[:, 1:] = False, pairs
+    zero[:, :-1] |= pairs
+    return zero
+
+
+@compiled
+def _unfold(
+    excess: Floats, lit_pv: Floats, lit: Ints, spread: Floats, demand: Floats, coefficients: Floats
+) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+    """The series of a `_Fit`, from capacity on."""
+    days, slots = excess.shape
+    solar = coefficients.shape[1] - len(demand)
+    flat = np.zeros(excess.size)
+    for sample in range(len(lit)):
+        flat[lit[sample]] = lit_pv[sample]
+    pv, capacity, shared = flat.reshape(days, slots), np.zeros((days, 1)), np.zeros((days, slots))
+    variance, own = np.empty((days, slots)), np.empty((days, slots))
+    for day in range(days):
+        total = 0.0
+        for i in range(solar):
+            total += coefficients[day, i]
+        capacity[day, 0] = total
+        for i in range(len(demand)):
+            alpha, exemplar = coefficients[day, solar + i], demand[i, day * slots :]
+            for slot in range(slots):
+                shared[day, slot] += alpha * exemplar[slot]
+        for slot in range(slots):
+            variance[day, slot] = total**2 * spread[day, slot]
+            own[day, slot] = excess[day, slot] + pv[day, slot] - shared[day, slot]
+    return capacity, pv, variance, shared, own

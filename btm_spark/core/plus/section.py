@@ -1,5 +1,6 @@
 """A section's hidden PV: a first look at each meter, the tests for change, then the full fit."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -41,10 +42,10 @@ def estimate_section(
 ) -> SectionEstimate:
     """Estimate each meter with hidden PV. `demand` holds the demand exemplars, if any."""
     if not len(sky.solar):
-        return _blank(np.flatnonzero(section.has_pv), demand, sky, clock, {})
+        return _blank(np.flatnonzero(section.has_pv), demand, sky, clock, {}, _unknown)
     found, left = _find_unregistered(section, sky, clock, checkpoint, state)
     rows = np.array(sorted({*np.flatnonzero(section.has_pv).tolist(), *found}), dtype=np.int64)
-    result = _blank(rows, demand, sky, clock, left)
+    result = _blank(rows, demand, sky, clock, left, np.empty)
     if not len(rows):
         return result
 
@@ -83,18 +84,29 @@ def estimate_section(
     return result
 
 
-def _blank(rows: Ints, demand: Floats, sky: Sky, clock: Clock, state: State) -> SectionEstimate:
-    def unknown(*shape: int) -> Floats:
-        return np.full((len(rows), *shape), np.nan)
+def _unknown(shape: tuple[int, ...]) -> Floats:
+    return np.full(shape, np.nan)
+
+
+def _blank(
+    rows: Ints,
+    demand: Floats,
+    sky: Sky,
+    clock: Clock,
+    state: State,
+    allocate: Callable[[tuple[int, ...]], Floats],
+) -> SectionEstimate:
+    def each(*shape: int) -> Floats:
+        return allocate((len(rows), *shape))
 
     return SectionEstimate(
         rows=rows,
-        pv=unknown(clock.size),
-        fitted_native=unknown(clock.size),
-        uncertainty=unknown(uncertainty.TERMS, clock.size),
-        capacity=unknown(clock.days),
-        demand_mix=unknown(len(demand), clock.days),
-        solar_mix=unknown(len(sky.solar), clock.days),
+        pv=each(clock.size),
+        fitted_native=each(clock.size),
+        uncertainty=each(uncertainty.TERMS, clock.size),
+        capacity=each(clock.days),
+        demand_mix=each(len(demand), clock.days),
+        solar_mix=each(len(sky.solar), clock.days),
         changes=[],
         state=state,
     )

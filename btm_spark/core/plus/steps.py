@@ -16,7 +16,7 @@ LONGEST_WAIT_DAYS = 21
 HISTORY_DAYS = BASELINE_DAYS + LONGEST_WAIT_DAYS
 _LEAST_BASELINE_DAYS = 14
 _LEAST_DAYS = 4
-_REFIT_DAYS = 3
+_REFIT_DAYS = 4
 _HINDSIGHT_DAYS = 7  # after the alarm, to date the start
 _THRESHOLD = 4.5  # standard errors
 _MOST_A_DAY = 5.0  # standard errors; with `_LEAST_DAYS`, no single day can raise an alarm
@@ -94,10 +94,10 @@ def _fit_baseline(
 ) -> float:
     """Fit a, α, β and the last step, robustly. Gives the scatter, or 0 for too few days."""
     first = max(stop - BASELINE_DAYS, older if stop - last < 2 * _LEAST_BASELINE_DAYS else last)
-    gram, moment, used = np.empty((4, 4)), np.empty(4), np.arange(4)
+    gram, used = np.empty((5, 4)), np.arange(4)  # its last row is the moment vector
+    rows, weights = np.empty((5, BASELINE_DAYS)), np.empty(BASELINE_DAYS)
     scatter = 0.0
     for _ in range(2):
-        gram[:], moment[:] = 0.0, 0.0
         count = 0
         for day in range(first, stop):
             weight, before = daily[WEIGHT, day], daily[SUN, day] * (day < last)
@@ -105,17 +105,22 @@ def _fit_baseline(
             if scatter > 0:
                 residual = _residual(daily, day, fit) + fit[3] * before
                 weight /= 1 + weight * (residual / (3 * scatter)) ** 2
-            row, net = (1.0, daily[DEMAND, day], -daily[SUN, day], before), daily[NET, day]
-            for i in range(4):
-                moment[i] += weight * row[i] * net
-                for j in range(i + 1):
-                    gram[i, j] += weight * row[i] * row[j]
+            row = (1.0, daily[DEMAND, day], -daily[SUN, day], before, daily[NET, day])
+            for i in range(5):
+                rows[i, day - first] = row[i]
+            weights[day - first] = weight
+        for i in range(5):
+            for j in range(min(i + 1, 4)):
+                total = 0.0
+                for day in range(stop - first):
+                    total += weights[day] * rows[i, day] * rows[j, day]
+                gram[i, j] = total
         if count < _LEAST_BASELINE_DAYS:
             return 0.0
         # Under clear skies the sun is too steady to tell β from a. Then a is taken to be small.
         gram[0, 0] *= 1.001
         factorise(gram, used, lower)
-        substitute(lower, moment, used, fit)
+        substitute(lower, gram[4], used, fit)
         scatter = 0.0
         for day in range(first, stop):
             residual = _residual(daily, day, fit) + fit[3] * daily[SUN, day] * (day < last)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from btm_spark.core.arrays import Floats
+from btm_spark.core.arrays import Bools, Floats, compiled
 from btm_spark.core.plus.daylight import Daylight
 
 TERMS = 2  # the variance of a meter's own error, and the deviation of the error that all share
@@ -16,17 +16,40 @@ _NORMAL_95 = 1.645
 
 
 def terms(
-    pv: Floats, cloud_variance: Floats, capacity: Floats, alone: Floats, light: Daylight
+    pv: Floats, cloud: Floats, capacity: Floats, alone: Floats, unit_kw: float, light: Daylight
 ) -> Floats:
-    """One meter's terms, (TERMS, slots), from arrays shaped (days, slots of the day) or (days, 1).
+    """One meter's terms in kW, (TERMS, slots), from (days, slots of the day) or (days, 1) arrays.
 
-    `alone` is 1 for a single roof, and less for a system that is as large as several.
+    `cloud` is the variance that passing cloud leaves in `pv`. `alone` is 1 for a single roof, and
+    less for a system that is as large as several.
     """
-    lasting = (_ORIENTATION * light.lean) ** 2 + _YIELD**2 * light.usual
-    variance = (_CLOUD * cloud_variance + capacity**2 * lasting) * light.possible
-    # The metered systems are a sample of the region's roofs, and all meters share its error.
-    shared = np.sqrt(variance / light.systems + (_BIAS * pv) ** 2)
-    return np.array([light.width**2 * alone * variance, light.width * shared]).reshape(TERMS, -1)
+    roof = light.lean, light.usual, light.possible
+    return _terms(pv, cloud, capacity, alone, *roof, light.systems, light.width * unit_kw)
+
+
+@compiled
+def _terms(
+    pv: Floats,
+    cloud: Floats,
+    capacity: Floats,
+    alone: Floats,
+    lean: Floats,
+    usual: Floats,
+    possible: Bools,
+    systems: float,
+    scale: float,
+) -> Floats:
+    days, slots = pv.shape
+    result = np.empty((TERMS, days, slots))
+    for day in range(days):
+        squared, share = capacity[day, 0] ** 2, alone[day, 0]
+        for slot in range(slots):
+            lasting = (_ORIENTATION * lean[day, slot]) ** 2 + _YIELD**2 * usual[day, slot]
+            roof = (_CLOUD / share * cloud[day, slot] + squared * lasting) * possible[day, slot]
+            result[0, day, slot] = scale**2 * share * roof
+            # The metered systems are a sample of the region's roofs, and all share its error.
+            result[1, day, slot] = scale * np.sqrt(roof / systems + (_BIAS * pv[day, slot]) ** 2)
+    return result.reshape(TERMS, days * slots)
 
 
 def interval(pv: Floats, uncertainty: Floats) -> tuple[Floats, Floats]:
