@@ -67,7 +67,9 @@ class SparkParcels:
     def collect(self) -> list[Parcel]:
         return [_open(*row) for row in self.frame.collect()]
 
-    def table(self, rows: Callable[[Any], _Batches], schema: pa.Schema) -> DataFrame:
+    def table(
+        self, rows: Callable[[Any], Iterable[pa.RecordBatch]], schema: pa.Schema
+    ) -> DataFrame:
         def run(batches: _Batches) -> _Batches:
             return (made for parcel in _opened(batches) for made in rows(parcel.value) if len(made))
 
