@@ -81,7 +81,10 @@ def main():
     arguments = parser.parse_args()
     options = {k: getattr(arguments, k) for k in ("days", "interval_minutes", "meters_per_feeder")}
 
-    with spark_session() as (spark, terminal), tempfile.TemporaryDirectory() as scratch:
+    with (
+        spark_session("table:large") as (spark, terminal),
+        tempfile.TemporaryDirectory() as scratch,
+    ):
         folders = {
             n: simulated(spark, arguments.folder, meters=n, **options) for n in arguments.meters
         }

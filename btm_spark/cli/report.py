@@ -30,7 +30,7 @@ def report(
     folder = Path(run).expanduser()
     # A run in a catalog or an object store has no folder on this machine.
     file = checked(output or (folder if folder.is_dir() else Path()) / "report.html")
-    with spark_session() as (spark, terminal):
+    with spark_session(run) as (spark, terminal):
         from btm_spark.pipeline.result import load_run
 
         with terminal("Write the report"):

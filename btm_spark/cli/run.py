@@ -47,7 +47,7 @@ def run(
         config, method=method, timezone=timezone, trace=trace or None, levels=level or None
     )
     settings.require_timezone()
-    with spark_session() as (spark, terminal):
+    with spark_session(*readings) as (spark, terminal):
         from btm_spark.pipeline.inputs import stored_library
         from btm_spark.pipeline.running import run_to
 
@@ -70,7 +70,7 @@ def update(
 ) -> None:
     """Continue a stored run with new days and late corrections."""
     settings = load_config(config)
-    with spark_session() as (spark, terminal):
+    with spark_session(*readings, f"{run}/state") as (spark, terminal):
         from btm_spark.pipeline.running import update_in
 
         read = reader(spark, readings, meters, terminal, scada)

@@ -9,7 +9,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
 _JAVA_NEEDED = 17
+# On less input than this, a job ends before the JVM's optimising compiler has paid for itself.
+_SMALL_BYTES = 50_000_000
 # Set by spark-submit, for Spark Connect, and on Databricks.
 _PLATFORM_VARIABLES = ("PYSPARK_GATEWAY_PORT", "SPARK_REMOTE", "DATABRICKS_RUNTIME_VERSION")
 
@@ -34,8 +36,8 @@ _JOB_SETTINGS = {
 
 
 @contextmanager
-def spark_session() -> Iterator[tuple[SparkSession, Terminal]]:
-    """A session, and the terminal that shows its stages."""
+def spark_session(*inputs: str | Path) -> Iterator[tuple[SparkSession, Terminal]]:
+    """A session to suit these inputs, and the terminal that shows its stages."""
     if find_spec("pyspark") is None:
         raise InputError(
             "PySpark is not installed. Install btm-spark with its extra: 'btm-spark[spark]'."
@@ -54,7 +56,7 @@ def spark_session() -> Iterator[tuple[SparkSession, Terminal]]:
     require_java()
     handle, log = tempfile.mkstemp(prefix="btm-spark-", suffix=".log")
     with terminal("Start Spark"), _stderr_to(handle):
-        spark = _local_session()
+        spark = _local_session(brief=_are_small(inputs))
     try:
         yield spark, terminal.watching(spark)
     except (InputError, KeyboardInterrupt):
@@ -97,7 +99,19 @@ def _platform_session() -> SparkSession:
     return spark
 
 
-def _local_session() -> SparkSession:
+def _are_small(inputs: Sequence[str | Path]) -> bool:
+    size = 0
+    for path in map(Path, inputs):
+        if not os.path.exists(path):  # a glob, a table or a remote file  # noqa: PTH110
+            return False
+        for file in path.rglob("*") if path.is_dir() else [path]:
+            size += file.stat().st_size if file.is_file() else 0
+            if size > _SMALL_BYTES:
+                return False
+    return True
+
+
+def _local_session(brief: bool) -> SparkSession:
     from pyspark.sql import SparkSession
 
     # Workers must have this interpreter's packages, whichever `python3` is first on the path.
@@ -106,7 +120,8 @@ def _local_session() -> SparkSession:
     cores = os.cpu_count() or 1
     settings = _JOB_SETTINGS | {
         "spark.driver.memory": f"{1024 + 512 * cores}m",
-        "spark.driver.extraJavaOptions": "-XX:+UseParallelGC",
+        "spark.driver.extraJavaOptions": "-XX:+UseParallelGC" + brief * " -XX:TieredStopAtLevel=1",
+        "spark.python.sql.dataFrameDebugging.enabled": "false",
         "spark.sql.shuffle.partitions": str(4 * cores),
         "spark.ui.enabled": "false",
         "spark.ui.showConsoleProgress": "false",

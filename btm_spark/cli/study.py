@@ -66,7 +66,7 @@ def study(
     settings.require_timezone()
     table, picture = (Path(output, f"{name}.{suffix}") for suffix in ("csv", "png"))
     _require_folder(output)
-    with spark_session() as (spark, terminal):
+    with spark_session(*readings) as (spark, terminal):
         from btm_spark.spreadsheet import write_csv
         from btm_spark.studies.api import run_study
 

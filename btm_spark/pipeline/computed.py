@@ -72,22 +72,20 @@ def store(result: Result, folder: Folder, earlier: Run | None = None) -> None:
     """Write to a held folder; for an update, on top of the `earlier` run that is there."""
     outcome = result._outcome
     span, tables = outcome.prepared.span, {}
-    # Small tables go into few files, though never into so few that one task has much to do.
-    files = 1 + outcome.prepared.tasks // 32
     for name in result.record["tables"]:
         if name not in GROWING:
-            tables[name] = result._compute(name).coalesce(files * (4 if name == "state" else 1))
+            tables[name] = result._compute(name)
             continue
-        for days, suffix in [("settled", ""), ("open", OPEN)][0 if span.checkpoint else 1 :]:
-            rows = outcome.table(name, days)  # type: ignore[arg-type]
-            tables[name + suffix] = rows.coalesce(files) if name == "capacity" else rows
+        tables[name + OPEN] = outcome.table(name, "open")
+        if span.checkpoint:
+            tables[name] = outcome.table(name, "settled")
     if earlier:
         result.record["run_id"] = earlier.record["run_id"]
         result.record["updates"] = earlier.record["updates"] + 1
         result.record["period"]["start"] = earlier.record["period"]["start"]
     if earlier and span.continues:
         settled = earlier.events.where(f"unix_seconds(detected_at) <= {span.start_seconds}")
-        tables["events"] = settled.unionByName(tables["events"]).coalesce(files)
+        tables["events"] = settled.unionByName(tables["events"]).repartition(1)
     with result._stages("Write the tables"):
         staging = folder.stage(tables)
     folder.commit(staging, result.record, extended=(*GROWING, "rejected") if earlier else ())

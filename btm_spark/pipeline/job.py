@@ -26,6 +26,10 @@ from btm_spark.pipeline.tables import SCHEMAS
 # Tables with rows for each day, whose settled part an update leaves alone.
 GROWING = ("estimates", "capacity", "trace")
 
+_TASKS_PER_SMALL_FILE = 16
+
+Statuses = Counter[tuple[str, str]]  # groups by level and status
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -33,11 +37,14 @@ class Outcome:
     prepared: Prepared
     parcels: dict[str, Parcels]  # by table
     notices: list[Notice]
-    statuses: Counter[tuple[str, str]]  # groups by level and status
+    statuses: Statuses
 
     def table(self, name: str, days: Days = "all") -> Any:
         rows = getattr(Rows(self.prepared.span, days), name) if name in GROWING else _as_it_is
-        return self.parcels[name].table(rows, SCHEMAS[name])
+        parcels, tasks = self.parcels[name], self.prepared.tasks
+        if name not in ("estimates", "trace"):
+            parcels = parcels.gathered(1 + tasks // _TASKS_PER_SMALL_FILE)
+        return parcels.table(rows, SCHEMAS[name])
 
 
 @dataclass(frozen=True)
@@ -60,10 +67,7 @@ class Job:
         with self.stages("Build the exemplar library"):
             library = self.learn(prepared, method)
         with self.stages("Estimate every group"):
-            results = self.run_loop(prepared, method, library)
-            statuses: Counter[tuple[str, str]] = sum(
-                values(results.tagged("statuses").collect(), "statuses"), Counter()
-            )
+            results, statuses = self._run_loop(prepared, method, library)
 
         span = prepared.span
         settled = self._stored_library if span.continues else None
@@ -95,21 +99,24 @@ class Job:
             raise _no_metered_pv(self.names, method)
         return library
 
-    def run_loop(self, prepared: Prepared, method: Method, library: Library) -> Parcels:
-        """Every group's results, computed once and tagged with their table's name."""
+    def _run_loop(
+        self, prepared: Prepared, method: Method, library: Library
+    ) -> tuple[Parcels, Statuses]:
+        """Every group's results, computed now and once, and tagged with their table's name."""
         exemplars, span, plan = library.exemplars(), prepared.span, prepared.plan
         blocks = prepared.cleaned.tagged("block")
         results = blocks.by_key(Estimator(method, exemplars, span), prepared.tasks).keep()
+        statuses = _statuses(results)
         if not plan.shared_places:
-            return results
+            return results, statuses
         finisher = Finisher(method, exemplars, span)
         shared = add_up(
             results.tagged("part"),
             plan.shared_places,
             tasks=max(2, prepared.tasks // 8),
             finish=lambda _, group: finisher([group]),
-        )
-        return results.union(shared.keep())
+        ).keep()
+        return results.union(shared), statuses + _statuses(shared)
 
     @property
     def _stored_library(self) -> StoredLibrary | None:
@@ -132,6 +139,10 @@ class Job:
                 'Fill in transformer_id or lateral_id, or set levels = ["meter"].'
             )
         return make_plan(meters, levels, self.earlier.meters if self.earlier else None)
+
+
+def _statuses(results: Parcels) -> Statuses:
+    return sum(values(results.tagged("statuses").collect(), "statuses"), Counter())
 
 
 def _as_it_is(batch: Any) -> list[Any]:

@@ -26,7 +26,6 @@ class Keeper:
     def keep(self, frame: DataFrame) -> DataFrame:
         if self._scratch_schema is None and _cache(frame):
             self._releases[id(frame)] = (frame, frame.unpersist)
-            frame.count()
             return frame
         spark, name = frame.sparkSession, f"btm_spark_scratch_{uuid4().hex}"
         table = quoted(self._scratch_schema, name) if self._scratch_schema else name

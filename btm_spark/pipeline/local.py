@@ -45,6 +45,9 @@ class LocalParcels:
             groups[parcel.key].append(parcel)
         return LocalParcels([made for group in groups.values() for made in stage(group)])
 
+    def gathered(self, tasks: int) -> "LocalParcels":
+        return self
+
     def keep(self) -> "LocalParcels":
         return self
 

@@ -35,6 +35,9 @@ class Parcels(Protocol):
 
     def by_key(self, stage: Stage, tasks: int) -> Self: ...
 
+    def gathered(self, tasks: int) -> Self:
+        """In so many partitions: each costs a call into Python, and a file."""
+
     def keep(self) -> Self:
         """Compute once, however often it is used."""
 

@@ -20,6 +20,9 @@ _SCHEMA = "key long, tag string, value binary"
 _ARROW_SCHEMA = pa.schema([("key", pa.int64()), ("tag", pa.string()), ("value", pa.binary())])
 _BATCH_BYTES = 4_000_000
 
+# From 4.0, Spark and the driver exchange Arrow tables directly, with no Python worker in between.
+_SPEAKS_ARROW = hasattr(DataFrame, "toArrow")
+
 _Batches = Iterator[pa.RecordBatch]
 
 
@@ -58,6 +61,9 @@ class SparkParcels:
         grouped = self.frame.repartition(tasks, "key").groupBy("key")
         return replace(self, frame=grouped.applyInPandas(run, _SCHEMA))
 
+    def gathered(self, tasks: int) -> "SparkParcels":
+        return replace(self, frame=self.frame.repartition(tasks))
+
     def keep(self) -> "SparkParcels":
         return replace(self, frame=self.keeper.keep(self.frame))
 
@@ -93,8 +99,12 @@ class SparkRunner:
         return SparkParcels(packed, self.keeper)
 
     def parcels(self, items: Iterable[Parcel]) -> SparkParcels:
-        rows = [_row(parcel) for parcel in items]
-        return SparkParcels(self.readings.sparkSession.createDataFrame(rows, _SCHEMA), self.keeper)
+        spark = self.readings.sparkSession
+        if _SPEAKS_ARROW:
+            frame = spark.createDataFrame(pa.Table.from_batches(_wrapped(items), _ARROW_SCHEMA))
+        else:
+            frame = spark.createDataFrame([_row(parcel) for parcel in items], _SCHEMA)
+        return SparkParcels(frame, self.keeper)
 
 
 def channel_code() -> Column:
@@ -120,8 +130,12 @@ def batches_of(frame: DataFrame, keeper: Keeper) -> SparkParcels:
 
 def to_pandas(frame: DataFrame) -> pd.DataFrame:
     """A small table on the driver, with instants in UTC whatever the session's zone and settings."""
-    batches = [parcel.value for parcel in batches_of(frame, Keeper()).collect()]
-    rows = pa.Table.from_batches(batches).to_pandas() if batches else frame.limit(0).toPandas()
+    if _SPEAKS_ARROW:
+        rows = frame.toArrow().to_pandas()
+    elif batches := [parcel.value for parcel in batches_of(frame, Keeper()).collect()]:
+        rows = pa.Table.from_batches(batches).to_pandas()
+    else:
+        rows = frame.limit(0).toPandas()
     for name, kind in frame.dtypes:
         if kind == "timestamp":
             rows[name] = pd.to_datetime(rows[name], utc=True)
