@@ -32,6 +32,8 @@ _JOB_SETTINGS = {
     "spark.sql.session.timeZone": "UTC",
     "spark.sql.parquet.outputTimestampType": "TIMESTAMP_MICROS",  # pandas then knows that it is UTC
     "spark.sql.execution.arrow.maxRecordsPerBatch": "50000",
+    # Under any lower limit, Spark 4 measures the batch after every row, which triples the scan's time.
+    "spark.sql.execution.arrow.maxBytesPerBatch": str(2**31 - 1),
 }
 
 

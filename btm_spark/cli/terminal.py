@@ -33,7 +33,9 @@ class Terminal(Stages):
         self._spinner = Spinner("dots")
 
     def watching(self, spark: SparkSession) -> Self:
-        if "connect" not in type(spark).__module__:
+        from btm_spark.pipeline.store.files import is_connect
+
+        if not is_connect(spark):
             self._tracker = spark.sparkContext.statusTracker()
         return self
 

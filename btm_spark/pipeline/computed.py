@@ -15,9 +15,11 @@ from btm_spark.pipeline.job import GROWING, Outcome
 from btm_spark.pipeline.keeper import Keeper
 from btm_spark.pipeline.names import TABLE_PREFIX
 from btm_spark.pipeline.notices import input_counts
+from btm_spark.pipeline.parcels import LazyTable
 from btm_spark.pipeline.progress import Stages
 from btm_spark.pipeline.rejected import passed_over
 from btm_spark.pipeline.result import Run
+from btm_spark.pipeline.spark_runner import as_frame
 from btm_spark.pipeline.store.folder import OPEN, Folder
 from btm_spark.pipeline.store.record import Record, new_record
 from btm_spark.pipeline.tables import table_names
@@ -55,7 +57,7 @@ class Result(Run):
         self.release()
 
     def _compute(self, name: str) -> DataFrame:
-        table = self._outcome.table(name)
+        table = as_frame(self._outcome.table(name))
         if name != "rejected":
             return table
         inputs, prepared = self._inputs, self._outcome.prepared
@@ -71,10 +73,11 @@ class Result(Run):
 def store(result: Result, folder: Folder, earlier: Run | None = None) -> None:
     """Write to a held folder; for an update, on top of the `earlier` run that is there."""
     outcome = result._outcome
-    span, tables = outcome.prepared.span, {}
+    span = outcome.prepared.span
+    tables: dict[str, DataFrame | LazyTable] = {}
     for name in result.record["tables"]:
         if name not in GROWING:
-            tables[name] = result._compute(name)
+            tables[name] = result.rejected if name == "rejected" else outcome.table(name)
             continue
         tables[name + OPEN] = outcome.table(name, "open")
         if span.checkpoint:
@@ -85,7 +88,7 @@ def store(result: Result, folder: Folder, earlier: Run | None = None) -> None:
         result.record["period"]["start"] = earlier.record["period"]["start"]
     if earlier and span.continues:
         settled = earlier.events.where(f"unix_seconds(detected_at) <= {span.start_seconds}")
-        tables["events"] = settled.unionByName(tables["events"]).repartition(1)
+        tables["events"] = settled.unionByName(result.events).repartition(1)
     with result._stages("Write the tables"):
         staging = folder.stage(tables)
     folder.commit(staging, result.record, extended=(*GROWING, "rejected") if earlier else ())

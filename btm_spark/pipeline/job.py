@@ -15,7 +15,7 @@ from btm_spark.pipeline.learn import Learner, Library
 from btm_spark.pipeline.library import StoredLibrary, library_rows
 from btm_spark.pipeline.methods import Method, choose_method
 from btm_spark.pipeline.notices import input_notices, library_notices
-from btm_spark.pipeline.parcels import Parcel, Parcels, Runner, add_up, values
+from btm_spark.pipeline.parcels import LazyTable, Parcel, Parcels, Runner, add_up, values
 from btm_spark.pipeline.plan import Plan, make_plan
 from btm_spark.pipeline.prepare import Names, Prepared, prepare
 from btm_spark.pipeline.progress import Stages
@@ -39,12 +39,12 @@ class Outcome:
     notices: list[Notice]
     statuses: Statuses
 
-    def table(self, name: str, days: Days = "all") -> Any:
+    def table(self, name: str, days: Days = "all") -> LazyTable:
         rows = getattr(Rows(self.prepared.span, days), name) if name in GROWING else _as_it_is
         parcels, tasks = self.parcels[name], self.prepared.tasks
         if name not in ("estimates", "trace"):
             parcels = parcels.gathered(1 + tasks // _TASKS_PER_SMALL_FILE)
-        return parcels.table(rows, SCHEMAS[name])
+        return LazyTable(parcels, rows, SCHEMAS[name])
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -57,12 +56,6 @@ class LocalParcels:
     def collect(self) -> list[Parcel]:
         return self.items
 
-    def table(
-        self, rows: Callable[[Any], Iterable[pa.RecordBatch]], schema: pa.Schema
-    ) -> pd.DataFrame:
-        batches = [batch for parcel in self.items for batch in rows(parcel.value)]
-        return pa.Table.from_batches(batches, schema).to_pandas()
-
 
 @dataclass(frozen=True)
 class LocalRunner:
@@ -104,7 +97,9 @@ class LocalResult:
     def __getattr__(self, name: str) -> pd.DataFrame:
         if name not in SCHEMAS:
             raise AttributeError(name)
-        setattr(self, name, self.outcome.table(name))
+        table = self.outcome.table(name)
+        batches = [batch for parcel in table.parcels.items for batch in table.rows(parcel.value)]
+        setattr(self, name, pa.Table.from_batches(batches, table.schema).to_pandas())
         return getattr(self, name)
 
     @property

@@ -46,15 +46,21 @@ class Parcels(Protocol):
 
     def collect(self) -> list[Parcel]: ...
 
-    def table(self, rows: Callable[[Any], Iterable[pa.RecordBatch]], schema: pa.Schema) -> Any:
-        """The runner's kind of data frame, holding the rows that each parcel's value gives."""
-
 
 class Runner(Protocol):
     def scan(self, function: Scan) -> Parcels:
         """Run over the readings: batches of meter_id, seconds, channel (a code) and kwh."""
 
     def parcels(self, items: Iterable[Parcel]) -> Parcels: ...
+
+
+@dataclass(frozen=True)
+class LazyTable:
+    """A table that is not laid out yet: the rows that each parcel's value gives."""
+
+    parcels: Any
+    rows: Callable[[Any], Iterable[pa.RecordBatch]]
+    schema: pa.Schema
 
 
 def values(parcels: Iterable[Parcel], tag: str) -> list[Any]:

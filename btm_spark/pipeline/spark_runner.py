@@ -7,13 +7,14 @@ from typing import Any
 
 import pandas as pd
 import pyarrow as pa
+from pyspark import TaskContext
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_schema
 
 from btm_spark.pipeline import pack
 from btm_spark.pipeline.keeper import Keeper
-from btm_spark.pipeline.parcels import Parcel, Scan, Stage
+from btm_spark.pipeline.parcels import LazyTable, Parcel, Scan, Stage
 
 # Values are pickled only in transit within one job. Nothing that is stored is a pickle.
 _SCHEMA = "key long, tag string, value binary"
@@ -73,14 +74,6 @@ class SparkParcels:
     def collect(self) -> list[Parcel]:
         return [_open(*row) for row in self.frame.collect()]
 
-    def table(
-        self, rows: Callable[[Any], Iterable[pa.RecordBatch]], schema: pa.Schema
-    ) -> DataFrame:
-        def run(batches: _Batches) -> _Batches:
-            return (made for parcel in _opened(batches) for made in rows(parcel.value) if len(made))
-
-        return self.frame.mapInArrow(run, from_arrow_schema(schema))
-
 
 @dataclass(frozen=True)
 class SparkRunner:
@@ -119,6 +112,26 @@ def channel_code() -> Column:
     )
 
 
+def as_frame(table: LazyTable) -> DataFrame:
+    rows = table.rows
+    return table.parcels.frame.mapInArrow(
+        lambda batches: _laid_out(rows, batches), from_arrow_schema(table.schema)
+    )
+
+
+def for_each_partition(table: LazyTable, action: Callable[[int, _Batches], None]) -> None:
+    """Give each partition's number and rows to `action`, in its own task."""
+    rows = table.rows
+
+    def run(batches: _Batches) -> _Batches:
+        task = TaskContext.get()
+        assert task is not None
+        action(task.partitionId(), _laid_out(rows, batches))
+        yield from ()
+
+    table.parcels.frame.mapInArrow(run, _SCHEMA).collect()
+
+
 def batches_of(frame: DataFrame, keeper: Keeper) -> SparkParcels:
     """A DataFrame's Arrow batches, a parcel each."""
 
@@ -140,6 +153,10 @@ def to_pandas(frame: DataFrame) -> pd.DataFrame:
         if kind == "timestamp":
             rows[name] = pd.to_datetime(rows[name], utc=True)
     return rows
+
+
+def _laid_out(rows: Callable[[Any], Iterable[pa.RecordBatch]], batches: _Batches) -> _Batches:
+    return (made for parcel in _opened(batches) for made in rows(parcel.value) if len(made))
 
 
 def _row(parcel: Parcel) -> tuple[int, str, bytes]:

@@ -146,7 +146,7 @@ class HadoopFiles:
 def files_at(spark: SparkSession, location: str | Path) -> Files:
     """The folder that Spark means by `location`."""
     text = str(location)
-    has_jvm = "connect" not in type(spark).__module__
+    has_jvm = not is_connect(spark)
     has_scheme = bool(re.match(r"[a-zA-Z][\w+.-]+:/", text))
     if text.startswith("file:"):
         return MountedFiles(Path(unquote(urlparse(text).path)))
@@ -164,6 +164,17 @@ def files_at(spark: SparkSession, location: str | Path) -> Files:
     ):
         return HadoopFiles(spark, text)
     return MountedFiles(Path(text).expanduser().absolute())
+
+
+def is_connect(spark: SparkSession) -> bool:
+    return "connect" in type(spark).__module__
+
+
+def plain_folder(files: Files) -> Path | None:
+    """The path, if it is on an ordinary file system; a Databricks volume only looks like one."""
+    if isinstance(files, MountedFiles) and not files.root.as_posix().startswith("/Volumes/"):
+        return files.root
+    return None
 
 
 def literal(uri: str) -> str:

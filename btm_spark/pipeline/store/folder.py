@@ -11,13 +11,15 @@ from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 from uuid import uuid4
 
 from pyspark.sql import DataFrame, SparkSession
 
 from btm_spark.errors import InputError
-from btm_spark.pipeline.store.files import files_at, literal
+from btm_spark.pipeline.parcels import LazyTable
+from btm_spark.pipeline.spark_runner import as_frame, for_each_partition
+from btm_spark.pipeline.store.direct import DirectWriter
+from btm_spark.pipeline.store.files import files_at, is_connect, literal, plain_folder
 from btm_spark.pipeline.store.lock import locked
 from btm_spark.pipeline.store.record import Record, parse_record
 
@@ -78,15 +80,12 @@ class Folder:
                 "be overwritten. Move it, or choose another output folder."
             )
 
-    def stage(self, tables: Mapping[str, DataFrame]) -> str:
+    def stage(self, tables: Mapping[str, DataFrame | LazyTable]) -> str:
         """Write tables where no reader looks, and return that place for `commit`."""
         staging = f"{_WORK}/job-{uuid4().hex}"
 
-        def write(name: str) -> None:
-            _writer(tables[name]).parquet(self._files.uri(f"{staging}/new/{name}"))
-
         with ThreadPoolExecutor(_WRITES_AT_ONCE) as pool:
-            list(pool.map(write, tables))
+            list(pool.map(lambda name: self._write(tables[name], f"{staging}/new/{name}"), tables))
         if sorted(tables) != self._files.children(f"{staging}/new"):
             raise InputError(
                 f"{self.name}: Spark wrote to a different file system than this process sees. "
@@ -123,6 +122,21 @@ class Folder:
             self._files.rename(name, new_name)
         self._files.delete(_JOURNAL)
 
+    def _write(self, table: DataFrame | LazyTable, name: str) -> None:
+        # Elsewhere, Python tasks may be kept from the files that Spark itself can write.
+        root = None if is_connect(self._spark) else plain_folder(self._files)
+        if isinstance(table, LazyTable) and root:
+            writer = DirectWriter(root / name, table.schema, uuid4().hex)
+            writer.folder.mkdir(parents=True)
+            for_each_partition(table, writer.write)
+            if not self._parts(name):
+                writer.write(0, [])  # so that an empty table still has its columns
+            return
+        frame = as_frame(table) if isinstance(table, LazyTable) else table
+        measured = [column for column in frame.columns if column.endswith("_kw")]
+        plain = {f"parquet.enable.dictionary#{column}": "false" for column in measured}
+        frame.write.options(**plain).parquet(self._files.uri(name))
+
     def _parts(self, folder: str) -> list[str]:
         return [file for file in self._files.children(folder) if file.endswith(".parquet")]
 
@@ -136,11 +150,3 @@ class Folder:
         for child in self._files.children(_WORK):
             if child.startswith("job-"):
                 self._files.delete(f"{_WORK}/{child}")
-
-
-def _writer(table: DataFrame) -> Any:
-    # Measured values hardly repeat, so a dictionary of them is wasted work.
-    measured = [name for name in table.columns if name.endswith("_kw")]
-    return table.write.options(
-        **{f"parquet.enable.dictionary#{name}": "false" for name in measured}
-    )

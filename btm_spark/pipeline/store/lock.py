@@ -9,7 +9,7 @@ from uuid import uuid4
 from filelock import FileLock, Timeout
 
 from btm_spark.errors import InputError
-from btm_spark.pipeline.store.files import Files, MountedFiles
+from btm_spark.pipeline.store.files import Files, plain_folder
 
 _RENEW_SECONDS = 20
 LEASE_SECONDS = 120
@@ -18,20 +18,21 @@ LEASE_SECONDS = 120
 @contextmanager
 def locked(files: Files, name: str) -> Iterator[None]:
     """Hold the lock file `name`, or raise InputError if another job does."""
-    if not isinstance(files, MountedFiles) or files.root.as_posix().startswith("/Volumes/"):
+    root = plain_folder(files)
+    if root is None:
         with _leased(files, name):
             yield
         return
     # The operating system frees this lock when its holder dies.
-    lock = FileLock(files.root / name, timeout=0)
+    lock = FileLock(root / name, timeout=0)
     try:
-        (files.root / name).parent.mkdir(parents=True, exist_ok=True)
+        (root / name).parent.mkdir(parents=True, exist_ok=True)
         lock.acquire()
     except Timeout:
-        raise _busy(str(files.root), "Wait for it to end") from None
+        raise _busy(str(root), "Wait for it to end") from None
     except OSError as error:
         raise InputError(
-            f"{files.root}: cannot write here ({error.strerror}). Choose another output folder."
+            f"{root}: cannot write here ({error.strerror}). Choose another output folder."
         ) from None
     try:
         yield
