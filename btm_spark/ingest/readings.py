@@ -119,7 +119,10 @@ def _pass_on(
         detected.append(Detected(max(len(table.files), 1), table.name, {"layout": "canonical"}))
     rejected = spark.sql("SELECT '' AS file, '' AS row, '' AS reason WHERE false")
     notices = list_notices(Plan(config.readings), Tally(), skipped)
-    return Ingested(reduce(lambda a, b: a.union(b), frames), rejected, detected, None, notices)
+    only_files = all(table.files for table in tables)
+    files = tuple(file.path for table in tables for file in table.files if only_files)
+    readings = reduce(lambda a, b: a.union(b), frames)
+    return Ingested(readings, rejected, detected, None, notices, files)
 
 
 def _values_in_files(plan: Plan, samples: Samples) -> float:

@@ -44,3 +44,4 @@ class Ingested:
     detected: list[Detected]
     counts: Counts | None
     notices: list[Notice]
+    files: tuple[str, ...] = ()  # the Parquet files passed on, if there was nothing else

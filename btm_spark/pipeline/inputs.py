@@ -16,7 +16,7 @@ from btm_spark.pipeline.keeper import Keeper
 from btm_spark.pipeline.library import StoredLibrary
 from btm_spark.pipeline.prepare import Names
 from btm_spark.pipeline.result import load_run
-from btm_spark.pipeline.spark_runner import to_pandas
+from btm_spark.pipeline.spark_runner import SparkRunner, to_pandas
 from btm_spark.pipeline.store.files import files_at, literal
 
 Table: TypeAlias = DataFrame | pd.DataFrame
@@ -32,6 +32,9 @@ class Inputs:
     notices: tuple[Notice, ...] = ()
     scada: DataFrame | str | Path | None = None
     feeder_losses: Mapping[str, FeederLosses] = field(default_factory=dict)  # once they are known
+
+    def runner(self, keeper: Keeper) -> SparkRunner:
+        return SparkRunner(self.readings, keeper, self.ingested.files if self.ingested else ())
 
 
 def session_of(readings: DataFrame | ingest.Ingested) -> SparkSession:

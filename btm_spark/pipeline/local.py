@@ -5,14 +5,13 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from btm_spark.config.load import ConfigSource, load_config
 from btm_spark.errors import Notice
 from btm_spark.ingest import canonical_meters
-from btm_spark.pipeline import pack
+from btm_spark.pipeline.direct_scan import scan_columns
 from btm_spark.pipeline.earlier import Earlier, from_table
 from btm_spark.pipeline.job import Job, Outcome
 from btm_spark.pipeline.library import StoredLibrary
@@ -62,27 +61,10 @@ class LocalRunner:
     readings: pd.DataFrame  # canonical; timestamps without a zone are UTC
 
     def scan(self, function: Scan) -> LocalParcels:
-        readings = self.readings
-        instants = pd.to_datetime(readings["timestamp"], utc=True).dt.tz_localize(None)
-        kwh = readings["kwh"].to_numpy(dtype=float)
-        names = readings["channel"] if "channel" in readings else pd.Series("net", readings.index)
-        channel = np.select(
-            [
-                readings["meter_id"].isna() | instants.isna(),
-                ~np.isfinite(kwh),
-                names.isna() | (names == "net"),
-                names == "generation",
-            ],
-            [pack.UNUSABLE, pack.NO_VALUE, pack.NET, pack.GENERATION],
-            pack.UNUSABLE,
-        )
-        columns = {
-            "meter_id": pa.array(readings["meter_id"]).cast(pa.string()),
-            "seconds": instants.to_numpy().astype("datetime64[s]").astype(np.int64),
-            "channel": channel.astype(np.int8),
-            "kwh": kwh,
-        }
-        return LocalParcels(list(function(pa.table(columns).to_batches(100_000))))
+        readings = self.readings.filter(["meter_id", "timestamp", "channel", "kwh"])
+        readings = readings.assign(timestamp=pd.to_datetime(readings["timestamp"], utc=True))
+        batches = pa.Table.from_pandas(readings, preserve_index=False).to_batches(250_000)
+        return LocalParcels(list(function(map(scan_columns, batches))))
 
     def parcels(self, items: Iterable[Parcel]) -> LocalParcels:
         return LocalParcels(list(items))

@@ -25,7 +25,7 @@ from btm_spark.pipeline.progress import Stages
 from btm_spark.pipeline.result import Run, load_run
 from btm_spark.pipeline.scada import prepare_with_heads
 from btm_spark.pipeline.scada_input import read_heads
-from btm_spark.pipeline.spark_runner import SparkRunner, batches_of, to_pandas
+from btm_spark.pipeline.spark_runner import batches_of, to_pandas
 from btm_spark.pipeline.store.catalog import Catalog
 from btm_spark.pipeline.store.folder import Folder
 from btm_spark.pipeline.tables import table_names
@@ -41,7 +41,7 @@ def compute(config: Config, read: Reader, library: StoredLibrary | None, stages:
     keeper = Keeper(config.scratch_schema)
     try:
         inputs = read(config, keeper)
-        runner = SparkRunner(inputs.readings, keeper)
+        runner = inputs.runner(keeper)
         job = Job(runner, config, inputs.names, stages, inputs.weather, library)
         prepared, inputs = _prepare(job, inputs.meters, inputs, keeper, {})
         return Result(job.estimate(prepared), inputs, keeper, stages)
@@ -89,7 +89,7 @@ def update_in(
             inputs = read(settings, keeper)
             with stages("Open the stored run"):
                 earlier = _earlier(run, folder, keeper)
-            runner = SparkRunner(inputs.readings, keeper)
+            runner = inputs.runner(keeper)
             job = Job(runner, settings, inputs.names, stages, inputs.weather, earlier=earlier)
             meters = earlier.listed if inputs.meters is None else inputs.meters
             losses = run.record.get("feeder_losses", {})

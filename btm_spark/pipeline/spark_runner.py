@@ -12,9 +12,10 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_schema
 
-from btm_spark.pipeline import pack
+from btm_spark.pipeline import direct_scan, pack
 from btm_spark.pipeline.keeper import Keeper
 from btm_spark.pipeline.parcels import LazyTable, Parcel, Scan, Stage
+from btm_spark.pipeline.store.files import is_connect
 
 # Values are pickled only in transit within one job. Nothing that is stored is a pickle.
 _SCHEMA = "key long, tag string, value binary"
@@ -79,8 +80,19 @@ class SparkParcels:
 class SparkRunner:
     readings: DataFrame  # canonical
     keeper: Keeper
+    files: Sequence[str] = ()  # Parquet files that hold just these readings, as they are
 
     def scan(self, function: Scan) -> SparkParcels:
+        spark = self.readings.sparkSession
+        if shares := [] if is_connect(spark) else direct_scan.plan_tasks(self.files):
+
+            def run(numbers: _Batches) -> _Batches:
+                own = [g for batch in numbers for n in batch["id"].to_pylist() for g in shares[n]]
+                return _wrapped(function(direct_scan.read(own)))
+
+            tasks = spark.range(len(shares), numPartitions=len(shares))
+            return SparkParcels(tasks.mapInArrow(run, _SCHEMA), self.keeper)
+
         # Integer seconds, never timestamps: pandas would merge the two autumn hours.
         rows = self.readings.select(
             "meter_id",

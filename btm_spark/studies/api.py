@@ -47,9 +47,7 @@ def run_study(
     with Keeper(config.scratch_schema) as keeper:
         physical = {"method": "physical"} if name in _ALL_METHODS else {}
         inputs = read(config.model_copy(update=physical), keeper)
-        job = Job(
-            SparkRunner(inputs.readings, keeper), config, inputs.names, stages, inputs.weather
-        )
+        job = Job(inputs.runner(keeper), config, inputs.names, stages, inputs.weather)
         known, truth_name = None, str(truth) if isinstance(truth, str | Path) else "truth"
         if truth is not None:
             # The settings that describe the readings' export need not hold for this table.

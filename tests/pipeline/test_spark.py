@@ -7,8 +7,10 @@ import pytest
 from pyspark.sql import functions as F
 
 import btm_spark
-from btm_spark.pipeline import plan
-from btm_spark.pipeline.spark_runner import to_pandas
+from btm_spark.pipeline import direct_scan, plan
+from btm_spark.pipeline.keeper import Keeper
+from btm_spark.pipeline.parcels import Parcel
+from btm_spark.pipeline.spark_runner import SparkRunner, to_pandas
 from tests.pipeline.utility import KEYS, ZONE, assert_same, run, settings, simulated, to_spark
 
 ODD_IDS = ["a/b", 'it\'s "x"', " 变压器 ١", "<script>", "=1+1", "`; DROP TABLE x; --", "007"]
@@ -66,3 +68,51 @@ def test_faults_are_input_errors(spark):
         btm_spark.disaggregate(utility.readings, utility.meters, settings())
     with pytest.raises(btm_spark.InputError, match="no time zone is set"):
         btm_spark.disaggregate(spark.range(1), utility.meters)
+
+
+@pytest.mark.parametrize("writer", ["pandas", "spark"])
+def test_scanning_files_directly_equals_sparks_own_scan(spark, tmp_path, writer):
+    rows = simulated().readings.head(50).copy()
+    for place, (column, value) in enumerate(
+        [
+            ("meter_id", None),
+            ("timestamp", pd.NaT),
+            ("kwh", None),
+            ("kwh", float("-inf")),
+            ("channel", None),
+            ("channel", "kvarh"),
+            ("channel", "generation"),
+        ]
+    ):
+        rows.loc[place, column] = value
+    frame = to_spark(spark, rows, tmp_path / "pandas")
+    frame.repartition(3).write.parquet(str(tmp_path / "spark"))  # INT96 timestamps
+    files = [
+        str(path)
+        for path in [tmp_path / writer, *(tmp_path / writer).glob("*.parquet")]
+        if path.is_file()
+    ]
+    assert direct_scan.plan_tasks(files)
+
+    def scanned(files):
+        parcels = SparkRunner(frame, Keeper(), files).scan(
+            lambda batches: (Parcel(0, "", b) for b in batches)
+        )
+        table = pd.concat(parcel.value.to_pandas() for parcel in parcels.collect())
+        return sorted(table["channel"]), sorted(
+            table.query("channel >= 0").astype({"seconds": int}).to_numpy().tolist()
+        )
+
+    assert scanned(files) == scanned([])
+
+
+def test_files_that_spark_would_read_otherwise_are_left_to_it(tmp_path):
+    rows = simulated().readings.head(5)
+    for name, changed in {
+        "wall-clock": rows.assign(timestamp=rows["timestamp"].dt.tz_localize(None)),
+        "numeric-ids": rows.assign(meter_id=7.0),
+        "other-spelling": rows.rename(columns={"channel": "Channel"}),
+        "channel=generation": rows.drop(columns="channel"),
+    }.items():
+        changed.to_parquet(tmp_path / name, index=False)
+        assert not direct_scan.plan_tasks([str(tmp_path / name)])
