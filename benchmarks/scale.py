@@ -3,7 +3,8 @@
 python benchmarks/scale.py FOLDER [--meters 10000] [--days 365] [--interval-minutes 60]
 
 (a) a bare scan; (b) the empty plan: join, sum by transformer and hour, identity applyInPandas, write;
-(c) the job, with all levels and tables. FOLDER keeps the simulated input for the next time.
+(c) the job, with all levels and tables; (d) the same from a DataFrame, which Spark itself must scan.
+FOLDER keeps the simulated input for the next time.
 """
 
 import argparse
@@ -17,7 +18,7 @@ from pathlib import Path
 import psutil
 from pyspark.sql import functions as F
 
-from btm_spark import load_config
+from btm_spark import disaggregate, load_config, read_meters
 from btm_spark.cli.run import reader
 from btm_spark.cli.session import spark_session
 from btm_spark.pipeline.running import run_to
@@ -63,6 +64,13 @@ def job(spark, terminal, folder, output):
     run_to(spark, output, load_config(folder / "config.toml"), read, None, terminal)
 
 
+def job_from_frame(spark, folder, output):
+    readings = spark.read.parquet(str(folder / "readings.parquet"))
+    meters = read_meters(spark, folder / "meters.csv")
+    with disaggregate(readings, meters, folder / "config.toml") as result:
+        result.save(output)
+
+
 def simulated(spark, root, **options):
     folder = root / "-".join(str(value) for value in options.values())
     if not (folder / "config.toml").exists():
@@ -77,7 +85,7 @@ def main():
     parser.add_argument("--days", type=int, default=365)
     parser.add_argument("--interval-minutes", type=int, default=60)
     parser.add_argument("--meters-per-feeder", type=int, default=2000)
-    parser.add_argument("--only-job", action="store_true", help="leave out (a) and (b)")
+    parser.add_argument("--only-job", action="store_true", help="time only (c)")
     arguments = parser.parse_args()
     options = {k: getattr(arguments, k) for k in ("days", "interval_minutes", "meters_per_feeder")}
 
@@ -88,9 +96,7 @@ def main():
         folders = {
             n: simulated(spark, arguments.folder, meters=n, **options) for n in arguments.meters
         }
-        print(
-            "Warming up: starting workers and compiling are paid once, and left out of all three."
-        )
+        print("Warming up: starting workers and compiling are paid once, and left out.")
         small = simulated(spark, arguments.folder, meters=300, days=90)
         empty_plan(spark, small, f"{scratch}/warm-empty")
         job(spark, terminal, small, f"{scratch}/warm")
@@ -105,10 +111,13 @@ def main():
                     rows.write.format("noop").mode("overwrite").save()
                 with measured(seconds, "(b) empty plan"):
                     empty_plan(spark, folder, f"{scratch}/empty-{meters}")
+                with measured(seconds, "(d) from a frame"):
+                    job_from_frame(spark, folder, f"{scratch}/frame-{meters}")
+            floor = seconds.get("(b) empty plan")
             for name, spent in sorted(seconds.items()):
-                print(f"{name:<16}{spent:7.1f} s")
-            if not arguments.only_job:
-                print(f"(c) / (b) = {seconds['(c) job'] / seconds['(b) empty plan']:.2f}")
+                print(
+                    f"{name:<18}{spent:7.1f} s" + (f"{spent / floor:7.2f} × (b)" if floor else "")
+                )
             print("Peak memory in (c), MB:", dict(peak_mb))
 
 

@@ -8,15 +8,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from btm_spark.core.arrays import Floats, State, compiled, inlined
+from btm_spark.core.arrays import Floats, Ints, State, compiled, inlined
 
 # Indexing by unsigned numbers spares numba its check for negative ones.
 Unsigned = NDArray[np.uint64]
 
 # 1 − correlation² below which two columns count as one.
 _SINGULAR = 1e-12
-# Weights below e^−80 are zero: they change no digit, and subnormal numbers are slow.
-_NEGLIGIBLE_LOG_WEIGHT = -80.0
+# Weights below e^−40 are zero: they change no digit of a sum with the largest.
+_NEGLIGIBLE_LOG_WEIGHT = -40.0
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,8 @@ def rgvp(
     The returned state stands just before slot `checkpoint`. Given back with the series from that
     slot on, it continues the same game.
     """
+    if not (len(demand) and len(solar)):
+        raise ValueError("the game needs at least one demand and one solar exemplar")
     series, lead = stack_after(state, net, demand, solar)
     window = min(window, series.shape[1])
     split = lead + (len(net) if checkpoint is None else checkpoint)
@@ -90,32 +92,35 @@ def _play(
     steps: Floats,
 ) -> None:
     size, slots = series.shape
+    # These bounds always hold. Stating them lets the compiler drop its checks for negative indices.
+    size = max(size, 3)
+    demands = min(max(demands, 1), size - 2)
     experts = net = size - 1
-    # The window as a ring, since sums over it do not care about order; then the two composites.
-    rows = np.zeros((size + 2, window))
-    demand, solar = size, size + 1
+    # The window as a ring, since sums over it do not care about order; then room for the composites.
+    rows, sample = np.zeros((size + 2, window)), np.zeros(size)
     pair, left, right = _pairs(size)
     products, block_ends = np.zeros((window, len(left))), np.zeros((window + 1, len(left)))
     block_start, gram = np.zeros(len(left)), np.zeros(len(left))
     weights, with_demand, with_solar = np.zeros(experts), np.zeros(size), np.zeros(size)
-    # A fit is own × an exemplar + α × demand + β × solar: one per expert, then the player's.
-    fits, losses = np.zeros((size + 3, 3)), np.zeros(size + 3)
+    # A fit pairs a row with the other side's composite: one fit for each expert, then the player's.
+    fitted_row, fits, losses = np.arange(size + 3), np.zeros((size + 3, 2)), np.zeros(size + 3)
+    fitted_row[size:] = net  # padding for the passes of four
     player = experts
     demand_rate = np.sqrt(8 * np.log(demands) / window)
     solar_rate = np.sqrt(8 * np.log(experts - demands) / window)
 
     for slot in range(slots):
-        place = slot % window
+        place = max(slot % window, 0)
         for i in range(size):
-            rows[i, place] = series[i, slot]
-        _slide_gram(rows, place, left, right, products, block_start, block_ends, gram)
+            rows[i, place] = sample[i] = series[i, slot]
+        _slide_gram(sample, place, left, right, products, block_start, block_ends, gram)
         if slot < window - 1:
             continue
 
         _exponential_weights(regret, 0, demands, demand_rate, weights)
         _exponential_weights(regret, demands, experts, solar_rate, weights)
-        _compose(rows, gram, pair, weights, 0, demands, demand, with_demand)
-        _compose(rows, gram, pair, weights, demands, experts, solar, with_solar)
+        demand = _compose(rows, gram, pair, weights, 0, demands, size, with_demand)
+        solar = _compose(rows, gram, pair, weights, demands, experts, size + 1, with_solar)
         pp = pg = gg = 0.0
         for i in range(experts):
             if i < demands:
@@ -125,15 +130,17 @@ def _play(
                 gg += weights[i] * with_solar[i]
 
         alpha, beta = _separate(pp, pg, gg, with_demand[net], with_solar[net])
-        fits[player, 1], fits[player, 2] = alpha, beta
+        fitted_row[player], fits[player, 0], fits[player, 1] = solar, beta, alpha
         for i in range(experts):
             own, fit = gram[pair[i, i]], gram[pair[i, net]]
             if i < demands:
-                fits[i, 0], fits[i, 2] = _separate(own, with_solar[i], gg, fit, with_solar[net])
+                fits[i, 0], fits[i, 1] = _separate(own, with_solar[i], gg, fit, with_solar[net])
             else:
                 fits[i, 1], fits[i, 0] = _separate(pp, with_demand[i], own, with_demand[net], fit)
-        for first in range(0, size, 4):
-            _four_absolute_residuals(rows, fits, first, losses)
+        for first in range(0, demands, 4):
+            _four_absolute_residuals(rows, net, solar, fitted_row, fits, first, losses)
+        for first in range(demands, size, 4):
+            _four_absolute_residuals(rows, net, demand, fitted_row, fits, first, losses)
         for i in range(experts):
             regret[i] += losses[player] - losses[i]
             if slot == checkpoint - 1:
@@ -163,7 +170,7 @@ def _pairs(size: int) -> tuple[Unsigned, Unsigned, Unsigned]:
 
 @inlined
 def _slide_gram(
-    rows: Floats,
+    sample: Floats,
     place: int,
     left: Unsigned,
     right: Unsigned,
@@ -178,7 +185,8 @@ def _slide_gram(
     """
     now, later = np.uint64(place), np.uint64(place + 1)
     for k in range(len(gram)):
-        products[now, k] = rows[left[k], now] * rows[right[k], now]
+        products[now, k] = sample[left[k]] * sample[right[k]]
+    for k in range(len(gram)):  # on its own, so that it vectorises
         block_start[k] += products[now, k]
         gram[k] = block_start[k] + block_ends[later, k]
     if place == len(products) - 1:
@@ -203,8 +211,9 @@ def _exponential_weights(regret: Floats, first: int, stop: int, rate: float, out
         else:
             out[i] = np.exp(exponent) if exponent > _NEGLIGIBLE_LOG_WEIGHT else 0.0
         total += out[i]
-    for i in range(first, stop):
-        out[i] /= total
+    if total > 1.0:
+        for i in range(first, stop):
+            out[i] /= total
 
 
 @inlined
@@ -217,17 +226,20 @@ def _compose(
     stop: int,
     into: int,
     with_each: Floats,
-) -> None:
-    """Write a composite exemplar into a row (eq. 5), and its inner product with every series."""
+) -> int:
+    """The row that holds a composite exemplar (eq. 5). Writes its inner product with every series."""
     keep = 0.0
     for i in range(first, stop):
         weight = weights[i]
         if weight > 0.0:
-            for t in range(rows.shape[1]):
-                rows[into, t] = keep * rows[into, t] + weight * rows[i, t]
             for j in range(len(with_each)):
                 with_each[j] = keep * with_each[j] + weight * gram[pair[i, j]]
+            if weight == 1.0 and keep == 0.0:  # as it soon is
+                return i
+            for t in range(rows.shape[1]):
+                rows[into, t] = keep * rows[into, t] + weight * rows[i, t]
             keep = 1.0
+    return into
 
 
 @inlined
@@ -242,15 +254,17 @@ def _separate(pp: float, pg: float, gg: float, pn: float, gn: float) -> tuple[fl
 
 
 @inlined
-def _four_absolute_residuals(rows: Floats, fits: Floats, first: int, losses: Floats) -> None:
+def _four_absolute_residuals(
+    rows: Floats, net: int, other: int, fitted_row: Ints, fits: Floats, first: int, losses: Floats
+) -> None:
     """The ℓ1 residuals of four fits (eq. 10) in one vectorised pass over the window."""
-    net, demand, solar = len(rows) - 3, len(rows) - 2, len(rows) - 1
-    a, b, c, d = first, first + 1, first + 2, min(first + 3, solar)
+    a, b, c, d = first, first + 1, first + 2, first + 3
+    row_a, row_b, row_c, row_d = fitted_row[a], fitted_row[b], fitted_row[c], fitted_row[d]
     loss_a = loss_b = loss_c = loss_d = 0.0
     for t in range(rows.shape[1]):
-        n, p, g = rows[net, t], rows[demand, t], rows[solar, t]
-        loss_a += abs(n - fits[a, 0] * rows[a, t] - fits[a, 1] * p - fits[a, 2] * g)
-        loss_b += abs(n - fits[b, 0] * rows[b, t] - fits[b, 1] * p - fits[b, 2] * g)
-        loss_c += abs(n - fits[c, 0] * rows[c, t] - fits[c, 1] * p - fits[c, 2] * g)
-        loss_d += abs(n - fits[d, 0] * rows[d, t] - fits[d, 1] * p - fits[d, 2] * g)
-    losses[a], losses[b], losses[c], losses[first + 3] = loss_a, loss_b, loss_c, loss_d
+        n, shared = rows[net, t], rows[other, t]
+        loss_a += abs(n - fits[a, 0] * rows[row_a, t] - fits[a, 1] * shared)
+        loss_b += abs(n - fits[b, 0] * rows[row_b, t] - fits[b, 1] * shared)
+        loss_c += abs(n - fits[c, 0] * rows[row_c, t] - fits[c, 1] * shared)
+        loss_d += abs(n - fits[d, 0] * rows[row_d, t] - fits[d, 1] * shared)
+    losses[a], losses[b], losses[c], losses[d] = loss_a, loss_b, loss_c, loss_d

@@ -26,6 +26,7 @@ from btm_spark.pipeline.tables import SCHEMAS
 # Tables with rows for each day, whose settled part an update leaves alone.
 GROWING = ("estimates", "capacity", "trace")
 
+_LARGE = ("estimates", "trace")
 _TASKS_PER_SMALL_FILE = 16
 
 Statuses = Counter[tuple[str, str]]  # groups by level and status
@@ -41,10 +42,7 @@ class Outcome:
 
     def table(self, name: str, days: Days = "all") -> LazyTable:
         rows = getattr(Rows(self.prepared.span, days), name) if name in GROWING else _as_it_is
-        parcels, tasks = self.parcels[name], self.prepared.tasks
-        if name not in ("estimates", "trace"):
-            parcels = parcels.gathered(1 + tasks // _TASKS_PER_SMALL_FILE)
-        return LazyTable(parcels, rows, SCHEMAS[name])
+        return LazyTable(self.parcels[name], rows, SCHEMAS[name])
 
 
 @dataclass(frozen=True)
@@ -76,12 +74,16 @@ class Job:
             "meters": to_table(prepared.meters),
             "state": state_parcel(library.region_states).value,
         }
-        driver = {
-            name: self.runner.parcels([Parcel(0, name, rows)]) for name, rows in from_driver.items()
-        }
-        parcels = {name: results.tagged(name) for name in SCHEMAS} | driver
-        parcels["rejected"] = prepared.cleaned.tagged("rejected")
-        parcels["state"] = results.union(prepared.cleaned).tagged("state").union(driver["state"])
+        driver = self.runner.parcels(Parcel(0, name, rows) for name, rows in from_driver.items())
+        # Taken out once, so that each small table does not read through all the series again.
+        small = (
+            results.union(prepared.cleaned)
+            .tagged(*(name for name in SCHEMAS if name not in _LARGE))
+            .union(driver)
+            .gathered(1 + prepared.tasks // _TASKS_PER_SMALL_FILE)
+            .keep()
+        )
+        parcels = {name: (results if name in _LARGE else small).tagged(name) for name in SCHEMAS}
         notices = [*input_notices(prepared), *library_notices(library)]
         return Outcome(self.config, prepared, parcels, notices, statuses)
 
