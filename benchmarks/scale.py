@@ -3,8 +3,8 @@
 python benchmarks/scale.py FOLDER [--meters 10000] [--days 365] [--interval-minutes 60]
 
 (a) a bare scan; (b) the empty plan: join, sum by transformer and hour, identity applyInPandas, write;
-(c) the job, with all levels and tables; (d) the same from a DataFrame, which Spark itself must scan.
-FOLDER keeps the simulated input for the next time.
+(c) the job, with all levels and tables; (d) the same from a DataFrame, which Spark itself must scan;
+(e) an update with one more day. FOLDER keeps the simulated input for the next time.
 """
 
 import argparse
@@ -18,7 +18,7 @@ from pathlib import Path
 import psutil
 from pyspark.sql import functions as F
 
-from btm_spark import disaggregate, load_config, read_meters
+from btm_spark import disaggregate, load_config, read_meters, update
 from btm_spark.cli.run import reader
 from btm_spark.cli.session import spark_session
 from btm_spark.pipeline.running import run_to
@@ -71,6 +71,15 @@ def job_from_frame(spark, folder, output):
         result.save(output)
 
 
+def one_more_day(spark, folder, path):
+    """The last day's readings, moved on by a day."""
+    rows = spark.read.parquet(str(folder / "readings.parquet"))
+    seconds = F.unix_seconds("timestamp")
+    last_day = rows.where(seconds > rows.select(F.max(seconds)).first()[0] - 86_400)
+    last_day.withColumn("timestamp", F.timestamp_seconds(seconds + 86_400)).write.parquet(path)
+    return spark.read.parquet(path)
+
+
 def simulated(spark, root, **options):
     folder = root / "-".join(str(value) for value in options.values())
     if not (folder / "config.toml").exists():
@@ -85,7 +94,7 @@ def main():
     parser.add_argument("--days", type=int, default=365)
     parser.add_argument("--interval-minutes", type=int, default=60)
     parser.add_argument("--meters-per-feeder", type=int, default=2000)
-    parser.add_argument("--only-job", action="store_true", help="time only (c)")
+    parser.add_argument("--only-job", action="store_true", help="time only (c) and (e)")
     arguments = parser.parse_args()
     options = {k: getattr(arguments, k) for k in ("days", "interval_minutes", "meters_per_feeder")}
 
@@ -105,6 +114,9 @@ def main():
             seconds, peak_mb = {}, Counter()
             with measured(seconds, "(c) job", peak_mb):
                 job(spark, terminal, folder, f"{scratch}/job-{meters}")
+            news = one_more_day(spark, folder, f"{scratch}/news-{meters}")
+            with measured(seconds, "(e) update, a day"):
+                update(f"{scratch}/job-{meters}", news)
             if not arguments.only_job:
                 with measured(seconds, "(a) scan"):
                     rows = spark.read.parquet(str(folder / "readings.parquet"))

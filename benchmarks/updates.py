@@ -47,7 +47,7 @@ def main() -> None:
     }
     print("PV MAPE %", pd.DataFrame(errors).round(2), sep="\n")
     print(
-        f"\nAn update takes {pd.Series(seconds).median() / whole_seconds:.2f} of a full run's time."
+        f"\nCPU seconds: {pd.Series(seconds).median():.1f} an update, {whole_seconds:.1f} a full run"
     )
     events = pd.concat(result.events for result in results[1:]).query("detected_at > @since")
     print("\nEvents that the updates raised")

@@ -1,9 +1,9 @@
 """Split smart-meter net demand into PV generation and native demand."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from btm_spark.errors import InputError, Notice
+from btm_spark.lazy import loader
 from btm_spark.version import __version__
 
 if TYPE_CHECKING:
@@ -27,20 +27,13 @@ __all__ = [
     "update",
 ]
 
-# Loaded on first use, so that `--help` and the mathematics need neither Spark nor its start-up time.
 _HOMES = {
     "config": ("Config", "load_config"),
     "pipeline.api": ("disaggregate", "read_meters", "read_readings", "update"),
     "pipeline.computed": ("Result",),
     "pipeline.result": ("Run", "load_run"),
 }
-
-
-def __getattr__(name: str) -> Any:
-    for module, names in _HOMES.items():
-        if name in names:
-            return getattr(import_module(f"{__name__}.{module}"), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+__getattr__ = loader(__name__, _HOMES)
 
 
 def __dir__() -> list[str]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from btm_spark.core.arrays import Bools, Floats, Ints, compiled
-from btm_spark.core.clock import Clock
+from btm_spark.core.clock import DAY_SECONDS, Clock
 
 LONGEST_INTERVAL_SECONDS = 3600
 
@@ -62,15 +62,17 @@ def corrected(old: Readings, new: Readings) -> tuple[Readings, int]:
     return distinct(joined([old.where(~replaced), new]))[0], len(new.kwh) - int(same.sum())
 
 
-def reading_lengths(seconds: Ints, expected: int = 0) -> Ints:
+def reading_lengths(readings: Readings, expected: int = 0) -> Ints:
     """The seconds that each reading covers, from the spacing of the sorted stamps.
 
     A meter may change its interval midway. Where the stamps show no steady spacing, the interval is
     `expected` if that is known, and else the longest that fits them all.
     """
+    seconds = readings.seconds
     lengths = _steady_steps(np.require(seconds, requirements=["C", "W"]))
     if len(lengths) and lengths[0] == 0:
         lengths[:] = expected or _fitting_step(np.diff(seconds))
+    _undo_regular_gaps(lengths, readings.kwh)
     return lengths
 
 
@@ -79,6 +81,26 @@ def to_power(readings: Readings, lengths: Ints, clock: Clock) -> Floats:
     since_start = readings.seconds - clock.day_start(clock.first_day)
     kwh = np.require(readings.kwh, requirements=["C", "W"])  # one array type, so one compilation
     return _spread(since_start, kwh, lengths, clock.interval_minutes * 60, clock.size)
+
+
+def _undo_regular_gaps(lengths: Ints, kwh: Floats) -> None:
+    """A spell in which every other reading is lost has the stamps of a slower meter.
+
+    Its readings tell them apart: a slower meter's would be larger in proportion.
+    """
+    edges = [0, *np.flatnonzero(lengths[1:] != lengths[:-1]) + 1, len(lengths)]
+    for before, start, stop, after in zip(edges, edges[1:], edges[2:], edges[3:], strict=False):
+        usual = lengths[before]
+        if usual == lengths[stop] < lengths[start]:
+            reach = max(stop - start, DAY_SECONDS // usual)
+            around = np.r_[
+                kwh[max(before, start - reach) : start], kwh[stop : min(after, stop + reach)]
+            ]
+            inside, outside = (
+                np.abs(np.nan_to_num(part)).mean() for part in (kwh[start:stop], around)
+            )
+            if inside < outside * np.sqrt(lengths[start] / usual):
+                lengths[start:stop] = usual
 
 
 def _fitting_step(steps: Ints) -> int:

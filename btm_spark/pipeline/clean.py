@@ -91,9 +91,7 @@ class Cleaner:
             readings, contradicting = self._current(fresh[row], state, counts)
             if len(contradicting.kwh):
                 contradictions[row] = contradicting
-            lengths = resample.reading_lengths(
-                readings.seconds, int(state["length"]) if state else 0
-            )
+            lengths = resample.reading_lengths(readings, int(state["length"]) if state else 0)
             length = lengths[-1] if len(lengths) else state["length"] if state else 0
             coarse[row] = length > resample.LONGEST_INTERVAL_SECONDS
             kw[place] = np.nan if coarse[row] else resample.to_power(readings, lengths, clock)

@@ -11,7 +11,8 @@ MINUTES = st.sampled_from([5, 15, 30, 60])
 
 def power(minutes, kwh, clock):
     seconds = clock.day_start(clock.first_day) + 60 * np.asarray(minutes)
-    return to_power(Readings(seconds, np.asarray(kwh, float)), reading_lengths(seconds), clock)
+    readings = Readings(seconds, np.asarray(kwh, float))
+    return to_power(readings, reading_lengths(readings), clock)
 
 
 @given(MINUTES, MINUTES, st.sampled_from(["UTC", "Asia/Kathmandu", "Australia/Adelaide"]))
@@ -43,7 +44,9 @@ def test_a_missing_quarter_is_no_fall_and_a_mostly_missing_hour_is_unknown():
     [([0], 60), ([0, 30, 120], 30), (list(range(0, 30_000, 1440)), 1440), ([0, 15, 45, 60], 15)],
 )
 def test_the_interval_of_ragged_stamps(minutes, expected):
-    assert set(reading_lengths(60 * np.array(minutes))) == {60 * expected}
+    assert set(reading_lengths(Readings(60 * np.array(minutes), np.ones(len(minutes))))) == {
+        60 * expected
+    }
 
 
 def test_duplicates_count_once_and_contradictions_are_unknown():
@@ -56,3 +59,10 @@ def test_a_correction_replaces_only_its_own_reading():
     old = Readings(np.array([1, 2, 3]), np.array([1.0, 2, 3]))
     merged, changed = corrected(old, Readings(np.array([2, 3, 4]), np.array([9.0, 3, 4])))
     assert (merged.kwh.tolist(), changed) == ([1, 9, 3, 4], 2)
+
+
+@pytest.mark.parametrize("kwh_meanwhile", [1, 2], ids=["every other one lost", "hourly for a day"])
+def test_regular_gaps_are_told_from_a_slower_interval(kwh_meanwhile):
+    minutes = np.r_[np.arange(0, 1440, 30), np.arange(1440, 2880, 60), np.arange(2880, 4320, 30)]
+    kwh = np.where((minutes >= 1440) & (minutes < 2880), kwh_meanwhile, 1)
+    np.testing.assert_allclose(power(minutes, kwh, Clock(0, 3, 60, "UTC")), 2)
