@@ -15,7 +15,7 @@ test: $(VENV)/.ready-dev
 	$(VENV)/bin/pytest
 
 test-spark35: $(OLD_VENV)/.ready
-	$(OLD_VENV)/bin/pytest tests/pipeline tests/ingest
+	$(OLD_VENV)/bin/pytest tests/pipeline tests/ingest/test_spark.py
 
 lint: $(VENV)/.ready-dev
 	$(VENV)/bin/ruff check .
