@@ -115,7 +115,7 @@ class Estimator:
                     self.span,
                     block.states.get(owner),
                 )
-            except (ArithmeticError, ValueError, LookupError) as error:
+            except (ArithmeticError, ValueError, LookupError, np.linalg.LinAlgError) as error:
                 # One section's numerical trouble must not cost a utility its whole night's job.
                 obstacles[ready.index], hidden = f"the fit failed ({error!r})", hidden[:0]
                 saved[owner] = block.states.get(owner, {})
