@@ -11,9 +11,6 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
-# What a sequential computation needs to carry on later. Plain arrays, so it is stored without pickle.
-State = dict[str, Any]
-
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Reordering sums lets loops vectorise. The full `fastmath` would also assume that NaN never occurs.

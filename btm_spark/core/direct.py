@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from btm_spark.core.arrays import Floats, State
+from btm_spark.core.arrays import Floats
 from btm_spark.core.rgvp import WindowFit, stack_after, tail_before
+from btm_spark.core.state import State
 
 # Relative to each exemplar's own size; just enough to solve a window where two coincide.
 _RIDGE = 1e-8

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from btm_spark.core.arrays import Floats, Ints, State, compiled
+from btm_spark.core.arrays import Floats, Ints, compiled
 from btm_spark.core.clock import Clock
+from btm_spark.core.state import State
 
 _USUAL_DAY_MEMORY_DAYS = 7
 _DEPARTURE_MEMORY_HOURS = 3.0

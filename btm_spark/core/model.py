@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from btm_spark.core.arrays import Bools, Floats, Ints, State
+from btm_spark.core.arrays import Bools, Floats, Ints
+from btm_spark.core.state import State
 from btm_spark.errors import Notice
 
 

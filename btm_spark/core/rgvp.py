@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from btm_spark.core.arrays import Floats, Ints, State, compiled, inlined
+from btm_spark.core.arrays import Floats, Ints, compiled, inlined
+from btm_spark.core.state import State
 
 # Indexing by unsigned numbers spares numba its check for negative ones.
 Unsigned = NDArray[np.uint64]

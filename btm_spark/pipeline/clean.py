@@ -8,10 +8,12 @@ from datetime import UTC, datetime
 import numpy as np
 import pyarrow as pa
 
-from btm_spark.core import resample
-from btm_spark.core.arrays import Bools, State
+from btm_spark.core.arrays import Bools
 from btm_spark.core.gaps import fill_gaps
-from btm_spark.core.resample import Readings
+from btm_spark.core.intervals import LONGEST_INTERVAL_SECONDS, reading_lengths
+from btm_spark.core.readings import Readings, corrected, distinct, joined
+from btm_spark.core.resample import to_power
+from btm_spark.core.state import State
 from btm_spark.pipeline import state as states
 from btm_spark.pipeline.block import Block, Channel
 from btm_spark.pipeline.pack import unpack
@@ -91,10 +93,10 @@ class Cleaner:
             readings, contradicting = self._current(fresh[row], state, counts)
             if len(contradicting.kwh):
                 contradictions[row] = contradicting
-            lengths = resample.reading_lengths(readings, int(state["length"]) if state else 0)
+            lengths = reading_lengths(readings, int(state["length"]) if state else 0)
             length = lengths[-1] if len(lengths) else state["length"] if state else 0
-            coarse[row] = length > resample.LONGEST_INTERVAL_SECONDS
-            kw[place] = np.nan if coarse[row] else resample.to_power(readings, lengths, clock)
+            coarse[row] = length > LONGEST_INTERVAL_SECONDS
+            kw[place] = np.nan if coarse[row] else to_power(readings, lengths, clock)
             # The open days stay raw, so that a late correction replaces exactly its own reading.
             tail = np.searchsorted(readings.seconds, span.checkpoint_seconds - length, side="right")
             saved[row] = {
@@ -130,18 +132,16 @@ class Cleaner:
         self, parts: list[Readings], state: State | None, counts: Counter[str]
     ) -> tuple[Readings, Readings]:
         """A series' readings within the span, stored and new; and the new rows that contradict."""
-        new = resample.joined(sorted(parts, key=lambda part: part.seconds[0]))
+        new = joined(sorted(parts, key=lambda part: part.seconds[0]))
         inside = (new.seconds >= self.span.start_seconds) & (new.seconds < self.span.end_seconds)
         new = new if inside.all() else new.where(inside)
-        readings, contradicting = resample.distinct(new)
+        readings, contradicting = distinct(new)
         used = int(np.isfinite(readings.kwh).sum())
         counts["contradicting"] += len(contradicting.kwh)
         counts["duplicate"] += len(new.kwh) - used - len(contradicting.kwh)
         changed = len(readings.kwh)
         if state:
-            readings, changed = resample.corrected(
-                Readings(state["seconds"], state["kwh"]), readings
-            )
+            readings, changed = corrected(Readings(state["seconds"], state["kwh"]), readings)
         counts["changed"] += changed
         return readings, contradicting
 

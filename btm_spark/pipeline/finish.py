@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from btm_spark.core import plus
-from btm_spark.core.arrays import Floats, State
+from btm_spark.core.arrays import Floats
 from btm_spark.core.model import Change
+from btm_spark.core.state import State
 from btm_spark.pipeline import state as states
 from btm_spark.pipeline.library import Exemplars
 from btm_spark.pipeline.methods import GroupMethod, Method

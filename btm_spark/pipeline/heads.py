@@ -11,13 +11,14 @@ import pandas as pd
 import pyarrow as pa
 
 from btm_spark.config import Config
-from btm_spark.core import resample
 from btm_spark.core.clock import DAY_SECONDS, Clock, standard_offset_seconds
-from btm_spark.core.resample import Readings
+from btm_spark.core.intervals import LONGEST_INTERVAL_SECONDS
+from btm_spark.core.readings import Readings, distinct, joined
+from btm_spark.core.resample import to_power
+from btm_spark.core.stray_dates import plausible_days
 from btm_spark.errors import InputError, Notice
 from btm_spark.pipeline import pack
 from btm_spark.pipeline.parcels import Parcel, Parcels, Runner, Scan, values
-from btm_spark.pipeline.span import plausible_days
 
 HEAD_PREFIX = "feeder-head:"
 
@@ -117,7 +118,7 @@ def _on_intervals(config: Config, parcels: list[Parcel]) -> Iterator[Parcel]:
             pieces[feeder].append(samples)
     batches = []
     for feeder, some in pieces.items():
-        readings = _energy(resample.distinct(resample.joined(some))[0], config)
+        readings = _energy(distinct(joined(some))[0], config)
         columns = {
             "meter_id": pa.repeat(HEAD_PREFIX + feeder, len(readings.kwh)),
             "seconds": readings.seconds,
@@ -136,12 +137,12 @@ def _energy(samples: Readings, config: Config) -> Readings:
     samples = samples.where((days >= first) & (days < end))
     steps = np.diff(samples.seconds)
     usual = np.quantile(steps, _HOLD_QUANTILE) if len(steps) else config.interval_minutes * 60
-    hold = int(min(usual, resample.LONGEST_INTERVAL_SECONDS))
+    hold = int(min(usual, LONGEST_INTERVAL_SECONDS))
     spacing = np.minimum(np.concatenate([[hold], steps, [hold]]), hold)
     share_before = {"start": 0.0, "instant": 0.5, "end": 1.0}[config.scada.stamp]
     before = (share_before * spacing).astype(np.int64)
     lengths = before[:-1] + (spacing - before)[1:]
     held = Readings(samples.seconds - before[:-1], samples.kwh * lengths / 3600)
     clock = Clock(first - 1, end - first + 1, config.interval_minutes, zone)
-    kw = resample.to_power(held, lengths, clock)
+    kw = to_power(held, lengths, clock)
     return Readings(clock.epoch_seconds, kw * clock.interval_hours).where(~np.isnan(kw))

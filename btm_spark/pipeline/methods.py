@@ -12,13 +12,14 @@ import pandas as pd
 
 from btm_spark.config import Config
 from btm_spark.core import plus
-from btm_spark.core.arrays import Floats, Ints, State
+from btm_spark.core.arrays import Floats, Ints
 from btm_spark.core.clustering import cluster
 from btm_spark.core.direct import direct
 from btm_spark.core.exemplars import peaks, solar_exemplars
 from btm_spark.core.gaps import fill_gaps
 from btm_spark.core.model import RegionSample, Section, SectionEstimate, Sky
 from btm_spark.core.rgvp import WindowFit, rgvp
+from btm_spark.core.state import State
 from btm_spark.errors import InputError
 from btm_spark.pipeline.span import Span
 

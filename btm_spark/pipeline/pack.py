@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from btm_spark.core.arrays import Floats, Ints
 from btm_spark.core.clock import DAY_SECONDS
-from btm_spark.core.resample import Readings
+from btm_spark.core.readings import Readings
 from btm_spark.pipeline.parcels import Parcel
 
 # Codes in the scan's `channel` column. A row with no value is a gap, not a fault.

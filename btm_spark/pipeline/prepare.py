@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from btm_spark.config import Config
 from btm_spark.core.clock import Clock, standard_offset_seconds
+from btm_spark.core.stray_dates import plausible_days
 from btm_spark.errors import InputError
 from btm_spark.pipeline import state as states
 from btm_spark.pipeline.clean import Cleaner
@@ -17,7 +18,7 @@ from btm_spark.pipeline.pack import Packer, Tally
 from btm_spark.pipeline.parcels import Parcel, Parcels, Runner, values
 from btm_spark.pipeline.plan import Plan
 from btm_spark.pipeline.progress import Stages
-from btm_spark.pipeline.span import Span, make_span, plausible_days
+from btm_spark.pipeline.span import Span, make_span
 
 # A task takes about this many readings, or the work of as many; never so few that cores stay idle.
 _READINGS_PER_TASK = 4_000_000

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from btm_spark.config.settings import LibrarySettings
-from btm_spark.core.arrays import Floats, State
+from btm_spark.core.arrays import Floats
 from btm_spark.core.clock import Clock
 from btm_spark.core.exemplars import daily_profiles
 from btm_spark.core.model import RegionSample, Series
+from btm_spark.core.state import State
 from btm_spark.pipeline.block import Block
 from btm_spark.pipeline.parcels import Parcel, Parcels
 

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from btm_spark.core.arrays import State
+from btm_spark.core.state import State
 from btm_spark.pipeline.parcels import Parcel
 from btm_spark.pipeline.plan import Plan
 

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from btm_spark.core.arrays import Floats, State
+from btm_spark.core.arrays import Floats
+from btm_spark.core.state import State
 from btm_spark.pipeline.series import GroupSeries
 from btm_spark.pipeline.span import Span
 from btm_spark.pipeline.sums import Group

@@ -4,7 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from btm_spark.core.clock import Clock
-from btm_spark.core.resample import Readings, corrected, distinct, reading_lengths, to_power
+from btm_spark.core.intervals import reading_lengths
+from btm_spark.core.readings import Readings, corrected, distinct
+from btm_spark.core.resample import to_power
 
 MINUTES = st.sampled_from([5, 15, 30, 60])
 

@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from btm_spark.core.arrays import Bools, Floats, State
+from btm_spark.core.arrays import Bools, Floats
 from btm_spark.core.clock import Clock
 from btm_spark.core.model import Change, Sky
 from btm_spark.core.plus.daylight import Daylight, daylight
 from btm_spark.core.plus.memory import Memory
 from btm_spark.core.plus.steps import HISTORY_DAYS, Step, find_steps
+from btm_spark.core.state import State
 
 # The rows of a record, which add up over meters. Its days are `HISTORY_DAYS`, then the clock's.
 NET, PV, SCALE, SEEN, CAPACITY = range(5)

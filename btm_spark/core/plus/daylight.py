@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from btm_spark.core.arrays import Bools, Floats, Ints, State
+from btm_spark.core.arrays import Bools, Floats, Ints
 from btm_spark.core.clock import Clock
 from btm_spark.core.model import Sky
 from btm_spark.core.plus.memory import Memory
+from btm_spark.core.state import State
 
 # The game is bound by reading its experts, so they are held in single precision.
 Experts = NDArray[np.float32]

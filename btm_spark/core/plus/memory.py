@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from btm_spark.core.arrays import Floats, State, compiled
+from btm_spark.core.arrays import Floats, compiled
+from btm_spark.core.state import State
 
 
 class Memory:

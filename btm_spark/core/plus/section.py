@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from btm_spark.core.arrays import Floats, Ints, State
+from btm_spark.core.arrays import Floats, Ints
 from btm_spark.core.clock import Clock
 from btm_spark.core.model import Change, Section, SectionEstimate, Sky
 from btm_spark.core.plus import uncertainty, unregistered
@@ -14,6 +14,7 @@ from btm_spark.core.plus.daylight import daylight
 from btm_spark.core.plus.memory import Memory, nest, stack, unnest, unstack
 from btm_spark.core.plus.meter import Library, Meter, MeterEstimate
 from btm_spark.core.plus.steps import BASELINE_DAYS, HISTORY_DAYS, Step
+from btm_spark.core.state import State
 
 _WHOLE = "section"
 # Between one update and the next, the date of one step may move by this much.

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from btm_spark.core.arrays import Floats, Ints, State
+from btm_spark.core.arrays import Floats, Ints
 from btm_spark.core.clock import Clock
 from btm_spark.core.clustering import centres, cluster
 from btm_spark.core.model import RegionSample, Series, Sky
@@ -12,6 +12,7 @@ from btm_spark.core.plus import exports, health
 from btm_spark.core.plus.calibration import interval_width
 from btm_spark.core.plus.daylight import describe
 from btm_spark.core.plus.memory import Memory, nest, unnest
+from btm_spark.core.state import State
 
 # Up to this many systems are each an expert. The game's cost grows with the square.
 _MOST_EXPERTS = 16

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from btm_spark.core.arrays import Bools, Floats, Ints, State, compiled
+from btm_spark.core.arrays import Bools, Floats, Ints, compiled
 from btm_spark.core.clock import Clock
 from btm_spark.core.model import Sky
 from btm_spark.core.plus.daylight import daylight
+from btm_spark.core.state import State
 
 _EXPORT_DAYS = 3
 _EXPORTS_LAPSE_DAYS = 30

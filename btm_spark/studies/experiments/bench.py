@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from btm_spark.config import Config
 from btm_spark.core.clock import standard_offset_seconds
-from btm_spark.core.resample import joined
+from btm_spark.core.readings import joined
 from btm_spark.errors import InputError, Notice
 from btm_spark.pipeline import pack
 from btm_spark.pipeline.block import Block
