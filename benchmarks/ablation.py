@@ -12,7 +12,7 @@ import numpy as np
 from cases import Case, cases_in
 from robustness import errors, keep_systems, print_header, print_row
 
-from btm_spark.core.plus import daylight, demand, game, meter, section
+from btm_spark.methods.plus import daylight, demand, game, meter, section
 
 add_losses, library_of = game.add_losses, meter.Library.of
 

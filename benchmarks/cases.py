@@ -7,7 +7,7 @@ import pandas as pd
 
 from btm_spark import Config, load_config
 from btm_spark.ingest import read_meters
-from btm_spark.pipeline.local import LocalResult, disaggregate_locally
+from btm_spark.pipeline.runs.in_memory import LocalResult, disaggregate_locally
 from btm_spark.studies.evaluation import evaluate_locally
 
 

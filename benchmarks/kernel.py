@@ -10,12 +10,12 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 import numpy as np
 
-from btm_spark.core import plus
-from btm_spark.core.model import Section
-from btm_spark.core.rgvp import rgvp
-from btm_spark.pipeline.local import disaggregate_locally
+from btm_spark.methods import plus
+from btm_spark.methods.published.rgvp import rgvp
+from btm_spark.methods.records import Section
+from btm_spark.pipeline.runs.in_memory import disaggregate_locally
 from btm_spark.studies.simulation import Utility, simulate_locally
-from tests.core.algorithm_one import algorithm_one
+from tests.methods.algorithm_one import algorithm_one
 
 ROUNDS, REPEATS, HIDDEN_METERS = 5, 20, 5
 

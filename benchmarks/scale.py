@@ -21,7 +21,7 @@ from pyspark.sql import functions as F
 from btm_spark import disaggregate, load_config, read_meters, update
 from btm_spark.cli.run import reader
 from btm_spark.cli.session import spark_session
-from btm_spark.pipeline.running import run_to
+from btm_spark.pipeline.runs.on_spark import run_to
 from btm_spark.studies.simulation import Utility, simulate
 
 

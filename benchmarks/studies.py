@@ -15,14 +15,14 @@ from cases import Case, cases_in
 
 from btm_spark import load_config
 from btm_spark.ingest import canonical_meters
-from btm_spark.pipeline.heads import Heads
+from btm_spark.pipeline.engine.progress import Stages
 from btm_spark.pipeline.job import Job
-from btm_spark.pipeline.local import LocalResult, LocalRunner
-from btm_spark.pipeline.prepare import Names
-from btm_spark.pipeline.progress import Stages
-from btm_spark.pipeline.scada import prepare_with_heads
+from btm_spark.pipeline.prepare.stage import Names
+from btm_spark.pipeline.runs.in_memory import LocalResult, LocalRunner
+from btm_spark.pipeline.scada.heads import Heads
+from btm_spark.pipeline.scada.stage import prepare_with_heads
 from btm_spark.studies.experiments import STUDIES
-from btm_spark.studies.experiments.bench import Bench
+from btm_spark.studies.experiments.study_input import Bench
 from btm_spark.studies.simulation import Utility, simulate_locally
 
 PUBLISHED = {"method": "rgvp", "library": {"demand_exemplars": 4, "solar_exemplars": 3}}

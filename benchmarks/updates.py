@@ -10,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 from cases import Case
 
-from btm_spark.pipeline.local import disaggregate_locally
+from btm_spark.pipeline.runs.in_memory import disaggregate_locally
 
 KEYS = ["level", "group_id", "timestamp"]
 

@@ -7,10 +7,10 @@ from btm_spark.lazy import loader
 from btm_spark.version import __version__
 
 if TYPE_CHECKING:
+    from btm_spark.api import disaggregate, read_meters, read_readings, update
     from btm_spark.config import Config, load_config
-    from btm_spark.pipeline.api import disaggregate, read_meters, read_readings, update
-    from btm_spark.pipeline.computed import Result
-    from btm_spark.pipeline.result import Run, load_run
+    from btm_spark.pipeline.runs.result import Result
+    from btm_spark.pipeline.runs.run import Run, load_run
 
 __all__ = [
     "Config",
@@ -29,9 +29,9 @@ __all__ = [
 
 _HOMES = {
     "config": ("Config", "load_config"),
-    "pipeline.api": ("disaggregate", "read_meters", "read_readings", "update"),
-    "pipeline.computed": ("Result",),
-    "pipeline.result": ("Run", "load_run"),
+    "api": ("disaggregate", "read_meters", "read_readings", "update"),
+    "pipeline.runs.result": ("Result",),
+    "pipeline.runs.run": ("Run", "load_run"),
 }
 __getattr__ = loader(__name__, _HOMES)
 

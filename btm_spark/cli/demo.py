@@ -18,7 +18,7 @@ def demo(output: options.Output = "btm-demo") -> None:
     say(f"A simulated utility of {_METERS} meters over {_DAYS} days", "bold")
     with spark_session() as (spark, terminal):
         from btm_spark.cli.summary import show_run
-        from btm_spark.pipeline.running import run_to
+        from btm_spark.pipeline.runs.on_spark import run_to
         from btm_spark.report import write_report
         from btm_spark.studies.evaluation.stored import evaluate_run
         from btm_spark.studies.simulation import Utility, simulate

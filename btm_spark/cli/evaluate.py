@@ -35,7 +35,7 @@ def evaluate(
 ) -> None:
     """Score a run against the true generation, by level and by group."""
     with spark_session(run, truth) as (spark, terminal):
-        from btm_spark.pipeline.result import load_run
+        from btm_spark.pipeline.runs.run import load_run
         from btm_spark.spreadsheet import write_csv
         from btm_spark.studies.evaluation.stored import evaluate_run
 

@@ -16,7 +16,7 @@ def ingest(
     settings = load_config(config, timezone=timezone)
     with spark_session(*readings) as (spark, terminal):
         from btm_spark.cli.summary import show_input, show_warnings
-        from btm_spark.pipeline.convert import convert
+        from btm_spark.pipeline.runs.conversion import convert
 
         record = convert(spark, readings, output, settings, terminal)
     show_input(record)

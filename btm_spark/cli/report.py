@@ -31,7 +31,7 @@ def report(
     # A run in a catalog or an object store has no folder on this machine.
     file = checked(output or (folder if folder.is_dir() else Path()) / "report.html")
     with spark_session(run) as (spark, terminal):
-        from btm_spark.pipeline.result import load_run
+        from btm_spark.pipeline.runs.run import load_run
 
         with terminal("Write the report"):
             write_report(load_run(spark, run), file, group or (), title)

@@ -15,8 +15,8 @@ from btm_spark.config import Config, load_config
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
-    from btm_spark.pipeline.result import Run
-    from btm_spark.pipeline.running import Reader
+    from btm_spark.pipeline.runs.on_spark import Reader
+    from btm_spark.pipeline.runs.run import Run
 
 _Scada = Annotated[
     str | None,
@@ -48,8 +48,8 @@ def run(
     )
     settings.require_timezone()
     with spark_session(*readings) as (spark, terminal):
-        from btm_spark.pipeline.inputs import stored_library
-        from btm_spark.pipeline.running import run_to
+        from btm_spark.pipeline.runs.inputs import stored_library
+        from btm_spark.pipeline.runs.on_spark import run_to
 
         read = reader(spark, readings, meters, terminal, scada)
         stored = run_to(spark, output, settings, read, stored_library(spark, library), terminal)
@@ -71,7 +71,7 @@ def update(
     """Continue a stored run with new days and late corrections."""
     settings = load_config(config)
     with spark_session(*readings, f"{run}/state") as (spark, terminal):
-        from btm_spark.pipeline.running import update_in
+        from btm_spark.pipeline.runs.on_spark import update_in
 
         read = reader(spark, readings, meters, terminal, scada)
         _finish(update_in(spark, run, settings, read, terminal), run, publish, terminal)
@@ -84,8 +84,8 @@ def reader(
     terminal: Terminal,
     scada: str | None = None,
 ) -> Reader:
-    from btm_spark.pipeline.inputs import Inputs, from_files
-    from btm_spark.pipeline.keeper import Keeper
+    from btm_spark.pipeline.engine.cache import Keeper
+    from btm_spark.pipeline.runs.inputs import Inputs, from_files
 
     def read(config: Config, keeper: Keeper) -> Inputs:
         with terminal("Open the input"):

@@ -7,10 +7,10 @@ from zoneinfo import ZoneInfo
 from pyspark.sql import functions as F
 
 from btm_spark.cli.terminal import say, show_table
-from btm_spark.pipeline.result import Run
-from btm_spark.pipeline.span import day_to_date
-from btm_spark.pipeline.spark_runner import to_pandas
-from btm_spark.pipeline.store.record import Record
+from btm_spark.core.span import day_to_date
+from btm_spark.pipeline.engine.spark import to_pandas
+from btm_spark.pipeline.runs.run import Run
+from btm_spark.pipeline.tables.record import Record
 
 _ROWS_SHOWN = 5
 _LEVELS = ["meter", "transformer", "lateral", "feeder"]

@@ -15,7 +15,7 @@ from rich.progress_bar import ProgressBar
 from rich.spinner import Spinner
 from rich.table import Table
 
-from btm_spark.pipeline.progress import Stages
+from btm_spark.pipeline.engine.progress import Stages
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,7 +33,7 @@ class Terminal(Stages):
         self._spinner = Spinner("dots")
 
     def watching(self, spark: SparkSession) -> Self:
-        from btm_spark.pipeline.store.files import is_connect
+        from btm_spark.pipeline.output.files import is_connect
 
         if not is_connect(spark):
             self._tracker = spark.sparkContext.statusTracker()

@@ -1,1 +1,1 @@
-"""The Spark stages, and storing their tables."""
+"""The job. Start at `job.py`; docs/development.md has the map."""

@@ -8,20 +8,20 @@ import pandas as pd
 
 from btm_spark.config import Config
 from btm_spark.errors import InputError, Notice
-from btm_spark.pipeline.earlier import Earlier, to_table
-from btm_spark.pipeline.estimate import Estimator
-from btm_spark.pipeline.finish import Finisher
-from btm_spark.pipeline.learn import Learner, Library
-from btm_spark.pipeline.library import StoredLibrary, library_rows
-from btm_spark.pipeline.methods import Method, choose_method
-from btm_spark.pipeline.notices import input_notices, library_notices
-from btm_spark.pipeline.parcels import LazyTable, Parcel, Parcels, Runner, add_up, values
-from btm_spark.pipeline.plan import Plan, make_plan
-from btm_spark.pipeline.prepare import Names, Prepared, prepare
-from btm_spark.pipeline.progress import Stages
-from btm_spark.pipeline.series import Days, Rows
-from btm_spark.pipeline.state import state_parcel
-from btm_spark.pipeline.tables import SCHEMAS
+from btm_spark.methods.base import Method, choose_method
+from btm_spark.pipeline.engine.parcels import LazyTable, Parcel, Parcels, Runner, add_up, values
+from btm_spark.pipeline.engine.progress import Stages
+from btm_spark.pipeline.estimate.blocks import Estimator
+from btm_spark.pipeline.estimate.groups import Finisher
+from btm_spark.pipeline.estimate.series import Days, Rows
+from btm_spark.pipeline.library.stage import Learner, Library
+from btm_spark.pipeline.library.stored import StoredLibrary, library_rows
+from btm_spark.pipeline.prepare.notices import input_notices, library_notices
+from btm_spark.pipeline.prepare.plan import Plan, make_plan
+from btm_spark.pipeline.prepare.stage import Names, Prepared, prepare
+from btm_spark.pipeline.tables.schemas import SCHEMAS
+from btm_spark.pipeline.tables.states import state_parcel
+from btm_spark.pipeline.update.previous import Earlier, to_table
 
 # Tables with rows for each day, whose settled part an update leaves alone.
 GROWING = ("estimates", "capacity", "trace")

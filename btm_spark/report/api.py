@@ -12,7 +12,7 @@ from btm_spark.report.destination import checked, save
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from btm_spark.pipeline.result import Run
+    from btm_spark.pipeline.runs.run import Run
     from btm_spark.report.source import Source
 
 

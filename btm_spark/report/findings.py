@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from btm_spark.errors import Notice
-from btm_spark.pipeline.store.record import Record
+from btm_spark.pipeline.tables.record import Record
 from btm_spark.report.source import KEY
 from btm_spark.report.words import INCOMPLETE
 

@@ -8,15 +8,15 @@ from pyspark.sql import DataFrame
 from btm_spark import ingest
 from btm_spark.config import Config
 from btm_spark.config.load import ConfigSource, load_config
-from btm_spark.pipeline.inputs import Table, from_frames, session_of
+from btm_spark.pipeline.engine.cache import Keeper
+from btm_spark.pipeline.engine.progress import Stages
+from btm_spark.pipeline.engine.spark import SparkRunner
 from btm_spark.pipeline.job import Job
-from btm_spark.pipeline.keeper import Keeper
-from btm_spark.pipeline.progress import Stages
-from btm_spark.pipeline.running import Reader
-from btm_spark.pipeline.spark_runner import SparkRunner
+from btm_spark.pipeline.runs.inputs import Table, from_frames, session_of
+from btm_spark.pipeline.runs.on_spark import Reader
 from btm_spark.studies.experiments import STUDIES
-from btm_spark.studies.experiments.bench import Bench
 from btm_spark.studies.experiments.result import Study
+from btm_spark.studies.experiments.study_input import Bench
 
 # These set `physical` beside the other methods, so they read the weather whatever the method.
 _ALL_METHODS = ("compare", "failure")

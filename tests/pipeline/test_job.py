@@ -5,10 +5,11 @@ import pandas as pd
 import pytest
 
 from btm_spark import InputError
-from btm_spark.core import plus
-from btm_spark.pipeline import parcels, plan
-from btm_spark.pipeline.local import disaggregate_locally
-from btm_spark.pipeline.notices import input_counts
+from btm_spark.methods import plus
+from btm_spark.pipeline.engine import parcels
+from btm_spark.pipeline.prepare import plan
+from btm_spark.pipeline.prepare.notices import input_counts
+from btm_spark.pipeline.runs.in_memory import disaggregate_locally
 from btm_spark.studies.evaluation import evaluate_locally
 from tests.pipeline.utility import (
     ZONE,

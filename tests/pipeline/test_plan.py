@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from btm_spark.ingest import canonical_meters
-from btm_spark.pipeline import state
-from btm_spark.pipeline.plan import BLOCK_METERS, SECTION_METERS, make_plan
+from btm_spark.pipeline.prepare.plan import BLOCK_METERS, SECTION_METERS, make_plan
+from btm_spark.pipeline.tables import states as state
 
 LEVELS = ("transformer", "lateral", "feeder")
 

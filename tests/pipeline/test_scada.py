@@ -10,13 +10,13 @@ import pytest
 import btm_spark
 from btm_spark import InputError, load_config
 from btm_spark.ingest import canonical_meters
-from btm_spark.pipeline.heads import Heads
+from btm_spark.pipeline.engine.progress import Stages
+from btm_spark.pipeline.engine.spark import to_pandas
 from btm_spark.pipeline.job import Job
-from btm_spark.pipeline.local import LocalResult, LocalRunner
-from btm_spark.pipeline.prepare import Names
-from btm_spark.pipeline.progress import Stages
-from btm_spark.pipeline.scada import prepare_with_heads
-from btm_spark.pipeline.spark_runner import to_pandas
+from btm_spark.pipeline.prepare.stage import Names
+from btm_spark.pipeline.runs.in_memory import LocalResult, LocalRunner
+from btm_spark.pipeline.scada.heads import Heads
+from btm_spark.pipeline.scada.stage import prepare_with_heads
 from btm_spark.studies.simulation import Utility, simulate_locally
 
 NO_LOAD_KW, QUADRATIC = 2.0, 3e-4

@@ -7,10 +7,11 @@ import pytest
 from pyspark.sql import functions as F
 
 import btm_spark
-from btm_spark.pipeline import direct_scan, plan
-from btm_spark.pipeline.keeper import Keeper
-from btm_spark.pipeline.parcels import Parcel
-from btm_spark.pipeline.spark_runner import SparkRunner, to_pandas
+from btm_spark.pipeline.engine import arrow_scan as direct_scan
+from btm_spark.pipeline.engine.cache import Keeper
+from btm_spark.pipeline.engine.parcels import Parcel
+from btm_spark.pipeline.engine.spark import SparkRunner, to_pandas
+from btm_spark.pipeline.prepare import plan
 from tests.pipeline.utility import KEYS, ZONE, assert_same, run, settings, simulated, to_spark
 
 ODD_IDS = ["a/b", 'it\'s "x"', " 变压器 ١", "<script>", "=1+1", "`; DROP TABLE x; --", "007"]

@@ -9,12 +9,12 @@ import pytest
 
 import btm_spark
 from btm_spark import InputError
-from btm_spark.pipeline.spark_runner import to_pandas
-from btm_spark.pipeline.store import folder as folders
-from btm_spark.pipeline.store import lock
-from btm_spark.pipeline.store.files import HadoopFiles, MountedFiles
-from btm_spark.pipeline.store.folder import OPEN, Folder
-from btm_spark.pipeline.store.record import new_record
+from btm_spark.pipeline.engine.spark import to_pandas
+from btm_spark.pipeline.output import folder as folders
+from btm_spark.pipeline.output import lock
+from btm_spark.pipeline.output.files import HadoopFiles, MountedFiles
+from btm_spark.pipeline.output.folder import OPEN, Folder
+from btm_spark.pipeline.tables.record import new_record
 from tests.pipeline.utility import (
     KEYS,
     assert_same,

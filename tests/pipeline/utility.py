@@ -4,7 +4,7 @@ from functools import cache
 
 import pandas as pd
 
-from btm_spark.pipeline.local import disaggregate_locally
+from btm_spark.pipeline.runs.in_memory import disaggregate_locally
 from btm_spark.studies.simulation import Utility, simulate_locally
 
 ZONE = "America/Chicago"

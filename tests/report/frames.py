@@ -4,8 +4,8 @@ from dataclasses import asdict, dataclass, replace
 
 import pandas as pd
 
-from btm_spark.pipeline.local import disaggregate_locally
-from btm_spark.pipeline.notices import input_counts
+from btm_spark.pipeline.prepare.notices import input_counts
+from btm_spark.pipeline.runs.in_memory import disaggregate_locally
 from btm_spark.report.exemplars import average_days
 from btm_spark.report.source import DETAIL, KEY
 

@@ -10,8 +10,8 @@ import pytest
 
 from btm_spark import load_run
 from btm_spark.cli.report import report
-from btm_spark.pipeline.store.record import new_record
-from btm_spark.pipeline.tables import SCHEMAS
+from btm_spark.pipeline.tables.record import new_record
+from btm_spark.pipeline.tables.schemas import SCHEMAS
 from btm_spark.report import group_figure
 from btm_spark.report.page import render
 from btm_spark.report.spark_source import SparkSource

@@ -8,7 +8,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from btm_spark.config import load_config
-from btm_spark.core.physical import modelled_pv_per_kw
+from btm_spark.core.solar import modelled_pv_per_kw
 from btm_spark.errors import InputError
 from btm_spark.studies.simulation import Utility, folder, simulate, simulate_locally
 from btm_spark.studies.simulation.network import build_network, events_table, meters_table

@@ -7,14 +7,14 @@ from matplotlib.image import imread
 
 from btm_spark import InputError, load_config, studies
 from btm_spark.ingest import canonical_meters
+from btm_spark.pipeline.engine.progress import Stages
 from btm_spark.pipeline.job import Job
-from btm_spark.pipeline.local import LocalRunner, disaggregate_locally
-from btm_spark.pipeline.prepare import Names
-from btm_spark.pipeline.progress import Stages
+from btm_spark.pipeline.prepare.stage import Names
+from btm_spark.pipeline.runs.in_memory import LocalRunner, disaggregate_locally
 from btm_spark.studies.evaluation import evaluate_locally
 from btm_spark.studies.experiments import STUDIES
-from btm_spark.studies.experiments.bench import Bench
 from btm_spark.studies.experiments.holdout import _at_full_size
+from btm_spark.studies.experiments.study_input import Bench
 from btm_spark.studies.simulation import Utility, simulate_locally
 
 SETTINGS = {

@@ -15,9 +15,9 @@ from btm_spark.core.arrays import Bools, Floats
 from btm_spark.core.clock import Clock
 from btm_spark.core.gaps import fill_gaps
 from btm_spark.errors import InputError
-from btm_spark.studies.experiments.bench import Bench, Rows
 from btm_spark.studies.experiments.result import COLOURS, Study
-from btm_spark.studies.experiments.scene import Scene
+from btm_spark.studies.experiments.site_job import Scene
+from btm_spark.studies.experiments.study_input import Bench, Rows
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

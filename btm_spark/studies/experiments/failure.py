@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from btm_spark.core.span import Span, day_to_date
 from btm_spark.errors import InputError
-from btm_spark.pipeline.span import Span, day_to_date
-from btm_spark.studies.experiments.bench import Bench, Rows
 from btm_spark.studies.experiments.compare import methods_for, unscored
 from btm_spark.studies.experiments.result import COLOURS, Study, nothing_scored
-from btm_spark.studies.experiments.scene import Homes, Scene
+from btm_spark.studies.experiments.site_job import Homes, Scene
+from btm_spark.studies.experiments.study_input import Bench, Rows
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from btm_spark.studies.experiments.bench import Bench, Rows
 from btm_spark.studies.experiments.result import COLOURS, Study, averaged, scored
-from btm_spark.studies.experiments.scene import Scene
+from btm_spark.studies.experiments.site_job import Scene
+from btm_spark.studies.experiments.study_input import Bench, Rows
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

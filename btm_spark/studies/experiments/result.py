@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from btm_spark.studies.experiments.bench import Bench
+    from btm_spark.studies.experiments.study_input import Bench
 
 ERRORS = ["pv_mape_percent", "native_mape_percent"]
 

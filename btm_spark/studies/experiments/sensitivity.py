@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from btm_spark.errors import InputError
-from btm_spark.studies.experiments.bench import Bench, Rows
 from btm_spark.studies.experiments.result import (
     ERRORS,
     Study,
@@ -18,7 +17,8 @@ from btm_spark.studies.experiments.result import (
     scored,
     widest_level,
 )
-from btm_spark.studies.experiments.scene import Scene
+from btm_spark.studies.experiments.site_job import Scene
+from btm_spark.studies.experiments.study_input import Bench, Rows
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from btm_spark.config import Config
-from btm_spark.pipeline import sampling
+from btm_spark.pipeline.library import sampling
 
 LEAST_SYSTEMS = 3
 MOST_REGIONS = 8

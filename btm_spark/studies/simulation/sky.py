@@ -10,7 +10,7 @@ from scipy.special import expit
 
 from btm_spark.core.arrays import Floats, Ints
 from btm_spark.core.clock import Clock
-from btm_spark.core.physical import WEATHER_COLUMNS, sun_position
+from btm_spark.core.solar import WEATHER_COLUMNS, sun_position
 from btm_spark.studies.simulation.utility import Stream, Utility, random_stream
 
 _WAVES = 16

@@ -1,0 +1,88 @@
+"""The Python API. Every function uses the caller's Spark session, and changes none of its settings."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+from pyspark.sql import DataFrame, SparkSession
+
+from btm_spark import ingest
+from btm_spark.config.load import ConfigSource, load_config
+from btm_spark.pipeline.engine.cache import Keeper
+from btm_spark.pipeline.engine.progress import Stages
+from btm_spark.pipeline.runs.inputs import Table, from_frames, session_of, stored_library
+from btm_spark.pipeline.runs.on_spark import compute, update_in
+from btm_spark.pipeline.runs.result import Result
+from btm_spark.pipeline.runs.run import Run
+
+
+def disaggregate(
+    readings: DataFrame | ingest.Ingested,
+    meters: Table,
+    config: ConfigSource = None,
+    *,
+    library: Table | str | Path | None = None,
+    weather: Table | None = None,
+    scada: DataFrame | str | Path | None = None,
+) -> Result:
+    """Split net demand into PV and native demand, for every group of meters.
+
+    Args:
+        readings: `meter_id`, `timestamp` (the interval's start), `kwh` (net is positive when drawn
+            from the grid) and optionally `channel`; or what `read_readings` returned.
+        meters: `meter_id`, `transformer_id`, `lateral_id`, and optionally `feeder_id`, `kind`,
+            `region` and `pv_capacity_kw`.
+        config: a `Config`, a mapping of settings, or the path of a TOML file. It must set `timezone`.
+        library: an earlier run's `library` table or folder, to use its exemplars again.
+        weather: for the `physical` method, in place of the file that the settings name.
+        scada: `feeder_id`, `timestamp` and `kw` at the feeder heads, for feeders without full AMI.
+
+    Raises:
+        InputError: for a fault in the input or the settings.
+    """
+    settings = load_config(config)
+    settings.require_timezone()
+    return compute(
+        settings,
+        lambda known, _: from_frames(readings, meters, known, weather, scada),
+        stored_library(session_of(readings), library),
+        Stages(),
+    )
+
+
+def update(
+    run: str | Path,
+    readings: DataFrame | ingest.Ingested,
+    meters: Table | None = None,
+    config: ConfigSource = None,
+    *,
+    weather: Table | None = None,
+    scada: DataFrame | str | Path | None = None,
+) -> Run:
+    """Continue the run stored in the folder `run` with new days and late corrections.
+
+    `meters` is the whole current table, if it has changed. The run's own settings apply; `config`
+    may only change how the input is read.
+    """
+    return update_in(
+        session_of(readings),
+        run,
+        config,
+        lambda known, _: from_frames(readings, meters, known, weather, scada),
+        Stages(),
+    )
+
+
+def read_readings(
+    spark: SparkSession, source: str | Path | Sequence[str | Path], config: ConfigSource = None
+) -> ingest.Ingested:
+    """Read meter exports: files, folders, globs or `table:NAME`. See docs/exports.md."""
+    settings = load_config(config)
+    return ingest.read_readings(spark, source, settings, Keeper(settings.scratch_schema).keep)
+
+
+def read_meters(
+    spark: SparkSession, source: str | Path, config: ConfigSource = None
+) -> pd.DataFrame:
+    """Read and check a meters table: CSV, xlsx, Parquet or `table:NAME`."""
+    return ingest.read_meters(spark, source, load_config(config))

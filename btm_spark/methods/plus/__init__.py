@@ -1,0 +1,13 @@
+"""`rgvp-plus`: the exemplar library, repeated game and separator, fitted meter by meter.
+
+Every function takes a `checkpoint`, a day index into its clock, and returns its state as of the
+start of that day. A later call continues from that state with a clock that starts on that day.
+"""
+
+from btm_spark.methods.plus.changes import detect_changes
+from btm_spark.methods.plus.section import estimate_section
+from btm_spark.methods.plus.sky import learn_sky
+from btm_spark.methods.plus.uncertainty import interval
+from btm_spark.methods.plus.unregistered import screen
+
+__all__ = ["detect_changes", "estimate_section", "interval", "learn_sky", "screen"]

@@ -1,0 +1,74 @@
+"""Setting the interval's width by hiding metered systems and estimating them from the rest."""
+
+import numpy as np
+
+from btm_spark.core.arrays import Bools, Floats, Ints
+from btm_spark.core.clock import Clock
+from btm_spark.core.clustering import centres
+from btm_spark.methods.plus import uncertainty
+from btm_spark.methods.plus.daylight import daylight, describe
+from btm_spark.methods.plus.memory import Memory
+from btm_spark.methods.plus.meter import Library, Meter
+from btm_spark.methods.records import RegionSample, Sky
+
+_MOST_TRIALS = 10
+# A few trials are a poor guide, so a width of 1 counts as this many more. It takes more to narrow
+# the interval than to widen it, since metered systems may be alike where the hidden ones are not.
+_PRIOR_TRIALS_TO_WIDEN = 4
+_PRIOR_TRIALS_TO_NARROW = 7
+
+
+def interval_width(
+    sample: RegionSample, used: Bools, shares: Floats, systems: Floats, labels: Ints, clock: Clock
+) -> float:
+    """The factor on the interval that makes it cover 90% of the held-out systems' daylight.
+
+    `shares` are the `used` systems as measured, and `systems` the same with their gaps filled.
+    """
+    if len(systems) < 2:
+        return 1.0
+    widths = []
+    for row in np.linspace(0, len(systems) - 1, min(len(systems), _MOST_TRIALS)).astype(int):
+        trial = _hide(sample, int(np.flatnonzero(used)[row]), shares[row])
+        if trial is None:
+            continue
+        others = np.delete(systems, row, axis=0)
+        solar = centres(others, np.unique(np.delete(labels, row), return_inverse=True)[1])
+        learned = describe(others, solar, clock, Memory(0))
+        misses = _misses(*trial, Sky(solar, [], learned=learned), clock)
+        if len(misses) * clock.interval_hours >= 50:
+            widths.append(np.clip(np.quantile(misses, 0.9), 0.25, 4))
+    excess = sum(widths) - len(widths)
+    prior = _PRIOR_TRIALS_TO_WIDEN if excess > 0 else _PRIOR_TRIALS_TO_NARROW
+    return float(1 + excess / (len(widths) + prior))
+
+
+def _hide(sample: RegionSample, row: int, share: Floats) -> tuple[Floats, Floats] | None:
+    """Net demand and PV. A system without a net channel is put on a home without PV."""
+    kw, net = sample.generation.kw[row], sample.generation_net.kw[row]
+    trusted = share > 0.1
+    if not trusted.any():
+        return None
+    pv = share * np.median(np.abs(kw[trusted]) / share[trusted])
+    if np.isfinite(net).mean() > 0.5:
+        return np.where(np.isfinite(pv), net, np.nan), pv
+    if not len(sample.no_pv.kw):
+        return None
+    home = sample.no_pv.kw[row % len(sample.no_pv.kw)]
+    if not np.nansum(home) > 0:
+        return None
+    # Sized as systems commonly are, to meet about half of the home's energy.
+    pv = share * 0.5 * np.nanmean(home) / np.nanmean(share)
+    return home - pv, pv
+
+
+def _misses(net: Floats, pv: Floats, sky: Sky, clock: Clock) -> Floats:
+    """Each daylight error, as a multiple of the interval's reach."""
+    observed = np.isfinite(net)
+    library = Library.of(daylight(sky, clock), np.empty((0, clock.size)), Memory(0))
+    meter = Meter(np.nan_to_num(net), observed, 0, library, Memory(0))
+    meter.first_look()
+    estimate = meter.estimate(())
+    reach = uncertainty.interval(estimate.pv, estimate.uncertainty)[1] - estimate.pv
+    counted = observed & (pv > 0.01 * np.nanmax(pv)) & (reach > 0)
+    return np.abs(estimate.pv - pv)[counted] / reach[counted]

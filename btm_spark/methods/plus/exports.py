@@ -1,0 +1,50 @@
+"""A stand-in for metered PV: what the meters that export most send to the grid."""
+
+import numpy as np
+
+from btm_spark.core.arrays import Floats
+from btm_spark.core.clock import Clock
+from btm_spark.methods.plus.memory import Memory
+
+# Demand only ever hides generation, so the meters that show the most are nearest the truth.
+_QUANTILE = 0.75
+
+
+def exported_shares(net: Floats, clock: Clock, memory: Memory) -> Floats:
+    """How far each meter is below its base load, as a share of its peak. NaN if it is no guide."""
+    shape = (clock.days, clock.slots_per_day)
+    by_day = net.reshape(len(net), *shape)
+    seen = np.isfinite(by_day).astype(np.float64)
+    exporting = (by_day < 0).sum(axis=0) / np.maximum(seen.sum(axis=0), 1)
+    often = memory.mean("exporting", exporting, seen.max(axis=0), 15.0)
+    most = often.max(axis=1, keepdims=True)
+    sunny = often > often.min(axis=1, keepdims=True) + 0.03 * most
+    hour = clock.slots_in(1)
+    possible = sunny | np.roll(sunny, hour, axis=1) | np.roll(sunny, -hour, axis=1)
+
+    depth = np.empty(net.shape)
+    for row, kw in enumerate(by_day):
+        night = np.sort(np.where(possible, np.nan, kw), axis=1)
+        count = np.isfinite(night).sum(axis=1, keepdims=True)
+        low = np.nan_to_num(np.take_along_axis(night, count // 3, axis=1))
+        floor = memory.mean(f"floor{row}", low, (count > 0).astype(np.float64), 10.0)
+        depth[row] = (np.maximum(floor - kw, 0) * possible).ravel()
+    peaks = np.array([_peak(each, kw) for each, kw in zip(depth, net, strict=True)])
+    peaks = memory.left["peaks_kw"] = memory.recall("peaks_kw", peaks)
+    return depth / np.where(peaks > 0, peaks, np.nan)[:, None]
+
+
+def envelope(shares: Floats) -> Floats:
+    """One exemplar, (1, slots), from the shares of several meters."""
+    ranked = np.sort(shares, axis=0)
+    place = _QUANTILE * np.maximum(np.isfinite(shares).sum(axis=0, keepdims=True) - 1, 0)
+    lower, upper = (
+        np.take_along_axis(ranked, side(place).astype(int), axis=0) for side in (np.floor, np.ceil)
+    )
+    return lower + (upper - lower) * (place % 1)
+
+
+def _peak(depth: Floats, net: Floats) -> float:
+    if (net < 0).mean() < 0.01 or (net > 0).mean() < 0.2 * np.isfinite(net).mean():
+        return 0.0  # it hardly exports, or does little else
+    return float(np.quantile(depth[depth > 0], 0.995)) if (depth > 0).any() else 0.0

@@ -1,0 +1,116 @@
+"""Learning a region's solar exemplars from a sample of its meters."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from btm_spark.core.arrays import Floats, Ints
+from btm_spark.core.clock import Clock
+from btm_spark.core.clustering import centres, cluster
+from btm_spark.core.state import State
+from btm_spark.methods.plus import exports, health
+from btm_spark.methods.plus.calibration import interval_width
+from btm_spark.methods.plus.daylight import describe
+from btm_spark.methods.plus.memory import Memory, nest, unnest
+from btm_spark.methods.records import RegionSample, Series, Sky
+
+# Up to this many systems are each an expert. The game's cost grows with the square.
+_MOST_EXPERTS = 16
+_CLUSTERS = 12
+
+
+def learn_sky(
+    sample: RegionSample,
+    clock: Clock,
+    checkpoint: int,
+    state: State | None = None,
+    solar_exemplars: int | None = None,
+    seed: int = 0,
+) -> Sky:
+    """The exemplars, from metered PV if any of it works and otherwise from exports.
+
+    With a state they keep their members, order and scale.
+    """
+    if state and state["from_exports"][0]:
+        return _from_exports(sample, clock, checkpoint, state)
+    sky = _from_metered(sample, clock, checkpoint, state or {}, solar_exemplars, seed)
+    if len(sky.solar):
+        return sky
+    return replace(_from_exports(sample, clock, checkpoint, {}), notices=sky.notices)
+
+
+def _from_metered(
+    sample: RegionSample, clock: Clock, checkpoint: int, state: State, count: int | None, seed: int
+) -> Sky:
+    generation = _as_stored(sample.generation, state, clock)
+    if not generation.meter_ids:
+        return _nothing(clock)
+    memory = Memory(checkpoint, unnest("memory", state))
+    shares, notices = health.healthy(generation, clock, memory)
+    used = state.get("used", np.isfinite(shares).any(axis=1))
+    if not used.any():
+        return replace(_nothing(clock), notices=notices)
+    systems = health.complete(shares[used], clock, memory)
+    labels, gamma = (state["labels"], None) if state else _experts(systems, count, seed)
+    solar = centres(systems, labels)
+    learned = describe(systems, solar, clock, memory)
+
+    ids = np.array(generation.meter_ids, dtype=str)
+    learned["roof_kw"] = np.quantile(memory.left["scales_kw"][used, 1], [0.9])
+    learned["width"] = (
+        state["width"]
+        if state
+        else np.array([interval_width(sample, used, shares[used], systems, labels, clock)])
+    )
+    left = {"from_exports": np.array([False]), "id": ids, "used": used, "labels": labels}
+    return Sky(
+        solar=solar,
+        members=[ids[used][labels == label].tolist() for label in range(len(solar))],
+        gamma=gamma,
+        learned=learned,
+        state=left | {"width": learned["width"]} | nest("memory", memory.left),
+        notices=notices,
+    )
+
+
+def _from_exports(sample: RegionSample, clock: Clock, checkpoint: int, state: State) -> Sky:
+    exporters = _as_stored(sample.exporters, state, clock)
+    if not exporters.meter_ids:
+        return _nothing(clock)
+    memory = Memory(checkpoint, unnest("memory", state))
+    shares = exports.exported_shares(exporters.kw, clock, memory)
+    used = memory.left["peaks_kw"] > 0
+    if not used.any():
+        return _nothing(clock)
+    solar = health.complete(exports.envelope(shares), clock, memory)
+    learned = describe(solar, solar, clock, memory)
+    ids = np.array(exporters.meter_ids, dtype=str)
+    return Sky(
+        solar=solar,
+        members=[ids[used].tolist()],
+        from_exports=True,
+        learned=learned,
+        state={"from_exports": np.array([True]), "id": ids} | nest("memory", memory.left),
+    )
+
+
+def _nothing(clock: Clock) -> Sky:
+    return Sky(np.empty((0, clock.size)), [])
+
+
+def _as_stored(series: Series, state: State, clock: Clock) -> Series:
+    """The meters of the state, in its order. One that is gone has no readings."""
+    if not state:
+        return series
+    rows = dict(zip(series.meter_ids, series.kw, strict=True))
+    ids, gone = state["id"].tolist(), np.full(clock.size, np.nan)
+    return Series(ids, np.array([rows.get(meter_id, gone) for meter_id in ids]))
+
+
+def _experts(systems: Floats, count: int | None, seed: int) -> tuple[Ints, Floats | None]:
+    """Each system's exemplar, and the Γ curve if they were clustered."""
+    if len(systems) <= (count or _MOST_EXPERTS):
+        return np.arange(len(systems)), None
+    lit = np.nan_to_num(systems[:, systems[0] >= 0])
+    clustering = cluster(lit, count or _CLUSTERS, seed)
+    return clustering.labels, clustering.gamma

@@ -1,0 +1,180 @@
+"""A sequential test for a step in capacity, on one number a day.
+
+The days before a candidate start fit: midday net = a + α × midday demand − β × sun. The days from
+it on then measure a change in β, against that fit's own scatter and uncertainty.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from btm_spark.core.arrays import Floats, compiled
+from btm_spark.methods.plus.linear import factorise, substitute
+
+BASELINE_DAYS = 56
+LONGEST_WAIT_DAYS = 21
+HISTORY_DAYS = BASELINE_DAYS + LONGEST_WAIT_DAYS
+_LEAST_BASELINE_DAYS = 14
+_LEAST_DAYS = 4
+_REFIT_DAYS = 4
+_HINDSIGHT_DAYS = 7  # after the alarm, to date the start
+_THRESHOLD = 4.5  # standard errors
+_MOST_A_DAY = 5.0  # standard errors; with `_LEAST_DAYS`, no single day can raise an alarm
+
+# The rows of `daily`. A day with no evidence has a weight of 0.
+NET, SUN, DEMAND, WEIGHT = range(4)
+
+
+@dataclass(frozen=True)
+class Step:
+    """Days are day numbers."""
+
+    start: int
+    detected: int
+    size: float  # in the unit of NET over that of SUN
+
+
+def find_steps(
+    daily: Floats, drift: float, first_day: int, from_day: int, earlier: list[Step]
+) -> list[Step]:
+    """The steps after `earlier` that are detected on `from_day` or later.
+
+    `daily` is (4, days), and starts on `first_day`. `drift` is the share by which β may move with
+    the season alone.
+    """
+    steps = list(earlier)
+    while True:
+        older, last = [0, 0, *(max(step.start - first_day, 0) for step in steps)][-2:]
+        resume = max([from_day, *(step.detected + 1 for step in steps)]) - first_day
+        start, detected, size = _next_step(
+            daily, drift, older, last, resume, first_day % _REFIT_DAYS
+        )
+        if detected < 0:
+            return steps[len(earlier) :]
+        steps.append(Step(first_day + start, first_day + detected, size))
+
+
+@compiled
+def _next_step(
+    daily: Floats, drift: float, older: int, last: int, resume: int, phase: int
+) -> tuple[int, int, float]:
+    """The first alarm from day `resume` on. `last` and `older` are the latest steps' starts."""
+    days = daily.shape[1]
+    fit, lower = np.zeros(4), np.zeros((4, 4))
+    earliest = max(last + _LEAST_DAYS, resume - LONGEST_WAIT_DAYS + 1)
+    alarm, alarm_start, sign, scatter = days, days, 0.0, 0.0
+    for start in range(earliest, days):
+        if start >= alarm:
+            break
+        if scatter == 0 or (start + phase) % _REFIT_DAYS == 0:
+            scatter = _fit_baseline(daily, older, last, start, fit, lower)
+        if scatter > 0:
+            stop = min(start + LONGEST_WAIT_DAYS, alarm)
+            day, size = _first_alarm(daily, start, resume, stop, fit, lower, scatter, drift)
+            if day >= 0:
+                alarm, alarm_start, sign = day, start, np.sign(size)
+    if alarm == days:
+        return -1, -1, 0.0
+    start = max(earliest, alarm_start - _HINDSIGHT_DAYS)
+    if _fit_baseline(daily, older, last, start, fit, lower) == 0:
+        _fit_baseline(daily, older, last, alarm_start, fit, lower)
+    start, size = _date(daily, start, alarm, sign, fit)
+    return start, alarm, size
+
+
+@compiled
+def _residual(daily: Floats, day: int, fit: Floats) -> float:
+    """Positive when there was more PV than the baseline expects."""
+    return fit[0] + fit[1] * daily[DEMAND, day] - fit[2] * daily[SUN, day] - daily[NET, day]
+
+
+@compiled
+def _fit_baseline(
+    daily: Floats, older: int, last: int, stop: int, fit: Floats, lower: Floats
+) -> float:
+    """Fit a, α, β and the last step, robustly. Gives the scatter, or 0 for too few days."""
+    first = max(stop - BASELINE_DAYS, older if stop - last < 2 * _LEAST_BASELINE_DAYS else last)
+    gram, used = np.empty((5, 4)), np.arange(4)  # its last row is the moment vector
+    rows, weights = np.empty((5, BASELINE_DAYS)), np.empty(BASELINE_DAYS)
+    scatter = 0.0
+    for _ in range(2):
+        count = 0
+        for day in range(first, stop):
+            weight, before = daily[WEIGHT, day], daily[SUN, day] * (day < last)
+            count += weight > 0
+            if scatter > 0:
+                residual = _residual(daily, day, fit) + fit[3] * before
+                weight /= 1 + weight * (residual / (3 * scatter)) ** 2
+            row = (1.0, daily[DEMAND, day], -daily[SUN, day], before, daily[NET, day])
+            for i in range(5):
+                rows[i, day - first] = row[i]
+            weights[day - first] = weight
+        for i in range(5):
+            for j in range(min(i + 1, 4)):
+                total = 0.0
+                for day in range(stop - first):
+                    total += weights[day] * rows[i, day] * rows[j, day]
+                gram[i, j] = total
+        if count < _LEAST_BASELINE_DAYS:
+            return 0.0
+        # Under clear skies the sun is too steady to tell β from a. Then a is taken to be small.
+        gram[0, 0] *= 1.001
+        factorise(gram, used, lower)
+        substitute(lower, gram[4], used, fit)
+        scatter = 0.0
+        for day in range(first, stop):
+            residual = _residual(daily, day, fit) + fit[3] * daily[SUN, day] * (day < last)
+            scatter += abs(residual) * np.sqrt(daily[WEIGHT, day])
+        scatter *= 1.25 / (count - 3)
+    return scatter
+
+
+@compiled
+def _first_alarm(
+    daily: Floats,
+    start: int,
+    resume: int,
+    stop: int,
+    fit: Floats,
+    lower: Floats,
+    scatter: float,
+    drift: float,
+) -> tuple[int, float]:
+    total = information = sun = demand = 0.0
+    count = 0
+    for day in range(start, stop):
+        if daily[WEIGHT, day] == 0:
+            continue
+        root = np.sqrt(daily[WEIGHT, day]) / scatter
+        signal = root * daily[SUN, day]
+        surprise = root * _residual(daily, day, fit)
+        total += signal * min(max(surprise, -_MOST_A_DAY), _MOST_A_DAY)
+        information += signal**2
+        sun += signal * root
+        demand += signal * root * daily[DEMAND, day]
+        count += 1
+        if count < _LEAST_DAYS or day < resume or total**2 <= _THRESHOLD**2 * information:
+            continue
+        # The baseline's own error is the same on each of these days, and does not average out.
+        a = sun / lower[0, 0]
+        b = (demand - lower[1, 0] * a) / lower[1, 1]
+        c = (-information - lower[2, 0] * a - lower[2, 1] * b) / lower[2, 2]
+        d = (lower[3, 0] * a + lower[3, 1] * b + lower[3, 2] * c) / lower[3, 3]
+        variance = information + (a**2 + b**2 + c**2 + d**2) * scatter**2
+        if total**2 > _THRESHOLD**2 * (variance + (drift * fit[2] * information) ** 2):
+            return day, total / information
+    return -1, 0.0
+
+
+@compiled
+def _date(daily: Floats, first: int, alarm: int, sign: float, fit: Floats) -> tuple[int, float]:
+    """The likeliest start and size of a step of the given sign that lasts until the alarm."""
+    best, best_start, best_size = -1.0, first, 0.0
+    for start in range(first, alarm + 1):
+        total = information = 0.0
+        for day in range(start, min(alarm + 1 + _HINDSIGHT_DAYS, daily.shape[1])):
+            total += daily[WEIGHT, day] * daily[SUN, day] * _residual(daily, day, fit)
+            information += daily[WEIGHT, day] * daily[SUN, day] ** 2
+            if day >= alarm and total * sign > 0 and total**2 > best * information:
+                best, best_start, best_size = total**2 / information, start, total / information
+    return best_start, best_size

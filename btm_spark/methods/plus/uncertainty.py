@@ -1,0 +1,58 @@
+"""The 90% interval, from terms that add up over meters."""
+
+import numpy as np
+
+from btm_spark.core.arrays import Bools, Floats, compiled
+from btm_spark.methods.plus.daylight import Daylight
+
+TERMS = 2  # the variance of a meter's own error, and the deviation of the error that all share
+# A roof's error has three parts, whose sizes come from measured homes; `Daylight.width` scales them.
+_CLOUD = 0.35  # of the variance that the roofs' spread implies
+_ORIENTATION = 0.2  # of the made-up roofs' departure from the mean
+_YIELD = 0.085  # of capacity in full sun, and relatively more in low sun, for shade
+# What is left of the energy's error however many systems are metered.
+_BIAS = 0.02
+_NORMAL_95 = 1.645
+
+
+def terms(
+    pv: Floats, cloud: Floats, capacity: Floats, alone: Floats, unit_kw: float, light: Daylight
+) -> Floats:
+    """One meter's terms in kW, (TERMS, slots), from (days, slots of the day) or (days, 1) arrays.
+
+    `cloud` is the variance that passing cloud leaves in `pv`. `alone` is 1 for a single roof, and
+    less for a system that is as large as several.
+    """
+    roof = light.lean, light.usual, light.possible
+    return _terms(pv, cloud, capacity, alone, *roof, light.systems, light.width * unit_kw)
+
+
+@compiled
+def _terms(
+    pv: Floats,
+    cloud: Floats,
+    capacity: Floats,
+    alone: Floats,
+    lean: Floats,
+    usual: Floats,
+    possible: Bools,
+    systems: float,
+    scale: float,
+) -> Floats:
+    days, slots = pv.shape
+    result = np.empty((TERMS, days, slots))
+    for day in range(days):
+        squared, share = capacity[day, 0] ** 2, alone[day, 0]
+        for slot in range(slots):
+            lasting = (_ORIENTATION * lean[day, slot]) ** 2 + _YIELD**2 * usual[day, slot]
+            roof = (_CLOUD / share * cloud[day, slot] + squared * lasting) * possible[day, slot]
+            result[0, day, slot] = scale**2 * share * roof
+            # The metered systems are a sample of the region's roofs, and all share its error.
+            result[1, day, slot] = scale * np.sqrt(roof / systems + (_BIAS * pv[day, slot]) ** 2)
+    return result.reshape(TERMS, days * slots)
+
+
+def interval(pv: Floats, uncertainty: Floats) -> tuple[Floats, Floats]:
+    """The 90% interval of a group's PV, from the sums of its meters' estimates and terms."""
+    reach = _NORMAL_95 * np.sqrt(uncertainty[0] + uncertainty[1] ** 2)
+    return np.maximum(pv - reach, 0), pv + reach

@@ -1,0 +1,169 @@
+"""Finding PV behind meters that are listed as having none."""
+
+import numpy as np
+
+from btm_spark.core.arrays import Bools, Floats, Ints, compiled
+from btm_spark.core.clock import Clock
+from btm_spark.core.state import State
+from btm_spark.methods.plus.daylight import daylight
+from btm_spark.methods.records import Sky
+
+_EXPORT_DAYS = 3
+_EXPORTS_LAPSE_DAYS = 30
+_LEAST_EXPORT = 0.05  # of the day's mean |net|
+# PV that never exports still mirrors the clouds. Each day of broken cloud adds its correlation,
+# less an allowance, to a CUSUM.
+_BROKEN_CLOUD = 0.1  # the root mean square of the hourly second difference, in peaks
+_ALLOWANCE = 0.3
+_ALARM = 5.0
+# Lighting mirrors the clouds as well, but weakly. PV's capacity is at least this share of demand.
+_LEAST_CAPACITY = 0.3
+
+# The columns of a meter's case. Days are day numbers; DETECTED is infinite until it is.
+START, DETECTED, _EXPORTS, _FIRST_EXPORT, _LAST_EXPORT, _SCORE, _SCORE_START = range(7)
+_NEW_CASE = np.array([np.inf, np.inf, 0, 0, 0, 0, 0])
+
+
+def screen(
+    net: Floats,
+    observed: Bools,
+    meter_ids: list[str],
+    sky: Sky,
+    clock: Clock,
+    checkpoint: int,
+    state: State | None = None,
+) -> Ints:
+    """The first slot from which each row shows PV, or `clock.size`. `state` is the section's."""
+    if not len(sky.solar):
+        return np.full(len(net), clock.size)
+    cases, _ = investigate(net, observed, meter_ids, sky, clock, checkpoint, state)
+    days = np.clip(cases[:, START] - clock.first_day, 0, clock.days)
+    return days.astype(np.int64) * clock.slots_per_day
+
+
+def investigate(
+    net: Floats,
+    observed: Bools,
+    meter_ids: list[str],
+    sky: Sky,
+    clock: Clock,
+    checkpoint: int,
+    state: State | None,
+) -> tuple[Floats, State]:
+    """Each meter's case at the end of the clock, and the state."""
+    light = daylight(sky, clock)
+    cases = np.tile(_NEW_CASE, (len(net), 1))
+    if state and "screen.id" in state:
+        known = dict(zip(state["screen.id"].tolist(), state["screen.case"], strict=True))
+        for row, meter_id in enumerate(meter_ids):
+            cases[row] = known.get(meter_id, _NEW_CASE)
+    shape = (len(net), clock.days, clock.slots_per_day)
+    left = _follow(
+        np.ascontiguousarray(net, dtype=np.float64).reshape(shape),
+        np.ascontiguousarray(observed).reshape(shape),
+        light.mean,
+        light.usual,
+        light.known,
+        clock.slots_in(1),
+        clock.first_day,
+        checkpoint,
+        cases,
+    )
+    return cases, {"screen.id": np.array(meter_ids, dtype=str), "screen.case": left}
+
+
+@compiled
+def _follow(
+    net: Floats,
+    observed: Bools,
+    sun: Floats,
+    usual: Floats,
+    known: Bools,
+    hour: int,
+    first_day: int,
+    checkpoint: int,
+    cases: Floats,
+) -> Floats:
+    left = cases.copy()
+    cloud = _broken_cloud(sun, usual, known, hour)
+    for row in range(len(net)):
+        case = cases[row]
+        for day in range(net.shape[1]):
+            if case[DETECTED] == np.inf:
+                exported, mirrored = _evidence(
+                    net[row, day], observed[row, day], usual[day], cloud[day], hour
+                )
+                _weigh(case, first_day + day, exported, mirrored)
+            if day + 1 == checkpoint:
+                for column in range(len(case)):
+                    left[row, column] = case[column]
+    return left
+
+
+@compiled
+def _broken_cloud(sun: Floats, usual: Floats, known: Bools, hour: int) -> Floats:
+    """The second difference of the sun's departure from usual, on days when it is large."""
+    cloud = np.zeros(sun.shape)
+    for day in range(len(sun)):
+        squares, count = 0.0, 0
+        for slot in range(hour, sun.shape[1] - hour):
+            early, late = slot - hour, slot + hour
+            if (
+                usual[day, slot] > 0.05
+                and known[day, early]
+                and known[day, slot]
+                and known[day, late]
+            ):
+                cloud[day, slot] = sun[day, early] + sun[day, late] - 2 * sun[day, slot]
+                cloud[day, slot] -= usual[day, early] + usual[day, late] - 2 * usual[day, slot]
+                squares += cloud[day, slot] ** 2
+                count += 1
+        if count < 6 * hour or squares < count * _BROKEN_CLOUD**2:
+            cloud[day, :] = 0.0
+    return cloud
+
+
+@compiled
+def _evidence(
+    net: Floats, observed: Bools, usual: Floats, cloud: Floats, hour: int
+) -> tuple[bool, float]:
+    """Whether a day's export was the sun's, and what its correlation with cloud adds."""
+    size = by_day = by_night = product = cloud_squares = squares = 0.0
+    count = 0
+    for slot in range(len(net)):
+        size += abs(net[slot]) / len(net)
+        if observed[slot] and net[slot] < 0:
+            if usual[slot] > 0.01:
+                by_day = max(by_day, -net[slot])
+            else:
+                by_night = max(by_night, -net[slot])
+        if cloud[slot] != 0 and observed[slot - hour] and observed[slot] and observed[slot + hour]:
+            bend = net[slot - hour] + net[slot + hour] - 2 * net[slot]
+            product -= bend * cloud[slot]
+            cloud_squares += cloud[slot] ** 2
+            squares += bend**2
+            count += 1
+    # A meter that is wired backwards, or has a generator, exports in the dark too.
+    exported = by_day > _LEAST_EXPORT * size and by_night < 0.1 * by_day
+    if count < 6 * hour:
+        return exported, 0.0
+    correlation = product / np.sqrt(cloud_squares * squares) if squares > 0 else 0.0
+    if product < _LEAST_CAPACITY * size * cloud_squares:
+        correlation = min(correlation, 0.0)
+    return exported, correlation - _ALLOWANCE
+
+
+@compiled
+def _weigh(case: Floats, day: int, exported: bool, mirrored: float) -> None:
+    if case[_SCORE] == 0:
+        case[_SCORE_START] = day
+    case[_SCORE] = max(case[_SCORE] + mirrored, 0.0)
+    if exported:
+        if case[_EXPORTS] == 0 or day - case[_LAST_EXPORT] > _EXPORTS_LAPSE_DAYS:
+            case[_EXPORTS], case[_FIRST_EXPORT] = 0, day
+        case[_EXPORTS] += 1
+        case[_LAST_EXPORT] = day
+    if case[_EXPORTS] >= _EXPORT_DAYS:
+        case[START], case[DETECTED] = case[_FIRST_EXPORT], day
+    elif case[_SCORE] >= _ALARM:
+        case[START], case[DETECTED] = case[_SCORE_START], day

@@ -1,0 +1,1 @@
+"""The methods of Bu et al. that fit each group's summed net demand, window by window."""

@@ -1,0 +1,92 @@
+"""Scanning canonical Parquet in the Python tasks themselves, where they have the files mounted.
+
+Spark would turn the columns into rows, only to turn them back one by one for Python. That took a
+third of the whole job's time. Anything but the plainest files is still left to Spark.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from btm_spark.pipeline.prepare import scan as pack
+
+_COLUMNS = ("meter_id", "timestamp", "kwh", "channel")
+_ROWS_PER_TASK, _LEAST_TASKS = 8_000_000, 4
+_BATCH_ROWS = 250_000
+_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+
+
+@dataclass(frozen=True)
+class RowGroup:
+    path: str
+    number: int
+    rows: int
+
+
+def plan_tasks(files: Sequence[str]) -> list[list[RowGroup]]:
+    """Each task's share of the files; nothing if they cannot all be read here as Spark reads them."""
+    groups = []
+    for name in files:
+        if not Path(name).is_absolute() or name.startswith("/Volumes/") or "=" in name:
+            return []  # remote, or with columns in its folders' names
+        try:
+            file = pq.ParquetFile(name)
+        except (OSError, pa.ArrowException):
+            return []
+        with file:
+            if not _is_plain(file):
+                return []
+            sizes = [file.metadata.row_group(n).num_rows for n in range(file.num_row_groups)]
+        groups += [RowGroup(name, number, rows) for number, rows in enumerate(sizes) if rows]
+    ends = np.cumsum([group.rows for group in groups])
+    tasks: dict[int, list[RowGroup]] = {}
+    for group, end in zip(groups, ends, strict=True):
+        per_task = min(_ROWS_PER_TASK, ends[-1] / _LEAST_TASKS)
+        tasks.setdefault(int((end - 1) // per_task), []).append(group)
+    return list(tasks.values())
+
+
+def read(groups: Sequence[RowGroup]) -> Iterator[pa.RecordBatch]:
+    for group in groups:
+        with pq.ParquetFile(group.path, coerce_int96_timestamp_unit="us") as file:
+            columns = [name for name in _COLUMNS if name in file.schema_arrow.names]
+            for batch in file.iter_batches(_BATCH_ROWS, [group.number], columns, use_threads=False):
+                yield scan_columns(batch)
+
+
+def scan_columns(rows: pa.RecordBatch) -> pa.RecordBatch:
+    """Canonical rows as a scan takes them. `spark_runner.channel_code` is the same in SQL."""
+    ids, instants = rows["meter_id"].cast(pa.string()), rows["timestamp"]
+    ticks = instants.cast(pa.int64()).fill_null(0).to_numpy()
+    kwh = rows["kwh"].cast(pa.float64()).to_numpy(zero_copy_only=False)
+    channel = np.full(len(rows), pack.NET, dtype=np.int8)
+    if "channel" in rows.schema.names:
+        names = rows["channel"].cast(pa.string()).fill_null("net")
+        channel[_mask(pc.not_equal(names, "net"))] = pack.UNUSABLE
+        channel[_mask(pc.equal(names, "generation"))] = pack.GENERATION
+    channel[~np.isfinite(kwh)] = pack.NO_VALUE
+    channel[_mask(pc.or_(ids.is_null(), instants.is_null()))] = pack.UNUSABLE
+    seconds = ticks // _PER_SECOND[instants.type.unit]
+    return pa.record_batch([ids, seconds, channel, kwh], ["meter_id", "seconds", "channel", "kwh"])
+
+
+def _mask(flags: pa.Array) -> np.ndarray:
+    return flags.to_numpy(zero_copy_only=False)
+
+
+def _is_plain(file: pq.ParquetFile) -> bool:
+    stored = {
+        column.path: column for column in (file.schema.column(i) for i in range(len(file.schema)))
+    }
+    if not set(_COLUMNS[:3]) <= set(stored) <= set(_COLUMNS):
+        return False
+    time = file.schema_arrow.field("timestamp").type
+    is_instant = stored["timestamp"].physical_type == "INT96" or bool(getattr(time, "tz", None))
+    texts = [stored[name] for name in ("meter_id", "channel") if name in stored]
+    is_text = all(column.logical_type.type == "STRING" for column in texts)
+    return is_instant and is_text and stored["kwh"].physical_type in ("DOUBLE", "FLOAT")

@@ -1,0 +1,51 @@
+"""Computing a DataFrame once: in Spark's cache, or in a scratch table where caching is refused."""
+
+from collections.abc import Callable
+from typing import Self
+from uuid import uuid4
+
+from pyspark import StorageLevel
+from pyspark.sql import DataFrame
+
+from btm_spark.pipeline.engine.catalog_names import quoted
+
+
+class Keeper:
+    """Holds a job's intermediate results until they are released."""
+
+    def __init__(self, scratch_schema: str | None = None) -> None:
+        self._scratch_schema = scratch_schema
+        self._releases: dict[int, tuple[DataFrame, Callable[[], object]]] = {}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.release_all()
+
+    def keep(self, frame: DataFrame) -> DataFrame:
+        if self._scratch_schema is None and _cache(frame):
+            self._releases[id(frame)] = (frame, frame.unpersist)
+            return frame
+        spark, name = frame.sparkSession, f"btm_spark_scratch_{uuid4().hex}"
+        table = quoted(self._scratch_schema, name) if self._scratch_schema else name
+        frame.write.saveAsTable(table)
+        staged = spark.table(table)
+        self._releases[id(staged)] = (staged, lambda: spark.sql(f"DROP TABLE IF EXISTS {table}"))
+        return staged
+
+    def release(self, frame: DataFrame) -> None:
+        self._releases.pop(id(frame))[1]()
+
+    def release_all(self) -> None:
+        while self._releases:
+            self._releases.popitem()[1][1]()
+
+
+def _cache(frame: DataFrame) -> bool:
+    try:
+        # On disk: parcels are read only a few times, and would crowd a laptop's heap.
+        frame.persist(StorageLevel.DISK_ONLY)
+    except Exception:  # each platform refuses with an error class of its own
+        return False
+    return True

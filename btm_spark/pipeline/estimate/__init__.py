@@ -1,0 +1,1 @@
+"""From clean series and the library to every group's rows."""

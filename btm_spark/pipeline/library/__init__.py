@@ -1,0 +1,1 @@
+"""Each region's demand and solar exemplars."""

@@ -1,0 +1,159 @@
+"""Building the library: the driver clusters a sample, and Spark averages all the members."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from btm_spark.core.arrays import Floats
+from btm_spark.core.clustering import centres, cluster
+from btm_spark.core.span import Span
+from btm_spark.errors import Notice
+from btm_spark.methods.base import Method, SolarClusters
+from btm_spark.methods.records import Series, Sky
+from btm_spark.pipeline.engine.parcels import Parcel, Parcels, add_up
+from btm_spark.pipeline.library import sampling
+from btm_spark.pipeline.library.demand import DemandClusters, DemandSummer, DemandSums
+from btm_spark.pipeline.library.stored import Demand, Exemplars, StoredLibrary
+from btm_spark.pipeline.tables import states
+
+# Samples of this many regions are on the driver at once.
+_REGIONS_AT_ONCE = 8
+
+
+@dataclass
+class Library:
+    skies: dict[str, Sky] = field(default_factory=dict)
+    demands: dict[str, Demand] = field(default_factory=dict)
+    region_states: states.States = field(default_factory=dict)
+    notices: list[Notice] = field(default_factory=list)
+
+    def exemplars(self) -> dict[str, Exemplars]:
+        return {
+            region: Exemplars(self.demands[region].kw, _travelling(sky))
+            for region, sky in self.skies.items()
+        }
+
+
+@dataclass(frozen=True)
+class Learner:
+    blocks: Parcels
+    meters: pd.DataFrame  # the plan's, with the survey's columns
+    tasks: int
+    span: Span
+    method: Method
+    stored: StoredLibrary | None
+    region_states: states.States
+
+    def library(self) -> Library:
+        library, clusters = Library(), {}
+        for region, choice, drawn in self._samples():
+            sky = library.skies[region] = self._sky(region, choice, drawn)
+            library.notices += sky.notices
+            if len(sky.solar) and self.span.saves_states:
+                sample = sampling.choice_state(choice)
+                library.region_states["region", region] = states.nest(sky=sky.state, sample=sample)
+            clusters[region] = self._demand_clusters(region, choice["profiles"], drawn)
+        sums = self._demand_sums(clusters, library.skies)
+        for region, found in clusters.items():
+            library.demands[region] = self._demand(region, found, sums.get(region))
+        return library
+
+    def _samples(self) -> Iterator[tuple[str, sampling.Choice, sampling.Drawn]]:
+        choices = [(name, self._choose(name, rows)) for name, rows in self.meters.groupby("region")]
+        for first in range(0, len(choices), _REGIONS_AT_ONCE):
+            some = dict(choices[first : first + _REGIONS_AT_ONCE])
+            drawn = sampling.draw(self.blocks, self.meters, list(some.values()), self.span.clock)
+            for region, choice in some.items():
+                yield region, choice, drawn
+
+    def _choose(self, region: str, meters: pd.DataFrame) -> sampling.Choice:
+        choice = sampling.choose(meters, self.method.config.library, self.method.watches)
+        present = set(meters["meter_id"])
+        if self.stored and self.stored.has(region):
+            metered = set(meters.loc[meters["has_generation"], "meter_id"])
+            members = {meter for some in self.stored.members(region, "solar") for meter in some}
+            choice["generation"] = sorted(members & metered) or choice["generation"]
+            choice["profiles"] = []
+        before = states.part(self.region_states.get(("region", region)), "sample") or {}
+        return choice | {
+            name: [m for m in ids.tolist() if m in present] for name, ids in before.items()
+        }
+
+    def _sky(self, region: str, choice: sampling.Choice, drawn: sampling.Drawn) -> Sky:
+        sample = sampling.region_sample(choice, drawn, self.span.clock)
+        state = states.part(self.region_states.get(("region", region)), "sky")
+        clusters = self.stored.solar_clusters(region) if self.stored else None
+        if self.stored and not choice["generation"] and not self.span.continues:
+            # None of the library's metered systems is here, so its own series stand in for them.
+            series = self.stored.series(region, "solar", self.span.clock)
+            series = series[~np.isnan(series).all(axis=1)]
+            names = [f"library exemplar {number}" for number in range(len(series))]
+            no_net = Series(names, np.full_like(series, np.nan))
+            sample = replace(sample, generation=Series(names, series), generation_net=no_net)
+            clusters = SolarClusters([[name] for name in names], [[1.0]] * len(names), None)
+        elif clusters and not set(choice["generation"]) & set(np.concatenate(clusters.members)):
+            clusters = None
+        return self.method.sky(sample, self.span, state, clusters)
+
+    def _demand_clusters(
+        self, region: str, ids: list[str], drawn: sampling.Drawn
+    ) -> DemandClusters:
+        if self.stored and self.stored.has(region):
+            count = len(self.stored.members(region, "demand"))
+            return DemandClusters(count, self.stored.gamma(region, "demand"), {}, None)
+        if not ids:
+            return DemandClusters(0, None, {}, None)
+        settings = self.method.config.library
+        profiles = np.array([drawn["profile"][meter_id] for meter_id in ids])
+        found = cluster(profiles, settings.demand_exemplars, settings.seed)
+        means = centres(profiles, found.labels)
+        labels = dict(zip(ids, found.labels.tolist(), strict=True))
+        return DemandClusters(len(means), found.gamma, labels, means)
+
+    def _demand_sums(
+        self, clusters: dict[str, DemandClusters], skies: dict[str, Sky]
+    ) -> dict[str, DemandSums]:
+        regions = list(clusters)
+        screened = {
+            region: _travelling(sky)
+            for region, sky in skies.items()
+            if self.method.watches and len(sky.solar)
+        }
+        totals = add_up(
+            self.blocks.each(DemandSummer(regions, clusters, screened, self.span)),
+            places=int(self.meters["block"].max()) + 1,
+            tasks=min(self.tasks, len(regions) * (1 + self.tasks // 8)),
+            finish=lambda target, sums: [Parcel(target, "sums", sums)],
+        )
+        return {regions[parcel.key]: parcel.value for parcel in totals.collect()}
+
+    def _demand(self, region: str, clusters: DemandClusters, sums: DemandSums | None) -> Demand:
+        size = self.span.clock.size
+        kw = sums.means() if sums else np.full((clusters.count, size), np.nan)
+        members = [sorted(some) for some in sums.members] if sums else [[]] * clusters.count
+        if self.stored and self.stored.has(region):
+            # An exemplar that has lost members keeps its stored series, as far as that reaches.
+            before = self.stored.members(region, "demand")
+            stored = self.stored.series(region, "demand", self.span.clock)
+            reduced = np.array(
+                [len(a) < len(b) for a, b in zip(members, before, strict=True)], bool
+            )
+            kw = np.where(reduced[:, None] & ~np.isnan(stored), stored, kw)
+        else:
+            kept = [number for number, some in enumerate(members) if some]
+            kw, members = kw[kept], [members[number] for number in kept]
+        return Demand(_without_holes(kw), members, clusters.gamma)
+
+
+def _travelling(sky: Sky) -> Sky:
+    """Without what only the driver uses."""
+    return replace(sky, state={}, notices=[])
+
+
+def _without_holes(kw: Floats) -> Floats:
+    """Where an exemplar has no member left, the others' mean; where none has, a flat demand."""
+    known = ~np.isnan(kw)
+    others = np.where(known, kw, 0).sum(axis=0) / np.maximum(known.sum(axis=0), 1)
+    return np.where(known, kw, np.where(known.any(axis=0), others, 1.0))

@@ -1,0 +1,144 @@
+"""The exemplar library of each region, and its stored form."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from btm_spark.core.arrays import Floats
+from btm_spark.core.clock import Clock
+from btm_spark.errors import InputError
+from btm_spark.methods.base import SolarClusters
+from btm_spark.methods.records import Sky
+from btm_spark.pipeline.tables.schemas import FORMAT_VERSION, SCHEMAS, batch_of_rows
+
+
+@dataclass(frozen=True)
+class Demand:
+    """A region's demand exemplars: the mean kW of each cluster of `no_pv` meters."""
+
+    kw: Floats
+    members: list[list[str]]
+    gamma: Floats | None
+
+
+@dataclass(frozen=True)
+class Exemplars:
+    """What the group function needs of a region's library."""
+
+    demand: Floats
+    sky: Sky
+
+
+@dataclass(frozen=True)
+class StoredLibrary:
+    """An earlier job's `library` table, with `start` in seconds since the epoch."""
+
+    rows: pd.DataFrame
+
+    @classmethod
+    def of(cls, table: pd.DataFrame, name: str) -> "StoredLibrary":
+        missing = [column for column in SCHEMAS["library"].names if column not in table]
+        if missing:
+            raise InputError(
+                f"{name}: not a library, for it has no column {missing[0]!r}. "
+                "Give an earlier run's folder or its library table."
+            )
+        if (table["format_version"] > FORMAT_VERSION).any():
+            raise InputError(f"{name}: a newer btm-spark wrote this library. Upgrade to use it.")
+        if isinstance(table["start"].dtype, pd.DatetimeTZDtype):
+            table = table.assign(start=[int(start.timestamp()) for start in table["start"]])
+        return cls(table.assign(region=table["region"].fillna("")).sort_values("exemplar"))
+
+    def exemplars(self, region: str, role: str) -> pd.DataFrame:
+        return self.rows[(self.rows["region"] == region) & (self.rows["role"] == role)]
+
+    def has(self, region: str) -> bool:
+        return bool((self.rows["region"] == region).any())
+
+    def members(self, region: str, role: str) -> list[list[str]]:
+        return [list(members) for members in self.exemplars(region, role)["members"]]
+
+    def gamma(self, region: str, role: str) -> Floats | None:
+        curves = self.exemplars(region, role)["gamma"].dropna()
+        return np.asarray(curves.iloc[0]) if len(curves) else None
+
+    def demand_labels(self) -> dict[str, int]:
+        demand = self.rows[self.rows["role"] == "demand"]
+        return {meter: row.exemplar for row in demand.itertuples() for meter in row.members}
+
+    def solar_clusters(self, region: str) -> SolarClusters | None:
+        peak_kw = self.exemplars(region, "solar")["member_peak_kw"]
+        if peak_kw.empty or peak_kw.isna().any():
+            return None
+        peaks = [list(some) for some in peak_kw]
+        return SolarClusters(self.members(region, "solar"), peaks, self.gamma(region, "solar"))
+
+    def series(self, region: str, role: str, clock: Clock) -> Floats:
+        """The stored series on a clock; NaN where they do not reach, or lie on another grid."""
+        stored = self.exemplars(region, role)
+        series = np.full((len(stored), clock.size), np.nan)
+        for row, exemplar in zip(series, stored.itertuples(), strict=True):
+            shift, off_grid = divmod(
+                int(clock.epoch_seconds[0] - exemplar.start), clock.interval_minutes * 60
+            )
+            if exemplar.interval_minutes == clock.interval_minutes and not off_grid:
+                slots = np.arange(clock.size) + shift
+                inside = (slots >= 0) & (slots < len(exemplar.series))
+                row[inside] = np.asarray(exemplar.series, dtype=float)[slots[inside]]
+        return series
+
+
+def library_rows(
+    skies: Mapping[str, Sky],
+    demands: Mapping[str, Demand],
+    clock: Clock,
+    settled: StoredLibrary | None,
+) -> pa.RecordBatch:
+    """The `library` table. An update's series go on from those of the `settled` days."""
+    rows = [
+        row | _with_past(row, clock, settled) | {"region": region or None}
+        for region in skies
+        for row in _exemplar_rows(region, skies[region], demands[region])
+    ]
+    constant = {"interval_minutes": clock.interval_minutes, "format_version": FORMAT_VERSION}
+    return batch_of_rows("library", (row | constant for row in rows))
+
+
+def _exemplar_rows(region: str, sky: Sky, demand: Demand) -> Iterator[dict[str, Any]]:
+    ends = np.cumsum([len(members) for members in sky.members], dtype=int)
+    peak_kw = (
+        np.split(sky.learned["member_peak_kw"], ends[:-1])
+        if "member_peak_kw" in sky.learned
+        else None
+    )
+    for role, series, clusters, gamma in [
+        ("demand", demand.kw, demand.members, demand.gamma),
+        ("solar", sky.solar, sky.members, sky.gamma),
+    ]:
+        for number, members in enumerate(clusters):
+            yield {
+                "region": region,
+                "role": role,
+                "exemplar": number,
+                "members": members,
+                "member_peak_kw": peak_kw[number] if peak_kw and role == "solar" else None,
+                "gamma": gamma,
+                "series": series[number],
+            }
+
+
+def _with_past(
+    row: Mapping[str, Any], clock: Clock, settled: StoredLibrary | None
+) -> dict[str, Any]:
+    start, series = int(clock.epoch_seconds[0]), row["series"]
+    stored = settled.exemplars(row["region"], row["role"]) if settled else pd.DataFrame()
+    if row["exemplar"] < len(stored):
+        past = stored.iloc[row["exemplar"]]
+        slots = (start - int(past["start"])) // (clock.interval_minutes * 60)
+        start = int(past["start"])
+        series = np.concatenate([np.asarray(past["series"], dtype=float)[:slots], series])
+    return {"start": start * 10**6, "series": series}

@@ -1,0 +1,101 @@
+"""A run as tables in a catalog schema. The table `run` holds the record, and is written last."""
+
+import json
+from collections.abc import Callable
+from datetime import UTC, datetime
+
+from pyspark.errors import AnalysisException
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
+
+from btm_spark.errors import InputError
+from btm_spark.pipeline.engine.catalog_names import quoted
+from btm_spark.pipeline.job import GROWING
+from btm_spark.pipeline.tables.record import Record, parse_record
+
+
+class Catalog:
+    def __init__(self, spark: SparkSession, schema: str) -> None:
+        self.name = schema
+        self._spark = spark
+        try:
+            spark.sql(f"DESCRIBE SCHEMA {quoted(schema)}").collect()
+        except AnalysisException:
+            raise InputError(f"{schema}: no such schema. Make it with CREATE SCHEMA.") from None
+
+    def record(self) -> Record | None:
+        record, complete = self._stored()
+        return record if complete else None
+
+    def read(self, table: str) -> DataFrame:
+        return self._spark.table(quoted(self.name, table)).drop("month")
+
+    def require_free(self, tables: list[str]) -> None:
+        record, _ = self._stored()
+        for table in set(tables) - set(record["tables"] if record else []):
+            if self._exists(table):
+                raise InputError(
+                    f"{self.name}: its table {table!r} is not from an earlier run, and would be "
+                    "overwritten. Rename it, or choose another schema."
+                )
+
+    def publish(self, record: Record, read: Callable[[str], DataFrame]) -> None:
+        """Write a run's tables. If an earlier state of it is here, only months that changed since."""
+        record = record | {"tables": [name for name in record["tables"] if name != "state"]}
+        self.require_free(record["tables"])
+        earlier, complete = self._stored()
+        before = earlier["tables"] if earlier else []
+        self._write_record(
+            record | {"tables": sorted({*before, *record["tables"]})}, complete=False
+        )
+        for table in record["tables"]:
+            rows, name = read(table), quoted(self.name, table)
+            if table not in GROWING:
+                rows.write.mode("overwrite").saveAsTable(name)
+            elif earlier and complete and earlier["run_id"] == record["run_id"]:
+                self._replace_months(name, rows, earlier["period"]["settled_until"], record)
+            else:
+                _with_month(rows).write.mode("overwrite").partitionBy("month").saveAsTable(name)
+        for table in set(before) - set(record["tables"]):
+            self._spark.sql(f"DROP TABLE IF EXISTS {quoted(self.name, table)}")
+        self._write_record(record, complete=True)
+
+    def _replace_months(self, name: str, rows: DataFrame, since: str, record: Record) -> None:
+        first, last = (datetime.fromisoformat(when) for when in (since, record["period"]["end"]))
+        for number in range(first.year * 12 + first.month - 1, last.year * 12 + last.month):
+            start, end = (
+                datetime(n // 12, n % 12 + 1, 1, tzinfo=UTC) for n in (number, number + 1)
+            )
+            if "timestamp" in rows.columns:
+                month = rows.where((F.col("timestamp") >= start) & (F.col("timestamp") < end))
+            else:
+                month = rows.where((F.col("date") >= start.date()) & (F.col("date") < end.date()))
+            target = name.replace("{", "{{").replace("}", "}}")
+            self._spark.sql(
+                f"INSERT OVERWRITE TABLE {target} PARTITION (month = '{start:%Y-%m}') "
+                "SELECT * FROM {rows}",
+                rows=month,
+            )
+
+    def _stored(self) -> tuple[Record | None, bool]:
+        if not self._exists("run"):
+            return None, False
+        row = self._spark.table(quoted(self.name, "run")).first()
+        fields = row.asDict() if row else {}
+        return parse_record(fields.get("record", ""), f"{self.name}.run"), fields["complete"]
+
+    def _write_record(self, record: Record, complete: bool) -> None:
+        row = self._spark.range(1, numPartitions=1).select(
+            F.lit(json.dumps(record)).alias("record"), F.lit(complete).alias("complete")
+        )
+        row.write.mode("overwrite").saveAsTable(quoted(self.name, "run"))
+
+    def _exists(self, table: str) -> bool:
+        return self._spark.catalog.tableExists(quoted(self.name, table))
+
+
+def _with_month(rows: DataFrame) -> DataFrame:
+    """The month in UTC, whatever the session's zone."""
+    utc_day = F.date_from_unix_date(F.floor(F.unix_seconds("timestamp") / 86_400).cast("int"))
+    day = utc_day if "timestamp" in rows.columns else F.col("date")
+    return rows.withColumn("month", F.substring(day.cast("string"), 1, 7))

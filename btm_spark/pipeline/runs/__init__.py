@@ -1,0 +1,1 @@
+"""Giving the job its input and keeping its output: on Spark, or in pandas."""

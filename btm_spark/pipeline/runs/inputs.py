@@ -1,0 +1,108 @@
+"""A job's inputs in canonical form, from DataFrames or from files."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TypeAlias
+
+import pandas as pd
+from pyspark.sql import DataFrame, SparkSession
+
+from btm_spark import ingest
+from btm_spark.config import Config
+from btm_spark.errors import InputError, Notice
+from btm_spark.pipeline.engine.cache import Keeper
+from btm_spark.pipeline.engine.spark import SparkRunner, to_pandas
+from btm_spark.pipeline.library.stored import StoredLibrary
+from btm_spark.pipeline.output.files import files_at, literal
+from btm_spark.pipeline.prepare.stage import Names
+from btm_spark.pipeline.runs.run import load_run
+from btm_spark.pipeline.scada.losses import FeederLosses
+
+Table: TypeAlias = DataFrame | pd.DataFrame
+
+
+@dataclass(frozen=True)
+class Inputs:
+    readings: DataFrame
+    meters: pd.DataFrame | None  # None: an update keeps the meters that it has
+    names: Names = field(default_factory=Names)
+    weather: pd.DataFrame | None = None
+    ingested: ingest.Ingested | None = None
+    notices: tuple[Notice, ...] = ()
+    scada: DataFrame | str | Path | None = None
+    feeder_losses: Mapping[str, FeederLosses] = field(default_factory=dict)  # once they are known
+
+    def runner(self, keeper: Keeper) -> SparkRunner:
+        return SparkRunner(self.readings, keeper, self.ingested.files if self.ingested else ())
+
+
+def session_of(readings: DataFrame | ingest.Ingested) -> SparkSession:
+    frame = readings.readings if isinstance(readings, ingest.Ingested) else readings
+    if not hasattr(frame, "sparkSession"):
+        raise InputError(
+            f"readings: expected a Spark DataFrame, not {type(frame).__name__}. "
+            "Use spark.createDataFrame, or btm_spark.read_readings for files."
+        )
+    return frame.sparkSession
+
+
+def from_frames(
+    readings: DataFrame | ingest.Ingested,
+    meters: Table | None,
+    config: Config,
+    weather: Table | None,
+    scada: DataFrame | str | Path | None = None,
+) -> Inputs:
+    if isinstance(readings, ingest.Ingested):
+        ingested, frame = readings, readings.readings
+    else:
+        ingested, frame = None, ingest.canonical_readings(readings, config)
+    return Inputs(
+        frame,
+        None if meters is None else ingest.canonical_meters(_on_driver(meters), config),
+        weather=_read_weather(frame.sparkSession, config)
+        if weather is None
+        else _on_driver(weather),
+        ingested=ingested,
+        scada=scada,
+    )
+
+
+def from_files(
+    spark: SparkSession, readings: Sequence[str], meters: str | None, config: Config, keeper: Keeper
+) -> Inputs:
+    listed = None if meters is None else ingest.read_meters(spark, meters, config)
+    ingested = ingest.read_readings(spark, list(readings), config, keeper.keep)
+    names = Names(", ".join(readings), meters or "the run's meters table")
+    return Inputs(ingested.readings, listed, names, _read_weather(spark, config), ingested)
+
+
+def stored_library(spark: SparkSession, library: Table | str | Path | None) -> StoredLibrary | None:
+    """From a library table, the path of one, or the place of the run that has it."""
+    if library is None:
+        return None
+    if not isinstance(library, str | Path):
+        return StoredLibrary.of(_on_driver(library), "library")
+    files = None if str(library).startswith("table:") else files_at(spark, library)
+    if (
+        files
+        and any(name.endswith(".parquet") for name in files.children(""))
+        and not files.exists("run.json")
+    ):
+        table = spark.read.parquet(literal(files.uri("")))
+    else:
+        table = load_run(spark, library).library
+    return StoredLibrary.of(to_pandas(table), str(library))
+
+
+def _on_driver(table: Table) -> pd.DataFrame:
+    return table if isinstance(table, pd.DataFrame) else to_pandas(table)
+
+
+def _read_weather(spark: SparkSession, config: Config) -> pd.DataFrame | None:
+    if config.method != "physical" or config.physical.weather is None:
+        return None
+    from btm_spark.core.solar import WEATHER_COLUMNS
+
+    return ingest.read_table(spark, config.physical.weather, config, WEATHER_COLUMNS)

@@ -1,0 +1,1 @@
+"""Feeder-head series, for the customers who have no meter."""

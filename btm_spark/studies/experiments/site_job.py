@@ -1,0 +1,201 @@
+"""A site inside its task: the job's own stages, run in memory on any library and any homes."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from btm_spark.config import Config
+from btm_spark.core.arrays import Floats
+from btm_spark.core.clock import Clock
+from btm_spark.core.gaps import fill_gaps
+from btm_spark.core.span import Span
+from btm_spark.methods.base import Method, choose_method, no_sky
+from btm_spark.pipeline.engine.parcels import Parcel, values
+from btm_spark.pipeline.estimate.blocks import Estimator
+from btm_spark.pipeline.estimate.series import GroupSeries
+from btm_spark.pipeline.library.stage import Learner
+from btm_spark.pipeline.library.stored import Exemplars
+from btm_spark.pipeline.prepare.block import Block, Channel
+from btm_spark.pipeline.runs.in_memory import LocalParcels
+from btm_spark.studies.evaluation.scoring import Grid, Truth, add_truths, score
+from btm_spark.studies.experiments.sites import Site
+
+# kW by ("net" or "generation", meter id); NaN where the meter did not report.
+Measured = Mapping[tuple[str, str], Floats]
+
+_NIGHT_HOURS = 5
+_PEAK_QUANTILE = 0.999
+_BASE_LOAD_QUANTILE = 0.05
+
+
+def grid_of(clock: Clock) -> Grid:
+    return Grid(int(clock.epoch_seconds[0]), clock.interval_minutes * 60, clock.size)
+
+
+@dataclass(frozen=True)
+class Homes:
+    """Meters to estimate, with their readings. The estimator is never given `truths`."""
+
+    meters: pd.DataFrame
+    measured: Measured
+    truths: Mapping[str, Truth]
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """One group's result, and its truth: NaN where that is unknown."""
+
+    series: GroupSeries
+    truth: Truth
+    homes: int
+    residual_percent: float
+
+
+@dataclass(frozen=True)
+class Scene:
+    site: Site
+    measured: Measured
+    truths: Mapping[str, Truth]
+    config: Config
+    span: Span
+    weather: pd.DataFrame | None
+    _libraries: dict[type, Exemplars] = field(default_factory=dict)
+
+    def method(self, **settings: Any) -> Method:
+        return choose_method(self.config.model_copy(update=settings), self.weather)
+
+    def library(self, method: Method) -> Exemplars:
+        """From the site's whole sample. Methods of one class share it, whatever their window."""
+        if type(method) not in self._libraries:
+            self._libraries[type(method)] = self.learn(method, self.site.library)
+        return self._libraries[type(method)]
+
+    def learn(self, method: Method, meters: pd.DataFrame) -> Exemplars:
+        if meters.empty:
+            return Exemplars(np.zeros((0, self.span.clock.size)), no_sky(self.span))
+        meters = meters.assign(block=0)
+        blocks = LocalParcels([self._block(meters, self.measured)])
+        library = Learner(blocks, meters, 1, self.span, method, None, {}).library()
+        return library.exemplars()[self.site.region]
+
+    def homes(self, *levels: str) -> Homes:
+        """The tested meters. Of held-out homes, only those in groups at `levels`."""
+        tested = self.site.tested
+        if not self.site.held_out:
+            return Homes(tested, self.measured, self.truths)
+        level = np.select(
+            [tested["lateral_id"] != "", tested["transformer_id"] != ""],
+            ["lateral", "transformer"],
+            "meter",
+        )
+        tested = tested[np.isin(level, levels or self.config.levels)]
+        measured, truths, scales = {}, {}, []
+        for home in tested.itertuples():
+            net, pv = self.measured["net", home.net_id], self.measured["generation", home.pv_id]
+            scales.append(self._scale(pv, home.size_id) if home.size_id else 1.0)
+            measured["net", home.meter_id] = net - scales[-1] * pv if home.size_id else net
+            truths[home.meter_id] = Truth(scales[-1] * pv)
+        tested = tested.assign(
+            pv_capacity_kw=tested["pv_capacity_kw"] * scales,
+            section=tested.groupby(["lateral_id", "transformer_id"]).ngroup(),
+            lateral_whole=True,
+        )
+        return Homes(tested, measured, truths)
+
+    def estimate(self, method: Method, library: Exemplars, homes: Homes) -> Iterator[Estimate]:
+        """Every group that has hidden PV, at the method's levels."""
+        levels = method.config.levels
+        meters = homes.meters.assign(**{f"{level}_target": -1 for level in levels})
+        estimator = Estimator(method, {self.site.region: library}, self._unsaved)
+        results = list(estimator([self._block(meters, homes.measured)]))
+        residuals = {
+            (row["level"], row["group_id"]): row["fit_residual_percent"]
+            for batch in values(results, "groups")
+            for row in batch.select(["level", "group_id", "fit_residual_percent"]).to_pylist()
+        }
+        members = self._members(homes, levels)
+        unknown = Truth(np.full(self.span.clock.size, np.nan))
+        for series in (each for some in values(results, "estimates") for each in some):
+            group = (series.level, series.group_id)
+            if group in members and (not self.site.held_out or group in self.site.stands_for):
+                truth = add_truths(homes.truths.get(meter, unknown) for meter in members[group])
+                residual = np.nan if residuals[group] is None else residuals[group]
+                yield Estimate(series, truth or unknown, len(members[group]), residual)
+
+    def scores(
+        self, method: Method, library: Exemplars, homes: Homes | None = None
+    ) -> list[dict[str, Any]]:
+        """A row of errors for each group."""
+        clock, rows = self.span.clock, []
+        inside = slice(self.span.reported.start, self.span.reported.stop)
+        for found in self.estimate(method, library, homes or self._usual_homes):
+            series = found.series
+            columns = {
+                "seconds": clock.epoch_seconds,
+                "hidden_pv_kw": series.hidden_pv,
+                "native_kw": series.net + series.pv,
+                "hidden_pv_low_kw": series.low,
+                "hidden_pv_high_kw": series.high,
+            }
+            arrays = {name: np.broadcast_to(a, clock.size)[inside] for name, a in columns.items()}
+            group = {
+                "level": series.level,
+                "group_id": series.group_id,
+                "homes": found.homes,
+                "stands_for": self.site.stands_for.get(
+                    (series.level, series.group_id), found.homes
+                ),
+                "residual_percent": found.residual_percent,
+            }
+            rows.append(group | score(arrays, found.truth, grid_of(clock)))
+        return rows
+
+    @cached_property
+    def _usual_homes(self) -> Homes:
+        return self.homes()
+
+    @cached_property
+    def _unsaved(self) -> Span:
+        """No update follows a study, so no state is kept."""
+        return replace(self.span, checkpoint=0)
+
+    def _members(self, homes: Homes, levels: tuple[str, ...]) -> dict[tuple[str, str], list[str]]:
+        meters = homes.meters
+        hidden = meters[(meters["kind"] == "net_pv") | meters["meter_id"].isin(homes.truths)]
+        members: dict[tuple[str, str], list[str]] = {}
+        for level in levels:
+            for meter_id, group_id in zip(hidden["meter_id"], hidden[f"{level}_id"], strict=True):
+                members.setdefault((level, group_id), []).append(meter_id)
+        return members
+
+    def _scale(self, generation: Floats, size_id: str) -> float:
+        """What makes a system as large as a hidden one: from its base load to its lowest net."""
+        net, clock = self.measured["net", size_id], self.span.clock
+        night = net[clock.wall_slot < clock.slots_in(_NIGHT_HOURS)]
+        peak_kw = np.nanquantile(generation, _PEAK_QUANTILE)
+        if np.isnan(night).all() or not peak_kw > 0:
+            return 1.0
+        dip_kw = np.nanquantile(night, _BASE_LOAD_QUANTILE) - np.nanquantile(
+            net, 1 - _PEAK_QUANTILE
+        )
+        return float(dip_kw / peak_kw) if dip_kw > 0 else 1.0
+
+    def _block(self, meters: pd.DataFrame, measured: Measured) -> Parcel:
+        net, generation = (
+            _channel([measured.get((name, m)) for m in meters["meter_id"]], self.span.clock)
+            for name in ("net", "generation")
+        )
+        return Parcel(0, "block", Block(meters.reset_index(drop=True), net, generation, {}))
+
+
+def _channel(series: list[Floats | None], clock: Clock) -> Channel:
+    having = [row for row, kw in enumerate(series) if kw is not None]
+    kw = np.reshape([kw for kw in series if kw is not None], (len(having), clock.size))
+    observed = ~np.isnan(kw)
+    rows, hours = np.full(len(series), -1), np.zeros(len(series))
+    rows[having], hours[having] = range(len(having)), observed.sum(axis=1) * clock.interval_hours
+    return Channel(rows, fill_gaps(kw, clock, 0)[0], observed, hours)

@@ -1,0 +1,239 @@
+"""What the studies share: the cleaned readings, and one Spark job that works on every site."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+
+from btm_spark.config import Config
+from btm_spark.core.clock import standard_offset_seconds
+from btm_spark.core.readings import joined
+from btm_spark.core.span import Span
+from btm_spark.errors import InputError, Notice
+from btm_spark.pipeline.engine.parcels import Parcel, Parcels, Runner, values
+from btm_spark.pipeline.engine.progress import Stages
+from btm_spark.pipeline.job import Job
+from btm_spark.pipeline.prepare import scan as pack
+from btm_spark.pipeline.prepare.block import Block
+from btm_spark.pipeline.prepare.notices import input_notices
+from btm_spark.pipeline.prepare.stage import Names, Prepared
+from btm_spark.studies.evaluation.scoring import meter_truth
+from btm_spark.studies.experiments import sites as choosing
+from btm_spark.studies.experiments.site_job import Scene, grid_of
+from btm_spark.studies.experiments.sites import Site
+
+Rows = list[dict[str, Any]]
+
+# Few sites share their trials among this many tasks, so that cores do not stay idle.
+_LEAST_TASKS = 4
+
+
+@dataclass(frozen=True)
+class _Truth:
+    fragments: Parcels
+    series: Mapping[int, str]  # the meter behind each of the scan's series that is generation
+
+
+@dataclass(frozen=True)
+class Bench:
+    config: Config
+    prepared: Prepared
+    names: Names
+    stages: Stages
+    weather: pd.DataFrame | None
+    truth: _Truth | None
+
+    @classmethod
+    def of(
+        cls,
+        job: Job,
+        meters: pd.DataFrame,
+        truth: Runner | None = None,
+        truth_name: str = "truth",
+    ) -> "Bench":
+        """Scan and clean the job's readings, and the truth. No study scans them again."""
+        levels = tuple(level for level in job.config.levels if level != "feeder")
+        if not levels:
+            raise InputError(
+                "settings: the studies score meters, transformers and laterals, not feeders. "
+                "Add one of those to levels."
+            )
+        config = job.config.model_copy(update={"levels": levels, "trace": False})
+        prepared = job.prepare(meters)
+        scanned = None
+        if truth:
+            with job.stages("Scan the truth"):
+                scanned = _scan_truth(truth, prepared, truth_name)
+        return cls(config, prepared, job.names, job.stages, job.weather, scanned)
+
+    def own_sites(self) -> list[Site]:
+        """The user's own groups; with a truth, those that it covers."""
+        covered = set(self.truth.series.values()) if self.truth else None
+        sites = choosing.own_sites(self.prepared.meters, self.config, covered)
+        if not sites:
+            raise self._no_hidden_pv()
+        return sites
+
+    def held_out_sites(self) -> list[Site]:
+        sites = choosing.held_out_sites(self.prepared.meters, self.config)
+        if sites:
+            return sites
+        if not choosing.own_sites(self.prepared.meters, self.config):
+            raise self._no_hidden_pv()
+        meters = self.prepared.meters
+        systems = meters[meters["usable"] & (meters["kind"] == "metered_pv")]
+        most = max(systems["region"].value_counts(), default=0)
+        cause = (
+            f"the most that such a region has is {most}"
+            if most < choosing.LEAST_SYSTEMS
+            else "those here have faulty readings, or no net channel and no no_pv load to borrow"
+        )
+        raise InputError(
+            f"{self.names.readings}: holding homes out needs {choosing.LEAST_SYSTEMS} metered PV "
+            f"systems in a region with hidden PV, and {cause}. Add systems with net and "
+            "generation readings."
+        )
+
+    def scored_sites(self) -> list[Site]:
+        return self.own_sites() if self.truth else self.held_out_sites()
+
+    @property
+    def basis(self) -> str:
+        """What the errors of `scored_sites` are measured on."""
+        return "against the truth" if self.truth else "on held-out homes"
+
+    def run(
+        self, sites: Sequence[Site], trials: Sequence[Any], work: Callable[[Scene, Any], Rows]
+    ) -> pd.DataFrame:
+        """The rows that `work` gives for every site and trial. Only they reach the driver."""
+        lots = min(len(trials), math.ceil(_LEAST_TASKS / len(sites)))
+        units = [(site, trials[lot::lots]) for site in sites for lot in range(lots)]
+        routes = defaultdict(list)
+        for key, (site, _) in enumerate(units):
+            for meter_id in site.meter_ids:
+                routes[meter_id].append(key)
+        meters, span = self.prepared.meters, self.prepared.span
+        blocks = meters.loc[meters["meter_id"].isin(routes), "block"].unique().tolist()
+        sent = self.prepared.cleaned.tagged("block").keyed(blocks).each(_Sender(dict(routes)))
+        if self.truth:
+            wanted = {n: meter for n, meter in self.truth.series.items() if meter in routes}
+            sender = _TruthSender(dict(routes), wanted)
+            sent = sent.union(self.truth.fragments.keyed(blocks).each(sender))
+        worker = _Worker(units, work, self.config, span, self.weather)
+        with self.stages("Run the study"):
+            found = sent.by_key(worker, len(units)).collect()
+        for message in values(found, "fault"):
+            raise InputError(message)
+        ordered = sorted(found, key=lambda parcel: parcel.key)
+        return pd.DataFrame([row for rows in values(ordered, "rows") for row in rows])
+
+    def notices(self, sites: Sequence[Site]) -> list[Notice]:
+        """The input's warnings, and how the sites fall short of the whole network."""
+        meters = self.prepared.meters
+        notices = input_notices(self.prepared)
+        with_pv = set(meters.loc[meters["kind"] == "net_pv", "region"])
+        if left := sorted(with_pv - {site.region for site in sites}):
+            message = (
+                "Regions with hidden PV are left out: they lack metered PV or truth, or are not "
+                f"among the {choosing.MOST_REGIONS} largest."
+            )
+            notices.append(Notice("regions_left_out", message, len(left), tuple(left[:5])))
+        tested = pd.concat([site.tested for site in sites])
+        if paired := sorted(set(tested.loc[tested["size_id"] != "", "pv_id"])):
+            message = (
+                "Held-out systems have no net channel. Each was sized like a hidden system and "
+                "put behind the load of a no_pv meter."
+            )
+            notices.append(Notice("borrowed_loads", message, len(paired), tuple(paired[:5])))
+        return notices
+
+    def _no_hidden_pv(self) -> InputError:
+        return InputError(
+            f"{self.names.meters}: no transformer or lateral has a meter with hidden PV and "
+            "readings, so there is nothing to study. Check the group ids and the kind column."
+        )
+
+
+def _scan_truth(truth: Runner, prepared: Prepared, name: str) -> _Truth:
+    meters = prepared.plan.meters
+    packer = pack.Packer(
+        pa.array(meters["meter_id"], pa.string()),
+        meters["block"].to_numpy(),
+        standard_offset_seconds(prepared.span.clock.timezone),
+    )
+    fragments = truth.scan(packer).tagged("fragment").keep()
+    listed = fragments.each(lambda parcel: [Parcel(0, "series", parcel.value.series)]).collect()
+    found = {int(number) for numbers in values(listed, "series") for number in numbers}
+    # A file with no generation channel holds nothing but generation.
+    found = {number for number in found if number % 2 == pack.GENERATION} or found
+    ids, kinds = meters["meter_id"].to_numpy(), prepared.meters["kind"].to_numpy()
+    series = {number: ids[number // 2] for number in found if kinds[number // 2] != "metered_pv"}
+    if not any(kinds[number // 2] == "net_pv" for number in series):
+        raise InputError(
+            f"{name}: it has none of the meters with hidden PV. Check its meter ids and columns."
+        )
+    return _Truth(fragments, series)
+
+
+@dataclass(frozen=True)
+class _Sender:
+    """Sends each meter's measured series to the tasks that need it."""
+
+    routes: Mapping[str, list[int]]
+
+    def __call__(self, parcel: Parcel) -> Iterator[Parcel]:
+        block: Block = parcel.value
+        bundles: dict[int, dict[tuple[str, str], Any]] = defaultdict(dict)
+        for row, meter_id in enumerate(block.meters["meter_id"]):
+            for name, channel in [("net", block.net), ("generation", block.generation)]:
+                if meter_id in self.routes and channel.rows[row] >= 0:
+                    series = channel.measured(row)
+                    for key in self.routes[meter_id]:
+                        bundles[key][name, meter_id] = series
+        return (Parcel(key, "measured", bundle) for key, bundle in bundles.items())
+
+
+@dataclass(frozen=True)
+class _TruthSender:
+    routes: Mapping[str, list[int]]
+    series: Mapping[int, str]
+
+    def __call__(self, parcel: Parcel) -> Iterator[Parcel]:
+        bundles = defaultdict(list)
+        for number, pieces in pack.unpack([parcel.value]).items():
+            for key in self.routes.get(self.series.get(number, ""), []):
+                bundles[key].append((self.series[number], joined(pieces)))
+        return (Parcel(key, "truth", bundle) for key, bundle in bundles.items())
+
+
+@dataclass(frozen=True)
+class _Worker:
+    units: list[tuple[Site, Sequence[Any]]]
+    work: Callable[[Scene, Any], Rows]
+    config: Config
+    span: Span
+    weather: pd.DataFrame | None
+
+    def __call__(self, parcels: list[Parcel]) -> Iterator[Parcel]:
+        key = parcels[0].key
+        site, trials = self.units[key]
+        measured = {name: kw for some in values(parcels, "measured") for name, kw in some.items()}
+        pieces = defaultdict(list)
+        for bundle in values(parcels, "truth"):
+            for meter_id, readings in bundle:
+                pieces[meter_id].append(readings)
+        whole = ((meter_id, joined(some)) for meter_id, some in pieces.items())
+        grid = grid_of(self.span.clock)
+        truths = {meter_id: meter_truth(r.seconds, r.kwh, grid) for meter_id, r in whole}
+        scene = Scene(site, measured, truths, self.config, self.span, self.weather)
+        place = {"region": site.region, "site": site.number, "held_out": site.held_out}
+        try:
+            rows = [place | row for trial in trials for row in self.work(scene, trial)]
+        except InputError as error:  # raised in a task, it would reach the user as a stack trace
+            yield Parcel(key, "fault", str(error))
+        else:
+            yield Parcel(key, "rows", rows)
