@@ -5,9 +5,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from btm_spark import Config, load_config
+from btm_spark import Config, PandasResult, disaggregate_pandas, load_config
 from btm_spark.ingest import read_meters
-from btm_spark.pipeline.runs.in_memory import LocalResult, disaggregate_locally
 from btm_spark.studies.evaluation import evaluate_locally
 
 
@@ -27,10 +26,8 @@ class Case:
             folder.name, config, readings, read_meters(None, folder / "meters.csv", config), truth
         )
 
-    def run(self, **settings) -> LocalResult:
-        return disaggregate_locally(
-            self.readings, self.meters, load_config(self.config, **settings)
-        )
+    def run(self, **settings) -> PandasResult:
+        return disaggregate_pandas(self.readings, self.meters, load_config(self.config, **settings))
 
     def score(self, estimates: pd.DataFrame) -> pd.DataFrame:
         """The errors, indexed by level."""

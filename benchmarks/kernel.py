@@ -10,10 +10,10 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 import numpy as np
 
+from btm_spark import disaggregate_pandas
 from btm_spark.methods import plus
 from btm_spark.methods.published.rgvp import rgvp
 from btm_spark.methods.records import Section
-from btm_spark.pipeline.runs.in_memory import disaggregate_locally
 from btm_spark.studies.simulation import Utility, simulate_locally
 from tests.methods.algorithm_one import algorithm_one
 
@@ -33,13 +33,19 @@ def arguments_of_plus(utility):
     """What the pipeline passes for a section, cut down to five hidden meters."""
     calls, real = [], plus.estimate_section
     plus.estimate_section = lambda *arguments: calls.append(arguments) or real(*arguments)
-    disaggregate_locally(utility.readings, utility.meters, {"timezone": "America/Chicago"})
+    disaggregate_pandas(utility.readings, utility.meters, {"timezone": "America/Chicago"})
     plus.estimate_section = real
     section, *rest = max(calls, key=lambda call: call[0].has_pv.sum())
     rows = np.flatnonzero(section.has_pv)[:HIDDEN_METERS]
     ids, one = [section.meter_ids[row] for row in rows], np.zeros(len(rows), dtype=np.int64)
     return Section(
-        ids, section.net[rows], section.observed[rows], section.has_pv[rows], one, ["T"]
+        ids,
+        section.net[rows],
+        section.observed[rows],
+        section.has_pv[rows],
+        one,
+        ["T"],
+        section.registered_kw[rows],
     ), *rest
 
 
@@ -48,7 +54,7 @@ def main():
     section, *rest = arguments_of_plus(utility)
     sizes = {"demand_exemplars": 4, "solar_exemplars": 3}
     settings = {"timezone": "America/Chicago", "method": "rgvp", "library": sizes}
-    library = disaggregate_locally(utility.readings, utility.meters, settings).library
+    library = disaggregate_pandas(utility.readings, utility.meters, settings).library
     demand, solar = (np.stack(rows["series"]) for _, rows in library.groupby("role"))
     net = section.net.sum(axis=0)
 

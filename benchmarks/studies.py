@@ -13,16 +13,15 @@ import numpy as np
 import pandas as pd
 from cases import Case, cases_in
 
-from btm_spark import load_config
+from btm_spark import PandasResult, disaggregate_pandas, load_config
 from btm_spark.ingest import canonical_meters
+from btm_spark.pipeline.engine.memory import MemoryRunner
 from btm_spark.pipeline.engine.progress import Stages
 from btm_spark.pipeline.job import Job
-from btm_spark.pipeline.prepare.stage import Names
-from btm_spark.pipeline.runs.in_memory import LocalResult, LocalRunner
-from btm_spark.pipeline.scada.heads import Heads
-from btm_spark.pipeline.scada.stage import prepare_with_heads
+from btm_spark.pipeline.prepare.stage import InputNames
+from btm_spark.pipeline.tables.record import feeder_losses_in
 from btm_spark.studies.experiments import STUDIES
-from btm_spark.studies.experiments.study_input import Bench
+from btm_spark.studies.experiments.study_input import StudyInput
 from btm_spark.studies.simulation import Utility, simulate_locally
 
 PUBLISHED = {"method": "rgvp", "library": {"demand_exemplars": 4, "solar_exemplars": 3}}
@@ -36,7 +35,7 @@ class Subject:
 
     def job(self, **settings) -> Job:
         config = load_config(self.case.config, **settings)
-        return Job(LocalRunner(self.case.readings), config, Names(), Stages(), self.weather)
+        return Job(MemoryRunner(self.case.readings), config, InputNames(), Stages(), self.weather)
 
 
 def simulated() -> Subject:
@@ -49,15 +48,15 @@ def simulated() -> Subject:
 
 
 @cache
-def bench(subject: Subject, published: bool, levels: tuple[str, ...]) -> Bench:
+def study_input(subject: Subject, published: bool, levels: tuple[str, ...]) -> StudyInput:
     job = subject.job(levels=levels, **(PUBLISHED if published else {}))
-    return Bench.of(job, subject.case.meters, LocalRunner(subject.case.truth))
+    return StudyInput.of(job, subject.case.meters, MemoryRunner(subject.case.truth))
 
 
 @cache
 def table(subject: Subject, study: str, published: bool = False) -> pd.DataFrame:
     levels = ("transformer", "lateral") if study in ("holdout", "compare") else ("lateral",)
-    return STUDIES[study](bench(subject, published, levels)).table
+    return STUDIES[study](study_input(subject, published, levels)).table
 
 
 def pair(rows: pd.DataFrame, column: str = PV) -> str:
@@ -135,7 +134,7 @@ def weights(subject: Subject) -> dict[str, str]:
     prepared = job.prepare(subject.case.meters)
     job.estimate(prepared)  # loads the compiled loop
     started = time.process_time()
-    rows = LocalResult(job.estimate(prepared)).weights
+    rows = PandasResult(job.estimate(prepared), subject.case.readings, job.stages).weights
     seconds = time.process_time() - started
     largest = rows[rows["role"] == "solar"].groupby("group_id")["weight"].max()
     return {
@@ -150,24 +149,22 @@ def scada(subject: Subject) -> dict[str, str]:
     meters = case.meters[case.meters["region"] == case.meters["region"].iloc[0]]
     on_feeder = meters["lateral_id"] != ""
     meters = meters.assign(feeder_id=np.where(on_feeder, "F", ""))
-    settings = {"levels": ["feeder"]}
-    job = subject.job(**settings)
-    rows = LocalResult(job.estimate(job.prepare(meters))).estimates
+    config = load_config(case.config, levels=["feeder"])
+    rows = disaggregate_pandas(case.readings, meters, config).estimates
     rms = np.sqrt((rows["net_kw"] ** 2).mean())
     planted = {"no_load_kw": 0.01 * rms, "quadratic_per_kw": 0.03 / rms}
     load = rows["net_kw"] + planted["no_load_kw"]
     head = 2 * load / (1 + np.sqrt(1 - 4 * planted["quadratic_per_kw"] * load))
     head *= np.random.default_rng(0).normal(1, 0.005, len(head))
-    samples = LocalRunner(
-        pd.DataFrame({"meter_id": "F", "timestamp": rows["timestamp"], "kwh": head})
-    )
+    samples = pd.DataFrame({"feeder_id": "F", "timestamp": rows["timestamp"], "kw": head})
 
     def run(listed: pd.DataFrame, **more):
-        job = subject.job(**settings, **more)
-        found = prepare_with_heads(job, listed, Heads.of(samples, job.config), {})
-        estimates = LocalResult(job.estimate(found.prepared)).estimates
+        result = disaggregate_pandas(
+            case.readings, listed, load_config(config, **more), scada=samples
+        )
         whole = Case(case.name, case.config, case.readings, meters, case.truth)
-        return found.feeders["F"], f"{whole.score(estimates).loc['feeder', PV]:.1f}"
+        error = whole.score(result.estimates).loc["feeder", PV]
+        return feeder_losses_in(result.record)["F"], f"{error:.1f}"
 
     fitted, error = run(meters)
     ratios = (getattr(fitted, name) / value for name, value in planted.items())

@@ -10,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 from cases import Case
 
-from btm_spark.pipeline.runs.in_memory import disaggregate_locally
+from btm_spark.pipeline.runs.in_memory import run_in_memory
 
 KEYS = ["level", "group_id", "timestamp"]
 
@@ -25,10 +25,10 @@ def main() -> None:
     day = (case.readings["timestamp"] - case.readings["timestamp"].min()).dt.days
     end = arguments.until or day.max() + 1
 
-    def step(first, stop, earlier=None):
+    def step(first, stop, previous=None):
         readings = case.readings[(day >= first) & (day < stop)]
         started = time.process_time()
-        result = disaggregate_locally(readings, case.meters, case.config, earlier=earlier)
+        result = run_in_memory(readings, case.meters, case.config, previous=previous)
         return result, time.process_time() - started
 
     results, seconds = [step(0, end - arguments.days)[0]], []

@@ -8,9 +8,9 @@ from pyspark.sql import DataFrame, SparkSession
 
 from btm_spark import ingest
 from btm_spark.config.load import ConfigSource, load_config
-from btm_spark.pipeline.engine.cache import Keeper
+from btm_spark.pipeline.engine.cache import FrameCache
 from btm_spark.pipeline.engine.progress import Stages
-from btm_spark.pipeline.runs.inputs import Table, from_frames, session_of, stored_library
+from btm_spark.pipeline.runs.inputs import AnyFrame, from_frames, session_of, stored_library
 from btm_spark.pipeline.runs.on_spark import compute, update_in
 from btm_spark.pipeline.runs.result import Result
 from btm_spark.pipeline.runs.run import Run
@@ -18,11 +18,11 @@ from btm_spark.pipeline.runs.run import Run
 
 def disaggregate(
     readings: DataFrame | ingest.Ingested,
-    meters: Table,
+    meters: AnyFrame,
     config: ConfigSource = None,
     *,
-    library: Table | str | Path | None = None,
-    weather: Table | None = None,
+    library: AnyFrame | str | Path | None = None,
+    weather: AnyFrame | None = None,
     scada: DataFrame | str | Path | None = None,
 ) -> Result:
     """Split net demand into PV and native demand, for every group of meters.
@@ -53,10 +53,10 @@ def disaggregate(
 def update(
     run: str | Path,
     readings: DataFrame | ingest.Ingested,
-    meters: Table | None = None,
+    meters: AnyFrame | None = None,
     config: ConfigSource = None,
     *,
-    weather: Table | None = None,
+    weather: AnyFrame | None = None,
     scada: DataFrame | str | Path | None = None,
 ) -> Run:
     """Continue the run stored in the folder `run` with new days and late corrections.
@@ -78,7 +78,7 @@ def read_readings(
 ) -> ingest.Ingested:
     """Read meter exports: files, folders, globs or `table:NAME`. See docs/exports.md."""
     settings = load_config(config)
-    return ingest.read_readings(spark, source, settings, Keeper(settings.scratch_schema).keep)
+    return ingest.read_readings(spark, source, settings, FrameCache(settings.scratch_schema).keep)
 
 
 def read_meters(

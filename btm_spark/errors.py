@@ -1,6 +1,9 @@
 """Faults that stop a job, and warnings that do not."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
+
+EXAMPLES = 5
 
 
 class InputError(Exception):
@@ -15,3 +18,9 @@ class Notice:
     message: str
     count: int = 1
     examples: tuple[str, ...] = ()
+
+
+def notices_about(name: str, message: str, ids: Collection[str]) -> list[Notice]:
+    """A warning about these things, or none if there are none."""
+    examples = tuple(filter(None, sorted(ids)[:EXAMPLES]))
+    return [Notice(name, message, len(ids), examples)] if len(ids) else []

@@ -17,8 +17,9 @@ def ingest(
     with spark_session(*readings) as (spark, terminal):
         from btm_spark.cli.summary import show_input, show_warnings
         from btm_spark.pipeline.runs.conversion import convert
+        from btm_spark.pipeline.tables.record import notices_in
 
         record = convert(spark, readings, output, settings, terminal)
     show_input(record)
-    show_warnings(record)
+    show_warnings(notices_in(record))
     say(f"\nThe tables readings and rejected are in {output}")

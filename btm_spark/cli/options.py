@@ -1,8 +1,10 @@
 """Options that several commands share."""
 
-from typing import Annotated
+from typing import Annotated, get_args
 
 from typer import Option
+
+from btm_spark.config.settings import MethodName
 
 Readings = Annotated[
     list[str],
@@ -15,7 +17,10 @@ Output = Annotated[str, Option(metavar="DIR", help="The folder to write.")]
 StoredRun = Annotated[str, Option("--run", metavar="DIR", help="The --output of a finished run.")]
 ConfigFile = Annotated[str | None, Option("--config", metavar="FILE", help="Settings, as TOML.")]
 Method = Annotated[
-    str | None, Option(metavar="NAME", help="rgvp-plus (the default), rgvp, direct or physical.")
+    str | None,
+    Option(
+        metavar="NAME", help=f"One of {', '.join(get_args(MethodName))}. The first is the default."
+    ),
 ]
 Timezone = Annotated[
     str | None, Option(metavar="TZ", help="An IANA zone, such as America/Chicago.")

@@ -84,12 +84,12 @@ def reader(
     terminal: Terminal,
     scada: str | None = None,
 ) -> Reader:
-    from btm_spark.pipeline.engine.cache import Keeper
+    from btm_spark.pipeline.engine.cache import FrameCache
     from btm_spark.pipeline.runs.inputs import Inputs, from_files
 
-    def read(config: Config, keeper: Keeper) -> Inputs:
+    def read(config: Config, cache: FrameCache) -> Inputs:
         with terminal("Open the input"):
-            return replace(from_files(spark, readings, meters, config, keeper), scada=scada)
+            return replace(from_files(spark, readings, meters, config, cache), scada=scada)
 
     return read
 
@@ -101,7 +101,7 @@ def _finish(stored: Run, output: str, schema: str | None, terminal: Terminal) ->
         with terminal("Publish to the catalog"):
             stored.publish(schema)
     if any(warning.name == "nothing_new" for warning in stored.warnings):
-        show_warnings(stored.record)
+        show_warnings(stored.warnings)
         return
     show_run(stored)
     say(f"\nThe tables are in {output}")

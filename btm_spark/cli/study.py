@@ -96,7 +96,6 @@ def _require_folder(output: str) -> None:
 
 
 def _show(found: Study) -> None:
-    from dataclasses import asdict
 
     from btm_spark.cli.summary import show_warnings
 
@@ -110,6 +109,6 @@ def _show(found: Study) -> None:
         for column in table
         if column not in _ONLY_IN_THE_FILE
     }
-    show_warnings({"warnings": [asdict(notice) for notice in found.warnings]})
+    show_warnings(found.warnings)
     show_table(found.name.capitalize(), table, headings)
     say(f"\n{found.finding}", "bold")

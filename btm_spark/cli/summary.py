@@ -7,7 +7,8 @@ from zoneinfo import ZoneInfo
 from pyspark.sql import functions as F
 
 from btm_spark.cli.terminal import say, show_table
-from btm_spark.core.span import day_to_date
+from btm_spark.core.clock import day_to_date
+from btm_spark.errors import Notice
 from btm_spark.pipeline.engine.spark import to_pandas
 from btm_spark.pipeline.runs.run import Run
 from btm_spark.pipeline.tables.record import Record
@@ -35,15 +36,14 @@ def show_input(record: Record) -> None:
         )
 
 
-def show_warnings(record: Record) -> None:
-    if record["warnings"]:
+def show_warnings(warnings: list[Notice]) -> None:
+    if warnings:
         say("\nWarnings", "bold yellow")
-    for warning in record["warnings"]:
-        examples = ", ".join(warning["examples"])
-        more = ", ..." if warning["count"] > len(warning["examples"]) else ""
-        which = f": {examples}{more}" if examples else ""
-        say(f"  {warning['name']} ({warning['count']:,}{which})", "yellow")
-        say(f"    {warning['message']}")
+    for warning in warnings:
+        more = ", ..." if warning.count > len(warning.examples) else ""
+        which = f": {', '.join(warning.examples)}{more}" if warning.examples else ""
+        say(f"  {warning.name} ({warning.count:,}{which})", "yellow")
+        say(f"    {warning.message}")
 
 
 def show_run(run: Run) -> None:
@@ -58,7 +58,7 @@ def show_run(run: Run) -> None:
     _show_levels(run)
     _show_most_masked(run)
     _show_events(run, zone)
-    show_warnings(record)
+    show_warnings(run.warnings)
 
 
 def _sum_line(label: str, counts: Mapping[str, int], whole: str) -> str:

@@ -33,7 +33,7 @@ class Terminal(Stages):
         self._spinner = Spinner("dots")
 
     def watching(self, spark: SparkSession) -> Self:
-        from btm_spark.pipeline.output.files import is_connect
+        from btm_spark.pipeline.engine.platform import is_connect
 
         if not is_connect(spark):
             self._tracker = spark.sparkContext.statusTracker()

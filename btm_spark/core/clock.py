@@ -1,7 +1,7 @@
 """The time axis that all series of a run share."""
 
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date, datetime, timedelta
 from functools import cached_property
 from zoneinfo import ZoneInfo
 
@@ -11,6 +11,14 @@ import pandas as pd
 from btm_spark.core.arrays import Ints
 
 DAY_SECONDS = 86_400
+
+
+def day_to_date(day: int) -> date:
+    return date(1970, 1, 1) + timedelta(days=day)
+
+
+def date_to_day(when: date) -> int:
+    return (when - date(1970, 1, 1)).days
 
 
 def standard_offset_seconds(timezone: str) -> int:

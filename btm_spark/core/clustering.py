@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from btm_spark.core.arrays import Floats, Ints
+from btm_spark.core.clock import Clock
 
 _NEIGHBOUR = 7
 _MOST_CLUSTERS = 10
@@ -35,6 +36,14 @@ def cluster(vertices: Floats, clusters: int | None = None, seed: int = 0) -> Clu
     candidates = [_k_means(eigenvectors[:, :k], seed) for k in range(1, most + 1)]
     gamma = np.array([hubert_gamma(vertices, distances, labels) for labels in candidates])
     return Clustering(candidates[min(clusters or knee(gamma), most) - 1], gamma)
+
+
+def daily_profiles(kw: Floats, clock: Clock) -> Floats:
+    """Each row's average day by the wall clock: the vertices of the demand graph."""
+    places = clock.slots_per_day
+    counts = np.maximum(np.bincount(clock.wall_slot, minlength=places), 1)
+    sums = [np.bincount(clock.wall_slot, weights=row, minlength=places) for row in kw]
+    return np.reshape(sums, (len(kw), places)) / counts
 
 
 def similarity(distances: Floats) -> Floats:

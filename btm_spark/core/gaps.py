@@ -1,34 +1,46 @@
 """Filling a meter's gaps, so that a missing reading does not look like a fall in demand."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from btm_spark.core.arrays import Floats, Ints, compiled
 from btm_spark.core.clock import Clock
-from btm_spark.core.state import State
 
 _USUAL_DAY_MEMORY_DAYS = 7
 _DEPARTURE_MEMORY_HOURS = 3.0
 
 
+@dataclass(frozen=True)
+class UsualDays:
+    """What filling remembers of each row."""
+
+    kw: Floats  # (rows, slots of the day); NaN before a row's first reading
+    departure_kw: Floats  # (rows,), of the last reading from its usual value
+
+    @classmethod
+    def unknown(cls, rows: int, clock: Clock) -> "UsualDays":
+        return cls(np.full((rows, clock.slots_per_day), np.nan), np.zeros(rows))
+
+
 def fill_gaps(
-    kw: Floats, clock: Clock, checkpoint: int, state: State | None = None
-) -> tuple[Floats, State]:
+    kw: Floats, clock: Clock, checkpoint: int, before: UsualDays | None = None
+) -> tuple[Floats, UsualDays]:
     """Fill each row's NaN with its usual day, plus the last reading's fading departure from it.
 
     The usual day is a running mean by time of day, started from the first week of readings. Beyond
-    that week only the past is used, so continuing from the returned state (as of day index
-    `checkpoint`) fills exactly as one pass would. A row with no reading and no state stays NaN.
+    that week only the past is used, so continuing from the returned days (as of day index
+    `checkpoint`) fills exactly as one pass would. A row with no reading, now or before, stays NaN.
     """
-    rows = len(kw)
-    usual = state["usual"].copy() if state else np.full((rows, clock.slots_per_day), np.nan)
-    departure = state["departure"].copy() if state else np.zeros(rows)
+    before = before or UsualDays.unknown(len(kw), clock)
+    usual, departure = before.kw.copy(), before.departure_kw.copy()
     filled = np.array(kw, dtype=np.float64, order="C")
     fade = float(np.exp(-clock.interval_hours / _DEPARTURE_MEMORY_HOURS))
     split = checkpoint * clock.slots_per_day
 
     _start_usual_days(filled, clock.wall_slot, usual)
     _fill(filled, clock.wall_slot, 0, split, usual, departure, fade)
-    saved = {"usual": usual.copy(), "departure": departure.copy()}
+    saved = UsualDays(usual.copy(), departure.copy())
     _fill(filled, clock.wall_slot, split, clock.size, usual, departure, fade)
     return filled, saved
 

@@ -1,16 +1,15 @@
 """Which days a job covers, and which of them stay open to correction."""
 
 from dataclasses import dataclass
-from datetime import date, timedelta
 
-from btm_spark.core.clock import Clock
+from btm_spark.core.clock import Clock, day_to_date
 from btm_spark.errors import InputError
 
 # Bounds a task's memory: 25 years hourly, 6 at 15 minutes, 2 at 5.
 MOST_SLOTS = 220_000
 
 # Until it has this many settled days, a run is fitted afresh by each update.
-YOUNG_DAYS = 60
+LEAST_SETTLED_DAYS = 60
 
 
 @dataclass(frozen=True)
@@ -45,14 +44,6 @@ class Span:
         return self.clock.day_start(self.clock.end_day)
 
 
-def day_to_date(day: int) -> date:
-    return date(1970, 1, 1) + timedelta(days=day)
-
-
-def date_to_day(when: date) -> int:
-    return (when - date(1970, 1, 1)).days
-
-
 def make_span(clock: Clock, look_back_days: int, continues: bool, name: str) -> Span:
     if clock.size > MOST_SLOTS:
         raise InputError(
@@ -61,5 +52,5 @@ def make_span(clock: Clock, look_back_days: int, continues: bool, name: str) -> 
             f"{MOST_SLOTS:,}. Raise interval_hours, or run the first years and update with the rest."
         )
     checkpoint = max(0, clock.days - look_back_days)
-    young = not continues and checkpoint < YOUNG_DAYS
-    return Span(clock, 0 if young else checkpoint, continues, range(clock.size))
+    too_short = not continues and checkpoint < LEAST_SETTLED_DAYS
+    return Span(clock, 0 if too_short else checkpoint, continues, range(clock.size))

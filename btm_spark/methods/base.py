@@ -1,228 +1,96 @@
-"""The methods, as the pipeline sees them.
+"""The one interface between the job and a method."""
 
-A `SectionMethod` estimates each meter, and its groups are sums. A `GroupMethod`, as published, sees
-only each group's summed net demand.
-"""
-
-from collections.abc import Callable
-from dataclasses import dataclass
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 
-from btm_spark.config import Config
-from btm_spark.core.arrays import Floats, Ints
-from btm_spark.core.clustering import cluster
-from btm_spark.core.gaps import fill_gaps
+from btm_spark.config.settings import Config
+from btm_spark.core.arrays import Bools, Floats
 from btm_spark.core.span import Span
 from btm_spark.core.state import State
-from btm_spark.errors import InputError
-from btm_spark.methods import plus
-from btm_spark.methods.published.direct import direct
-from btm_spark.methods.published.exemplars import peaks, solar_exemplars
-from btm_spark.methods.published.rgvp import WindowFit, rgvp
-from btm_spark.methods.records import RegionSample, Section, SectionEstimate, Sky
-
-# A metered system that reports this share of its peak in the dark is stuck, not noisy.
-_NIGHT_NOISE = 0.05
-
-
-@dataclass(frozen=True)
-class SolarClusters:
-    """Which metered systems make each solar exemplar of a stored library, and their peaks."""
-
-    members: list[list[str]]
-    peak_kw: list[list[float]]
-    gamma: Floats | None
+from btm_spark.methods.records import (
+    Exemplars,
+    GroupEstimate,
+    HiddenSums,
+    RegionSample,
+    Section,
+    SectionEstimate,
+    Sky,
+    SolarClusters,
+    Trace,
+)
 
 
 @dataclass(frozen=True)
-class Method:
+class Method(ABC):
+    """The job calls `learn_sky` for each region, `estimate_section`, then `estimate_group`.
+
+    A method fits either each meter, in `estimate_section`, or each group's sum, in `estimate_group`.
+    Each call gets the state that it left at an earlier job's checkpoint, or an empty one.
+    """
+
     config: Config
+    weather: pd.DataFrame | None = None
 
-    # It looks for PV on `no_pv` meters, and for changes of capacity.
-    watches = False
-    needs_registered_capacity = False
+    name: ClassVar[str]
+    # It reports changes of capacity, and finds PV on `no_pv` meters.
+    finds_changes: ClassVar[bool] = False
+    # Its `RegionSample` has net series too, so it can do without metered PV.
+    learns_from_net: ClassVar[bool] = False
+    # Until a run has settled days, each update learns its library afresh.
+    relearns_open_runs: ClassVar[bool] = False
+    has_window: ClassVar[bool] = False
+    # It models PV from the weather and `pv_capacity_kw`, and not from exemplars.
+    models_weather: ClassVar[bool] = False
 
-    def sky(
-        self, sample: RegionSample, span: Span, state: State | None, clusters: SolarClusters | None
+    @abstractmethod
+    def learn_sky(
+        self, sample: RegionSample, span: Span, state: State, clusters: SolarClusters | None
     ) -> Sky:
-        raise NotImplementedError
+        """The solar exemplars. `clusters` are those of a library that is to be used again."""
 
     def metered_pv(self, generation: Floats, net: Floats, sky: Sky) -> Floats:
         """A metered system's share of `pv_kw`. `net` is NaN where it was not measured."""
         return generation
 
+    def shows_pv(self, section: Section, sky: Sky, span: Span, state: State) -> Bools:
+        """Which of these `no_pv` meters have PV after all, and so are no demand exemplars."""
+        return np.zeros(len(section.meter_ids), dtype=bool)
 
-@dataclass(frozen=True)
-class GroupMethod(Method):
-    fit: Callable[[Floats, Floats, Floats, int, int | None, State | None], WindowFit]
-
-    def sky(
-        self, sample: RegionSample, span: Span, state: State | None, clusters: SolarClusters | None
-    ) -> Sky:
-        ids, measured = sample.generation.meter_ids, sample.generation.kw
-        earlier = _rows_of(state, ids, span.clock.slots_per_day)
-        filled, fill_state = fill_gaps(measured, span.clock, span.checkpoint, earlier)
-        clusters = clusters or self._cluster(ids, filled)
-        place = {
-            meter: (label, peak)
-            for label, members in enumerate(clusters.members)
-            for meter, peak in zip(members, clusters.peak_kw[label], strict=True)
-        }
-        rows = [row for row, meter in enumerate(ids) if meter in place]
-        if not rows:
-            return no_sky(span)
-        labels, peak_kw = np.array([place[ids[row]] for row in rows]).T
-        observed = ~np.isnan(measured[rows])
-        solar = solar_exemplars(
-            filled[rows] / peak_kw[:, None], observed, labels.astype(int), len(clusters.members)
-        )
-        learned = {
-            "observed": observed.any(axis=0),
-            "member_peak_kw": np.concatenate(clusters.peak_kw),
-        }
-        saved = fill_state | {"ids": np.array(ids, dtype=str)}
-        return Sky(solar, clusters.members, gamma=clusters.gamma, learned=learned, state=saved)
-
-    def _cluster(self, ids: list[str], generation: Floats) -> SolarClusters:
-        peak_kw = peaks(generation)
-        rows = np.flatnonzero((peak_kw > 0) & (generation.sum(axis=1) > 0))
-        if not len(rows):
-            return SolarClusters([], [], None)
-        settings = self.config.library
-        normalised = generation[rows] / peak_kw[rows, None]
-        found = cluster(normalised, settings.solar_exemplars, settings.seed)
-        members = [rows[found.labels == label] for label in range(found.labels.max() + 1)]
-        return SolarClusters(
-            [[ids[row] for row in some] for some in members],
-            [peak_kw[some].tolist() for some in members],
-            found.gamma,
-        )
-
-
-@dataclass(frozen=True)
-class SectionMethod(Method):
-    def estimate(
-        self,
-        section: Section,
-        registered_kw: Floats,
-        demand: Floats,
-        sky: Sky,
-        span: Span,
-        state: State | None,
+    def estimate_section(
+        self, section: Section, exemplars: Exemplars, span: Span, state: State
     ) -> SectionEstimate:
-        raise NotImplementedError
+        return SectionEstimate(dict.fromkeys(np.flatnonzero(section.has_pv).tolist()))
 
-
-@dataclass(frozen=True)
-class Plus(SectionMethod):
-    watches = True
-
-    def sky(
-        self, sample: RegionSample, span: Span, state: State | None, clusters: SolarClusters | None
-    ) -> Sky:
-        settings = self.config.library
-        return plus.learn_sky(
-            sample, span.clock, span.checkpoint, state, settings.solar_exemplars, settings.seed
+    def estimate_group(
+        self, sums: HiddenSums, exemplars: Exemplars, span: Span, state: State, in_section: bool
+    ) -> GroupEstimate:
+        """By default, the sum of its meters. `in_section`: one section held the whole group."""
+        summed = sums.estimate
+        assert summed is not None, "a method that fits no meter must fit the group"
+        alpha, demand_weights = _total_and_shares(summed.demand_mix)
+        beta, solar_weights = _total_and_shares(summed.solar_mix)
+        estimate = GroupEstimate(
+            summed.pv,
+            fitted_native=summed.fitted_native,
+            capacity=summed.capacity,
+            capacity_now=float(summed.capacity[-1]),
+            demand_weights=demand_weights[:, -1],
+            solar_weights=solar_weights[:, -1],
         )
-
-    def metered_pv(self, generation: Floats, net: Floats, sky: Sky) -> Floats:
-        """As measured, except where a faulty generation meter breaks the physics."""
-        pv = np.maximum(-generation if generation.sum() < 0 else generation, 0.0)
-        daylight = ~(sky.solar <= 0).all(axis=0) if len(sky.solar) else np.ones(len(pv), dtype=bool)
-        pv[~daylight & (pv > _NIGHT_NOISE * pv.max())] = 0.0
-        return np.where(daylight, np.fmax(pv, -net), pv)
-
-    def estimate(
-        self,
-        section: Section,
-        registered_kw: Floats,
-        demand: Floats,
-        sky: Sky,
-        span: Span,
-        state: State | None,
-    ) -> SectionEstimate:
-        return plus.estimate_section(section, demand, sky, span.clock, span.checkpoint, state)
-
-
-@dataclass(frozen=True)
-class Physical(SectionMethod):
-    """The paper's model-based baseline: registered capacity × modelled output."""
-
-    weather: pd.DataFrame | None
-
-    needs_registered_capacity = True
-
-    def sky(
-        self, sample: RegionSample, span: Span, state: State | None, clusters: SolarClusters | None
-    ) -> Sky:
-        # Imported here: pvlib takes a second to load, and no other method needs it.
-        from btm_spark.core.solar import modelled_pv_per_kw
-
-        site = self.config.physical
-        if self.weather is None or site.latitude is None or site.longitude is None:
-            raise InputError(
-                "settings: the physical method needs a weather table and a location. "
-                "Set weather, latitude and longitude under [physical]."
-            )
-        per_kw = modelled_pv_per_kw(
-            self.weather,
-            span.clock,
-            site.latitude,
-            site.longitude,
-            site.tilt_degrees,
-            site.azimuth_degrees,
+        if not self.config.trace:
+            return estimate
+        alpha, beta, demand_weights, solar_weights = (
+            np.repeat(daily, span.clock.slots_per_day, axis=-1)
+            for daily in (alpha, beta, demand_weights, solar_weights)
         )
-        if np.isnan(per_kw).all():
-            raise InputError(
-                f"{site.weather or 'weather'}: it covers none of the readings' time. "
-                "Give weather for the same days."
-            )
-        return Sky(per_kw[None], [[]])
-
-    def estimate(
-        self,
-        section: Section,
-        registered_kw: Floats,
-        demand: Floats,
-        sky: Sky,
-        span: Span,
-        state: State | None,
-    ) -> SectionEstimate:
-        rows = np.flatnonzero(section.has_pv)
-        pv = registered_kw[rows, None] * sky.solar
-        capacity = np.repeat(registered_kw[rows, None], span.clock.days, axis=1)
-        return SectionEstimate(
-            rows,
-            pv,
-            fitted_native=np.full_like(pv, np.nan),
-            uncertainty=np.zeros((len(rows), 0, span.clock.size)),
-            capacity=capacity,
-            demand_mix=np.zeros((len(rows), 0, span.clock.days)),
-            solar_mix=capacity[:, None],
-            changes=[],
-            state={},
-        )
+        trace = Trace(alpha, beta, summed.fitted_native, demand_weights, solar_weights)
+        return replace(estimate, trace=trace)
 
 
-def choose_method(config: Config, weather: pd.DataFrame | None) -> Method:
-    return {
-        "rgvp-plus": Plus(config),
-        "rgvp": GroupMethod(config, rgvp),
-        "direct": GroupMethod(config, direct),
-        "physical": Physical(config, weather),
-    }[config.method]
-
-
-def no_sky(span: Span) -> Sky:
-    return Sky(np.zeros((0, span.clock.size)), [])
-
-
-def _rows_of(state: State | None, ids: list[str], slots_per_day: int) -> State | None:
-    """A gap-filling state, with its rows in the order of `ids`."""
-    if not state:
-        return None
-    rows: Ints = pd.Index(state["ids"]).get_indexer(ids)
-    usual = np.vstack([state["usual"], np.full(slots_per_day, np.nan)])
-    return {"usual": usual[rows], "departure": np.append(state["departure"], 0.0)[rows]}
+def _total_and_shares(mix: Floats) -> tuple[Floats, Floats]:
+    whole = mix.sum(axis=0)
+    return whole, mix / np.where(whole == 0, np.nan, whole)

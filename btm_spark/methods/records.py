@@ -1,14 +1,18 @@
-"""What the methods take and give. Series are rows of slots on one `Clock`."""
+"""What the methods take and give. Series are rows of slots on one `Clock`, in kW."""
 
 from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
 
 from btm_spark.core.arrays import Bools, Floats, Ints
+from btm_spark.core.clock import Clock
 from btm_spark.core.state import State
 from btm_spark.errors import Notice
 
 
 @dataclass(frozen=True)
-class Series:
+class MeterSeries:
     """Some meters' series as measured: (meters, slots), NaN where a meter did not report."""
 
     meter_ids: list[str]
@@ -19,10 +23,19 @@ class Series:
 class RegionSample:
     """A bounded sample of one region's meters, small enough for the driver."""
 
-    generation: Series  # of metered PV systems
-    generation_net: Series  # the same meters' net, row for row; all NaN for a PV-only meter
-    no_pv: Series  # net
-    exporters: Series  # net of the `net_pv` meters that export most
+    generation: MeterSeries  # of metered PV systems
+    generation_net: MeterSeries  # the same meters' net, row for row; all NaN for a PV-only meter
+    no_pv: MeterSeries  # net
+    exporters: MeterSeries  # net of the `net_pv` meters that export most
+
+
+@dataclass(frozen=True)
+class SolarClusters:
+    """Which metered systems make each solar exemplar of a stored library, and their peaks."""
+
+    members: list[list[str]]
+    peak_kw: list[list[float]]
+    gamma: Floats | None
 
 
 @dataclass(frozen=True)
@@ -31,11 +44,24 @@ class Sky:
 
     solar: Floats  # (exemplars, slots), each scaled to a peak near 1; none if it cannot be learned
     members: list[list[str]]  # the meters behind each exemplar
+    member_peak_kw: list[list[float]] | None = None  # if a later run may reuse the clusters
     from_exports: bool = False  # learned from exporting meters, for want of metered PV
     gamma: Floats | None = None  # the Γ curve for 1, 2, ... clusters, if it was clustered
-    learned: State = field(default_factory=dict)  # travels to the group function
+    learned: Any = None  # the method's own record, which travels to the group function
     state: State = field(default_factory=dict)  # as of the checkpoint
     notices: list[Notice] = field(default_factory=list)
+
+    @classmethod
+    def unknown(cls, clock: Clock) -> "Sky":
+        return cls(np.zeros((0, clock.size)), [])
+
+
+@dataclass(frozen=True)
+class Exemplars:
+    """What the group function needs of a region's library."""
+
+    demand: Floats  # (exemplars, slots)
+    sky: Sky
 
 
 @dataclass(frozen=True)
@@ -48,13 +74,14 @@ class Section:
     has_pv: Bools  # (meters,), true for `net_pv`
     transformer: Ints  # (meters,), an index into `transformer_ids`, or -1 for none
     transformer_ids: list[str]
+    registered_kw: Floats  # (meters,), the listed PV capacity, or NaN
 
 
 @dataclass(frozen=True)
 class Change:
     """A step in hidden capacity. Days are day numbers, as in `Clock`."""
 
-    kind: str  # capacity_drop, capacity_rise or unregistered_pv
+    kind: Literal["capacity_drop", "capacity_rise", "unregistered_pv"]
     start_day: int
     detected_day: int  # the day whose readings completed the evidence
     capacity_before_kw: float
@@ -64,15 +91,58 @@ class Change:
 
 
 @dataclass(frozen=True)
-class SectionEstimate:
-    """One row for each meter with hidden PV. Every array adds up over meters to give a group's."""
+class MeterEstimate:
+    """One meter's hidden PV. Every array adds up over meters, and has time as its last axis."""
 
-    rows: Ints  # which of the section's meters
-    pv: Floats  # (rows, slots)
-    fitted_native: Floats  # (rows, slots), the separator's demand term
-    uncertainty: Floats  # (rows, terms, slots); the method turns the sums into an interval
-    capacity: Floats  # (rows, days), kW
-    demand_mix: Floats  # (rows, demand exemplars, days), α × weight
-    solar_mix: Floats  # (rows, solar exemplars, days), β × weight
-    changes: list[Change]
-    state: State  # as of the checkpoint
+    pv: Floats
+    fitted_native: Floats  # the separator's demand term
+    uncertainty: Floats  # (terms, slots); the method turns the sums into an interval
+    capacity: Floats  # (days,)
+    solar_mix: Floats  # (solar exemplars, days), β × weight
+    demand_mix: Floats  # (demand exemplars, days), α × weight
+
+
+@dataclass(frozen=True)
+class SectionEstimate:
+    # The section's rows that have hidden PV. None leaves the fitting to `estimate_group`.
+    meters: dict[int, MeterEstimate | None]
+    changes: list[Change] = field(default_factory=list)
+    state: State = field(default_factory=dict)  # as of the checkpoint
+
+
+@dataclass(frozen=True)
+class HiddenSums:
+    """Sums over meters with hidden PV."""
+
+    meters: int
+    net: Floats
+    reporting: Floats
+    estimate: MeterEstimate | None
+
+
+@dataclass(frozen=True)
+class Trace:
+    """A fit's inner terms, by slot."""
+
+    alpha: Floats
+    beta: Floats
+    fitted_native: Floats
+    demand_weights: Floats  # (exemplars, slots)
+    solar_weights: Floats
+
+
+@dataclass(frozen=True)
+class GroupEstimate:
+    """A group's hidden PV. One number stands for a constant series."""
+
+    pv: Floats | float
+    low: Floats | float = np.nan
+    high: Floats | float = np.nan
+    fitted_native: Floats | None = None
+    capacity: Floats | None = None  # by day
+    capacity_now: float = np.nan
+    demand_weights: Floats = field(default_factory=lambda: np.zeros(0))  # the latest
+    solar_weights: Floats = field(default_factory=lambda: np.zeros(0))
+    trace: Trace | None = None
+    changes: list[Change] = field(default_factory=list)
+    state: State = field(default_factory=dict)  # as of the checkpoint

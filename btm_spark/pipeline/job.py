@@ -1,159 +1,99 @@
-"""The whole job, on any runner: plan, prepare, learn the library, estimate."""
+"""The whole job, on any runner: plan, prepare, learn the library, estimate, lay out the tables."""
 
-from collections import Counter
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 
 from btm_spark.config import Config
-from btm_spark.errors import InputError, Notice
-from btm_spark.methods.base import Method, choose_method
-from btm_spark.pipeline.engine.parcels import LazyTable, Parcel, Parcels, Runner, add_up, values
+from btm_spark.errors import Notice
+from btm_spark.methods import Method, choose_method
+from btm_spark.pipeline.engine.parcels import Runner
 from btm_spark.pipeline.engine.progress import Stages
-from btm_spark.pipeline.estimate.blocks import Estimator
-from btm_spark.pipeline.estimate.groups import Finisher
-from btm_spark.pipeline.estimate.series import Days, Rows
-from btm_spark.pipeline.library.stage import Learner, Library
+from btm_spark.pipeline.estimate.stage import Statuses, estimate_groups
+from btm_spark.pipeline.estimate.tables import OutputTables
+from btm_spark.pipeline.library.stage import learn_library
 from btm_spark.pipeline.library.stored import StoredLibrary, library_rows
-from btm_spark.pipeline.prepare.notices import input_notices, library_notices
-from btm_spark.pipeline.prepare.plan import Plan, make_plan
-from btm_spark.pipeline.prepare.stage import Names, Prepared, prepare
-from btm_spark.pipeline.tables.schemas import SCHEMAS
+from btm_spark.pipeline.prepare.notices import input_notices
+from btm_spark.pipeline.prepare.plan import WorkPlan, make_plan, require_groups
+from btm_spark.pipeline.prepare.stage import InputNames, Prepared, prepare
+from btm_spark.pipeline.scada.heads import Heads, WithHeads, with_head_meters
+from btm_spark.pipeline.scada.stage import balance_heads, head_feeders
+from btm_spark.pipeline.tables.schemas import LIBRARY, METERS
 from btm_spark.pipeline.tables.states import state_parcel
-from btm_spark.pipeline.update.previous import Earlier, to_table
-
-# Tables with rows for each day, whose settled part an update leaves alone.
-GROWING = ("estimates", "capacity", "trace")
-
-_LARGE = ("estimates", "trace")
-_TASKS_PER_SMALL_FILE = 16
-
-Statuses = Counter[tuple[str, str]]  # groups by level and status
+from btm_spark.pipeline.update.meters_table import meter_rows
+from btm_spark.pipeline.update.previous import PreviousRun
 
 
 @dataclass(frozen=True)
-class Outcome:
+class JobOutput:
     config: Config
     prepared: Prepared
-    parcels: dict[str, Parcels]  # by table
+    tables: OutputTables
     notices: list[Notice]
     statuses: Statuses
-
-    def table(self, name: str, days: Days = "all") -> LazyTable:
-        rows = getattr(Rows(self.prepared.span, days), name) if name in GROWING else _as_it_is
-        return LazyTable(self.parcels[name], rows, SCHEMAS[name])
 
 
 @dataclass(frozen=True)
 class Job:
+    """`estimate(prepare(meters))`. Between the two, an update can see that nothing is new."""
+
     runner: Runner
     config: Config
-    names: Names
+    names: InputNames
     stages: Stages
     weather: pd.DataFrame | None = None
+    heads: Heads | None = None
     library: StoredLibrary | None = None
-    earlier: Earlier | None = None
+    previous: PreviousRun | None = None
 
     def prepare(self, meters: pd.DataFrame) -> Prepared:
         """Read and clean. The result serves any method with the same zone, interval and levels."""
-        plan = self._plan(meters)
-        return prepare(self.runner, plan, self.config, self.names, self.stages, self.earlier)
+        config, previous = self.config, self.previous
+        losses = previous.feeder_losses if previous else {}
+        feeders = head_feeders(self.heads, losses)
+        plan = self._plan(with_head_meters(meters, feeders, config) if feeders else meters)
+        runner = WithHeads(self.runner, self.heads) if self.heads else self.runner
+        checkpoint = previous.checkpoint if previous else None
+        prepared = prepare(runner, plan, config, self.names, self.stages, checkpoint)
+        if not feeders:
+            return prepared
+        with self.stages("Balance the feeder heads"):
+            return balance_heads(prepared, self.heads, losses, config)
 
-    def estimate(self, prepared: Prepared) -> Outcome:
-        method = choose_method(self.config, self.weather)
+    def estimate(self, prepared: Prepared) -> JobOutput:
+        method, stored, span = self._method, self._stored_library, prepared.span
         with self.stages("Build the exemplar library"):
-            library = self.learn(prepared, method)
+            library = learn_library(prepared, method, stored, self.names)
         with self.stages("Estimate every group"):
-            results, statuses = self._run_loop(prepared, method, library)
+            results, statuses = estimate_groups(prepared, method, library.exemplars())
 
-        span = prepared.span
-        settled = self._stored_library if span.continues else None
-        from_driver = {
-            "library": library_rows(library.skies, library.demands, span.clock, settled),
-            "meters": to_table(prepared.meters),
-            "state": state_parcel(library.region_states).value,
-        }
-        driver = self.runner.parcels(Parcel(0, name, rows) for name, rows in from_driver.items())
-        # Taken out once, so that each small table does not read through all the series again.
-        small = (
-            results.union(prepared.cleaned)
-            .tagged(*(name for name in SCHEMAS if name not in _LARGE))
-            .union(driver)
-            .gathered(1 + prepared.tasks // _TASKS_PER_SMALL_FILE)
-            .keep()
-        )
-        parcels = {name: (results if name in _LARGE else small).tagged(name) for name in SCHEMAS}
-        notices = [*input_notices(prepared), *library_notices(library)]
-        return Outcome(self.config, prepared, parcels, notices, statuses)
+        settled = stored if span.continues else None
+        from_driver = [
+            LIBRARY.parcel(library_rows(library.skies, library.demands, span.clock, settled)),
+            METERS.parcel(meter_rows(prepared.meters)),
+            state_parcel(library.region_states),
+        ]
+        others = prepared.cleaned.union(self.runner.parcels(from_driver))
+        tables = OutputTables.of(results, others, prepared.tasks, span.clock)
+        notices = [*input_notices(prepared), *library.notices()]
+        return JobOutput(self.config, prepared, tables, notices, statuses)
 
-    def learn(self, prepared: Prepared, method: Method) -> Library:
-        library = Learner(
-            prepared.cleaned.tagged("block"),
-            prepared.meters,
-            prepared.tasks,
-            prepared.span,
-            method,
-            self._stored_library,
-            prepared.region_states,
-        ).library()
-        if not any(len(sky.solar) for sky in library.skies.values()):
-            raise _no_metered_pv(self.names, method)
-        return library
-
-    def _run_loop(
-        self, prepared: Prepared, method: Method, library: Library
-    ) -> tuple[Parcels, Statuses]:
-        """Every group's results, computed now and once, and tagged with their table's name."""
-        exemplars, span, plan = library.exemplars(), prepared.span, prepared.plan
-        blocks = prepared.cleaned.tagged("block")
-        results = blocks.by_key(Estimator(method, exemplars, span), prepared.tasks).keep()
-        statuses = _statuses(results)
-        if not plan.shared_places:
-            return results, statuses
-        finisher = Finisher(method, exemplars, span)
-        shared = add_up(
-            results.tagged("part"),
-            plan.shared_places,
-            tasks=max(2, prepared.tasks // 8),
-            finish=lambda _, group: finisher([group]),
-        ).keep()
-        return results.union(shared), statuses + _statuses(shared)
+    @property
+    def _method(self) -> Method:
+        return choose_method(self.config, self.weather)
 
     @property
     def _stored_library(self) -> StoredLibrary | None:
-        if not self.earlier:
+        if not self.previous:
             return self.library
-        # A young run of rgvp-plus learns afresh; the published method keeps the library it has.
-        afresh = self.config.method == "rgvp-plus" and not self.earlier.settled
-        return None if afresh else self.earlier.library
+        afresh = self._method.relearns_open_runs and not self.previous.checkpoint.has_settled_days
+        return None if afresh else self.previous.library
 
-    def _plan(self, meters: pd.DataFrame) -> Plan:
-        if self.earlier:
-            meters = self.earlier.carry_over(meters)
+    def _plan(self, meters: pd.DataFrame) -> WorkPlan:
+        if self.previous:
+            meters = self.previous.carry_over(meters)
         if self._stored_library:
-            labels = meters["meter_id"].map(self._stored_library.demand_labels())
-            meters = meters.assign(exemplar=labels.fillna(-1).astype("int64"))
+            meters = self._stored_library.with_clusters(meters)
         levels = tuple(dict.fromkeys(self.config.levels))
-        if not (meters[[f"{level}_id" for level in levels]] != "").any(axis=None):
-            raise InputError(
-                f"{self.names.meters}: no meter is in a group at the levels {', '.join(levels)}. "
-                'Fill in transformer_id or lateral_id, or set levels = ["meter"].'
-            )
-        return make_plan(meters, levels, self.earlier.meters if self.earlier else None)
-
-
-def _statuses(results: Parcels) -> Statuses:
-    return sum(values(results.tagged("statuses").collect(), "statuses"), Counter())
-
-
-def _as_it_is(batch: Any) -> list[Any]:
-    return [batch]
-
-
-def _no_metered_pv(names: Names, method: Method) -> InputError:
-    cause = f"{names.readings}: there is no metered PV to learn the sun's pattern from"
-    fix = "Add two days or more of a system's readings with channel 'generation'"
-    if method.watches:
-        return InputError(f"{cause}, and no meter exports enough to stand in for it. {fix}.")
-    return InputError(f"{cause}. {fix}, or use the method rgvp-plus, which can learn from exports.")
+        require_groups(meters, levels, self.names.meters)
+        return make_plan(meters, levels, self.previous.meters if self.previous else None)

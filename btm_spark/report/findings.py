@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from btm_spark.errors import Notice
-from btm_spark.pipeline.tables.record import Record
+from btm_spark.errors import Notice, notices_about
+from btm_spark.pipeline.tables.record import Record, notices_in
 from btm_spark.report.source import KEY
 from btm_spark.report.words import INCOMPLETE
 
@@ -15,11 +15,10 @@ LEVELS = ("transformer", "lateral", "feeder", "meter")  # as a planner would tur
 
 _NOTICEABLE_KW = 0.05  # less would be shown as 0.0
 _LOW_COVERAGE = 0.9
-_EXAMPLES = 5
 
 
 @dataclass(frozen=True)
-class Totals:
+class LevelTotals:
     """Sums over one level, since a feeder holds its laterals. What is unknown is NaN."""
 
     level: str
@@ -65,7 +64,7 @@ class Findings:
         return self.groups[self.groups["level"] == self.level]
 
     @cached_property
-    def totals(self) -> Totals:
+    def totals(self) -> LevelTotals:
         """Of the level that reaches most meters, since a meter may lack a lateral or a feeder."""
         levels = ("lateral", "transformer", "feeder", "meter")  # the first wins a tie
         estimated = self.groups[self.groups["hidden_capacity_kw"].notna()]
@@ -80,7 +79,7 @@ class Findings:
         # Groups without hidden PV have a true zero, which must not stand for those not estimated.
         known = rows if counted or not listed else rows.iloc[:0]
         energy_kwh, native_kwh = known["hidden_pv_kwh"].sum(min_count=1), known["native_kwh"].sum()
-        return Totals(
+        return LevelTotals(
             level,
             len(rows),
             known["hidden_capacity_kw"].sum(min_count=1),
@@ -108,10 +107,8 @@ class Findings:
                 (coverage < _LOW_COVERAGE) & ~status.isin(["no_readings", "removed"]),
             ),
         ]:
-            ids = self.groups.loc[concerned, "group_id"]
-            if len(ids):
-                notices.append(Notice(name, message, len(ids), tuple(ids[:_EXAMPLES])))
-        return notices + [Notice(**warning) for warning in self.record["warnings"]]
+            notices += notices_about(name, message, self.groups.loc[concerned, "group_id"].tolist())
+        return notices + notices_in(self.record)
 
     def by_importance(self) -> pd.Index:
         """Every row of `groups`, taking in turn from the head of each ranking."""

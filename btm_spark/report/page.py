@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from btm_spark.methods import DEFAULT, METHODS
 from btm_spark.report import words
 from btm_spark.report.contents import Budget, Contents, gather
 from btm_spark.report.findings import Findings
@@ -49,8 +50,8 @@ def render(
         title=title or "Hidden solar report",
         version=__version__,
         record=record,
-        method=record["settings"]["method"],
-        watches=record["settings"]["method"] == "rgvp-plus",
+        method=METHODS[record["settings"]["method"]],
+        default_method=DEFAULT,
         written_at=pd.Timestamp(record["written_at"]),
         period=period,
         findings=findings,

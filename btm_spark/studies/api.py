@@ -8,17 +8,18 @@ from pyspark.sql import DataFrame
 from btm_spark import ingest
 from btm_spark.config import Config
 from btm_spark.config.load import ConfigSource, load_config
-from btm_spark.pipeline.engine.cache import Keeper
+from btm_spark.pipeline.engine.cache import FrameCache
 from btm_spark.pipeline.engine.progress import Stages
 from btm_spark.pipeline.engine.spark import SparkRunner
 from btm_spark.pipeline.job import Job
-from btm_spark.pipeline.runs.inputs import Table, from_frames, session_of
+from btm_spark.pipeline.runs.inputs import AnyFrame, from_frames, session_of
 from btm_spark.pipeline.runs.on_spark import Reader
+from btm_spark.pipeline.runs.weather import read_weather
 from btm_spark.studies.experiments import STUDIES
 from btm_spark.studies.experiments.result import Study
-from btm_spark.studies.experiments.study_input import Bench
+from btm_spark.studies.experiments.study_input import StudyInput
 
-# These set `physical` beside the other methods, so they read the weather whatever the method.
+# These run every method, so they read the weather whichever the settings name.
 _ALL_METHODS = ("compare", "failure")
 
 _ARGUMENTS = """
@@ -32,11 +33,11 @@ class StudyFunction(Protocol):
     def __call__(
         self,
         readings: DataFrame | ingest.Ingested,
-        meters: Table,
+        meters: AnyFrame,
         config: ConfigSource = None,
         *,
         truth: DataFrame | str | Path | None = None,
-        weather: Table | None = None,
+        weather: AnyFrame | None = None,
     ) -> Study: ...
 
 
@@ -44,18 +45,20 @@ def run_study(
     name: str, config: Config, read: Reader, truth: DataFrame | str | Path | None, stages: Stages
 ) -> Study:
     config.require_timezone()
-    with Keeper(config.scratch_schema) as keeper:
-        physical = {"method": "physical"} if name in _ALL_METHODS else {}
-        inputs = read(config.model_copy(update=physical), keeper)
-        job = Job(inputs.runner(keeper), config, inputs.names, stages, inputs.weather)
+    with FrameCache(config.scratch_schema) as cache:
+        inputs = read(config, cache)
+        weather = inputs.weather
+        if weather is None and name in _ALL_METHODS:
+            weather = read_weather(inputs.readings.sparkSession, config)
+        job = Job(inputs.runner(cache), config, inputs.names, stages, weather)
         known, truth_name = None, str(truth) if isinstance(truth, str | Path) else "truth"
         if truth is not None:
             # The settings that describe the readings' export need not hold for this table.
             plain, spark = Config(timezone=config.timezone), inputs.readings.sparkSession
             known = SparkRunner(
-                ingest.read_readings(spark, truth, plain, keeper.keep).readings, keeper
+                ingest.read_readings(spark, truth, plain, cache.keep).readings, cache
             )
-        found = STUDIES[name](Bench.of(job, inputs.meters, known, truth_name))
+        found = STUDIES[name](StudyInput.of(job, inputs.meters, known, truth_name))
     found.warnings[:0] = inputs.ingested.notices if inputs.ingested else []
     return found
 
@@ -63,11 +66,11 @@ def run_study(
 def _public(name: str, doc: str) -> StudyFunction:
     def study(
         readings: DataFrame | ingest.Ingested,
-        meters: Table,
+        meters: AnyFrame,
         config: ConfigSource = None,
         *,
         truth: DataFrame | str | Path | None = None,
-        weather: Table | None = None,
+        weather: AnyFrame | None = None,
     ) -> Study:
         session_of(readings)  # refuses what is no Spark DataFrame
         return run_study(

@@ -115,7 +115,7 @@ def test_a_meter_swap_is_no_reading(read):
 def test_a_gap_in_a_register_is_not_put_in_one_interval(read):
     result = read(hourly("cumulative kwh", 10, 11, "", 15, 17, 18), max_rejected_share=1)
     assert result.kwh == [1, 2, 1]
-    assert "register_gap" in result.notices
+    assert "register_gap" in result.warnings
 
 
 def test_registers_are_recognised_beyond_the_head(read, monkeypatch):

@@ -42,13 +42,13 @@ def test_labels_of_the_hours(read, labels):
 def test_zeros_in_the_spring_gap_are_dropped(read):
     result = read(days(ENDS, ["a", "2024-03-10", 1, 2, 0, *[3] * 21]))
     assert result.kwh == [1, 2, *[3] * 21]
-    assert set(result.notices) == {"unit_assumed"}
+    assert set(result.warnings) == {"unit_assumed"}
 
 
 def test_a_summed_autumn_hour_is_shared(read):
     result = read(days(ENDS, ["a", "2024-11-03", 1, 4, *[3] * 22]))
     assert result.kwh == [1, 2, 2, *[3] * 22]
-    assert "repeated_hour_once" in result.notices
+    assert "repeated_hour_once" in result.warnings
 
 
 def test_the_autumn_hour_may_have_a_column_of_its_own(read):
@@ -65,7 +65,7 @@ def test_values_beyond_the_labels_do_not_vanish(read):
 
 def test_a_spoilt_value_in_a_used_row_is_counted(read):
     result = read(days(ENDS, ["a", "2024-06-01", "#REF!", *[1] * 23]))
-    assert (result.counts.used, result.notices["values_bad_number"].count) == (1, 1)
+    assert (result.counts.used, result.warnings["values_bad_number"].count) == (1, 1)
 
 
 def test_gross_load_controlled_load_and_generation(read):
@@ -81,7 +81,7 @@ def test_nem12_without_its_frame(read):
 def test_nem12_counts_its_values(read):
     result = read(nem12(register(minutes=15), day([1] * 288)))
     assert (len(result.kwh), result.times[1]) == (288, "06-30 14:05")
-    assert "interval_differs" in result.notices
+    assert "interval_differs" in result.warnings
 
 
 def test_nem12_quality_n_is_missing(read):

@@ -156,7 +156,7 @@ def test_a_folder_of_different_files(tmp_path):
         (tmp_path / name).write_text(text)
     result = read_locally(tmp_path, configured())
     assert_same(result.readings, TRUTH)
-    assert {name: notice.count for name, notice in result.notices.items()} == {
+    assert {name: notice.count for name, notice in result.warnings.items()} == {
         "empty_files": 1,
         "skipped_files": 1,
     }

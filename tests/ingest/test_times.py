@@ -156,7 +156,7 @@ def test_a_file_in_standard_time_is_noticed(read):
     truth = exports.truth("Etc/GMT+6", "2024-03-09")
     result = read(exports.two_columns(truth))
     assert result.reasons == ["skipped_hour"] * 6
-    assert "readings_in_skipped_hour" in result.notices
+    assert "readings_in_skipped_hour" in result.warnings
     assert_same(read(exports.two_columns(truth), timezone="-06:00").readings, truth)
 
 

@@ -4,12 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from btm_spark import InputError
+from btm_spark import InputError, disaggregate_pandas
 from btm_spark.methods import plus
-from btm_spark.pipeline.engine import parcels
+from btm_spark.pipeline.engine import totals
 from btm_spark.pipeline.prepare import plan
-from btm_spark.pipeline.prepare.notices import input_counts
-from btm_spark.pipeline.runs.in_memory import disaggregate_locally
 from btm_spark.studies.evaluation import evaluate_locally
 from tests.pipeline.utility import (
     ZONE,
@@ -37,7 +35,7 @@ def lateral_error(result):
 def test_every_method_recovers_the_hidden_pv_and_plus_does_best():
     utility = simulated()
     site = {"physical": {"latitude": 39.0, "longitude": -94.6}}
-    physical = disaggregate_locally(
+    physical = disaggregate_pandas(
         utility.readings, utility.meters, settings("physical", **site), weather=utility.weather
     )
     others = [lateral_error(result) for result in (baseline(), baseline("direct"), physical)]
@@ -95,7 +93,7 @@ def test_row_order_and_duplicates_change_nothing(method):
     messy = pd.concat([readings, readings.iloc[::7]]).sample(frac=1, random_state=0)
     result = run(messy, simulated().meters.iloc[::-1], method)
     assert_same(result.estimates, baseline(method).estimates, tolerance=1e-12)
-    assert input_counts(result.outcome.prepared)["readings"]["duplicate"] == len(readings.iloc[::7])
+    assert result.record["counts"]["readings"]["duplicate"] == len(readings.iloc[::7])
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -105,9 +103,9 @@ def test_the_size_of_blocks_changes_nothing(monkeypatch, method):
     meters = meters.assign(lateral_id="L" + meters["transformer_id"])
     whole = run(meters=meters, method=method)
     monkeypatch.setattr(plan, "BLOCK_METERS", 1)
-    monkeypatch.setattr(parcels, "_FAN_IN", 3)
+    monkeypatch.setattr(totals, "_FAN_IN", 3)
     split = run(meters=meters, method=method)
-    assert split.outcome.prepared.plan.shared_places > 9
+    assert split._output.prepared.plan.shared_places > 9
     assert_same(split.estimates, whole.estimates)
     assert_same(split.groups, whole.groups, ["level", "group_id"])
 
@@ -166,10 +164,10 @@ def test_bad_rows_are_counted_and_the_counts_add_up():
         one.assign(timestamp=pd.Timestamp("2200-01-01", tz="UTC")),
     ]
     result = run(pd.concat([readings, *extra]))
-    counts = input_counts(result.outcome.prepared)["readings"]
+    counts = result.record["counts"]["readings"]
     assert (counts["used"], counts["unlisted"], counts["rejected"]) == (len(readings) - 1, 1, 7)
     assert len(result.estimates) == len(baseline().estimates)
-    assert len(result.rejected) == 2  # the two that contradict each other
+    assert len(result.rejected) == 7
     assert notices(result)["unlisted_meters"].examples == ("stranger",)
     assert notices(result)["stray_dates"].count == 2
 
@@ -214,6 +212,19 @@ def test_a_failing_fit_does_not_fail_the_job(monkeypatch):
         "not_estimated",
         "partial",
     ]
+
+
+def test_a_mistyped_key_is_no_failed_fit(monkeypatch):
+    monkeypatch.setattr(plus, "estimate_section", lambda *_: {}["mistyped"])
+    with pytest.raises(KeyError, match="mistyped"):
+        run(method="rgvp-plus")
+
+
+def test_a_stated_interval_outranks_the_spacing_of_the_stamps():
+    """Every other half-hour is lost, so the stamps alone show an hourly meter."""
+    readings = simulated().readings
+    halves = readings.assign(kwh=readings["kwh"] / 2, interval_minutes=30)
+    assert_same(run(halves).estimates, baseline().estimates, tolerance=1e-6)
 
 
 def test_blank_kinds_are_inferred():

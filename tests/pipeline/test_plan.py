@@ -21,14 +21,15 @@ def network(lateral_sizes, per_transformer):
 
 @given(st.lists(st.integers(1, 1500), min_size=1, max_size=6), st.sampled_from([1, 7, 50, 5000]))
 def test_blocks_are_bounded_however_skewed_the_groups(sizes, per_transformer):
-    meters = make_plan(network(sizes, per_transformer), LEVELS).meters
+    plan = make_plan(network(sizes, per_transformer), LEVELS)
+    meters = plan.meters
     assert len(meters) == sum(sizes)
     assert meters["block"].is_monotonic_increasing
     assert meters.groupby("block").size().max() <= BLOCK_METERS + 1.2 * SECTION_METERS
     assert (meters.groupby("section")["block"].nunique() == 1).all()
     for level in LEVELS:
         spans = meters.groupby(f"{level}_id")["block"].transform("nunique") > 1
-        assert (spans == (meters[f"{level}_target"] >= 0)).all()
+        assert spans.tolist() == [(level, id_) in plan.shared for id_ in meters[f"{level}_id"]]
 
 
 def test_new_meters_move_nobody_to_another_section():

@@ -8,15 +8,10 @@ import pandas as pd
 import pytest
 
 import btm_spark
-from btm_spark import InputError, load_config
-from btm_spark.ingest import canonical_meters
-from btm_spark.pipeline.engine.progress import Stages
+from btm_spark import InputError
 from btm_spark.pipeline.engine.spark import to_pandas
-from btm_spark.pipeline.job import Job
-from btm_spark.pipeline.prepare.stage import Names
-from btm_spark.pipeline.runs.in_memory import LocalResult, LocalRunner
-from btm_spark.pipeline.scada.heads import Heads
-from btm_spark.pipeline.scada.stage import prepare_with_heads
+from btm_spark.pipeline.runs.in_memory import run_in_memory
+from btm_spark.pipeline.tables.record import feeder_losses_in
 from btm_spark.studies.simulation import Utility, simulate_locally
 
 NO_LOAD_KW, QUADRATIC = 2.0, 3e-4
@@ -59,19 +54,13 @@ def without_ami(feeder, share):
     return meters.drop(may_go.sample(frac=share, random_state=0).index)
 
 
-def run(heads, meters=None, readings=None, earlier=None, levels=("feeder",), **settings):
-    config = load_config({**ZONE, "levels": levels, "scada": settings})
+def run(heads, meters=None, readings=None, previous=None, levels=("feeder",), **settings):
+    config = {**ZONE, "levels": levels, "scada": settings}
     meters = utility().meters if meters is None else meters
-    runner = LocalRunner(utility().readings if readings is None else readings)
-    job = Job(runner, config, Names(), Stages(), earlier=earlier and earlier.as_earlier)
-    if heads is not None:
-        heads = heads.rename(columns={"feeder_id": "meter_id", "kw": "kwh"})
-        heads = Heads.of(LocalRunner(heads), config)
-    found = prepare_with_heads(
-        job, canonical_meters(meters), heads, earlier.feeders if earlier else {}
-    )
-    result = LocalResult(job.estimate(found.prepared))
-    result.feeders, result.named = found.feeders, {notice.name: notice for notice in found.notices}
+    readings = utility().readings if readings is None else readings
+    result = run_in_memory(readings, meters, config, scada=heads, previous=previous)
+    result.feeders = feeder_losses_in(result.record)
+    result.named = {each.name: each for each in result.warnings if each.name.startswith("scada")}
     return result
 
 

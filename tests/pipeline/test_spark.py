@@ -7,8 +7,8 @@ import pytest
 from pyspark.sql import functions as F
 
 import btm_spark
-from btm_spark.pipeline.engine import arrow_scan as direct_scan
-from btm_spark.pipeline.engine.cache import Keeper
+from btm_spark.pipeline.engine import arrow_scan
+from btm_spark.pipeline.engine.cache import FrameCache
 from btm_spark.pipeline.engine.parcels import Parcel
 from btm_spark.pipeline.engine.spark import SparkRunner, to_pandas
 from btm_spark.pipeline.prepare import plan
@@ -73,7 +73,7 @@ def test_faults_are_input_errors(spark):
 
 @pytest.mark.parametrize("writer", ["pandas", "spark"])
 def test_scanning_files_directly_equals_sparks_own_scan(spark, tmp_path, writer):
-    rows = simulated().readings.head(50).copy()
+    rows = simulated().readings.head(50).assign(interval_minutes=pd.array([60, None] * 25, "Int32"))
     for place, (column, value) in enumerate(
         [
             ("meter_id", None),
@@ -93,15 +93,15 @@ def test_scanning_files_directly_equals_sparks_own_scan(spark, tmp_path, writer)
         for path in [tmp_path / writer, *(tmp_path / writer).glob("*.parquet")]
         if path.is_file()
     ]
-    assert direct_scan.plan_tasks(files)
+    assert arrow_scan.plan_tasks(files)
 
     def scanned(files):
-        parcels = SparkRunner(frame, Keeper(), files).scan(
+        parcels = SparkRunner(frame, FrameCache(), files).scan(
             lambda batches: (Parcel(0, "", b) for b in batches)
         )
         table = pd.concat(parcel.value.to_pandas() for parcel in parcels.collect())
         return sorted(table["channel"]), sorted(
-            table.query("channel >= 0").astype({"seconds": int}).to_numpy().tolist()
+            table.query("channel >= 0").astype({"seconds": int, "length": int}).to_numpy().tolist()
         )
 
     assert scanned(files) == scanned([])
@@ -116,4 +116,4 @@ def test_files_that_spark_would_read_otherwise_are_left_to_it(tmp_path):
         "channel=generation": rows.drop(columns="channel"),
     }.items():
         changed.to_parquet(tmp_path / name, index=False)
-        assert not direct_scan.plan_tasks([str(tmp_path / name)])
+        assert not arrow_scan.plan_tasks([str(tmp_path / name)])

@@ -24,6 +24,7 @@ from tests.pipeline.utility import (
     settings,
     simulated,
     to_spark,
+    with_wrong_shapes,
 )
 
 
@@ -59,6 +60,13 @@ def test_a_stored_run_is_updated_and_published(spark, tmp_path):
     assert published.record["updates"] == 1
     with pytest.raises(InputError, match="another method"):
         btm_spark.update(output, news, config={"method": "direct"})
+
+    for file in (output / "state").glob("*.parquet"):
+        with_wrong_shapes(pd.read_parquet(file), "lateral").to_parquet(file, index=False)
+    damaged = contents(output)
+    with pytest.raises(InputError, match="/state: the stored state is damaged"):
+        btm_spark.update(output, news.selectExpr("meter_id", "timestamp", "channel", "2 * kwh kwh"))
+    assert contents(output) == damaged
 
 
 class Killed(BaseException):

@@ -4,8 +4,10 @@ from itertools import pairwise
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 
+from btm_spark import InputError
 from btm_spark.studies.evaluation import evaluate_locally
 from tests.pipeline.utility import (
     KEYS,
@@ -17,6 +19,7 @@ from tests.pipeline.utility import (
     run,
     series,
     simulated,
+    with_wrong_shapes,
 )
 
 
@@ -24,8 +27,8 @@ def in_steps(readings, ends, method, meters=None):
     """The results of a run and of each update, and the estimates that they leave together."""
     results = []
     for first, end in zip([0, *ends], ends, strict=False):
-        earlier = results[-1] if results else None
-        results.append(run(between(readings, first, end), meters, method, earlier))
+        previous = results[-1] if results else None
+        results.append(run(between(readings, first, end), meters, method, previous))
     rows = pd.concat([result.estimates for result in results])
     return results, rows.drop_duplicates(KEYS, keep="last")
 
@@ -43,7 +46,7 @@ def test_updates_equal_one_pass_with_the_same_library(method, ends):
 
 def test_an_update_works_on_the_open_days_alone():
     results, _ = in_steps(simulated().readings, [70, 71], "rgvp-plus")
-    assert results[-1].outcome.prepared.span.clock.days == 8
+    assert results[-1]._output.prepared.span.clock.days == 8
 
 
 def test_daily_updates_of_plus_stay_near_a_full_run_and_raise_each_event_once():
@@ -82,7 +85,7 @@ def test_a_late_correction_replaces_its_reading_and_a_later_one_is_refused():
     late, too_late = (between(own, when, 75).head(1) for when in (66, 50))
     first = run(between(readings, 0, 70))
     changes = pd.concat([late, too_late]).eval("kwh = kwh + 10")
-    updated = run(pd.concat([changes, between(readings, 70, 75)]), earlier=first)
+    updated = run(pd.concat([changes, between(readings, 70, 75)]), previous=first)
     before, after = (
         series(result, "transformer", meter["transformer_id"]) for result in (first, updated)
     )
@@ -117,11 +120,25 @@ def test_meters_join_and_leave(method):
     assert updated.meters[["joined", "left"]].notna().sum().tolist() == [1, 1]
 
 
+@pytest.mark.parametrize("method", ["rgvp", "rgvp-plus"])
+@pytest.mark.parametrize("scope", ["readings", "region", "lateral"])
+def test_a_state_of_the_wrong_shape_stops_the_update(method, scope):
+    readings = simulated().readings
+    first = run(between(readings, 0, 70), method=method)
+    parcels = first._output.tables.small.items
+    for place, parcel in enumerate(parcels):
+        if parcel.tag == "state":
+            rows = with_wrong_shapes(parcel.value.to_pandas(), scope)
+            parcels[place] = parcel._replace(value=pa.RecordBatch.from_pandas(rows))
+    with pytest.raises(InputError, match="the stored state is damaged"):
+        run(between(readings, 70, 71), method=method, previous=first)
+
+
 def test_one_row_dated_ahead_does_not_settle_the_days_before_it():
     readings = simulated().readings
     ahead = readings.head(3).assign(timestamp=day(85))
     updated = run(
-        pd.concat([between(readings, 70, 71), ahead]), earlier=run(between(readings, 0, 70))
+        pd.concat([between(readings, 70, 71), ahead]), previous=run(between(readings, 0, 70))
     )
     assert updated.estimates["timestamp"].max() < day(71)
     assert notices(updated)["stray_dates"].count == 3

@@ -4,7 +4,8 @@ from functools import cache
 
 import pandas as pd
 
-from btm_spark.pipeline.runs.in_memory import disaggregate_locally
+from btm_spark.pipeline.runs.in_memory import run_in_memory
+from btm_spark.pipeline.tables.states import decode, encode
 from btm_spark.studies.simulation import Utility, simulate_locally
 
 ZONE = "America/Chicago"
@@ -21,11 +22,11 @@ def settings(method="rgvp", **more):
     return {"timezone": ZONE, "method": method, **more}
 
 
-def run(readings=None, meters=None, method="rgvp", earlier=None, library=None, **more):
+def run(readings=None, meters=None, method="rgvp", previous=None, library=None, **more):
     readings = simulated().readings if readings is None else readings
     meters = simulated().meters if meters is None else meters
-    return disaggregate_locally(
-        readings, meters, settings(method, **more), earlier=earlier, library=library
+    return run_in_memory(
+        readings, meters, settings(method, **more), previous=previous, library=library
     )
 
 
@@ -53,7 +54,7 @@ def series(result, level, group_id):
 
 
 def notices(result):
-    return {notice.name: notice for notice in result.notices}
+    return {notice.name: notice for notice in result.warnings}
 
 
 def assert_same(left, right, keys=KEYS, tolerance=1e-7):
@@ -64,6 +65,16 @@ def assert_same(left, right, keys=KEYS, tolerance=1e-7):
         return rows
 
     pd.testing.assert_frame_equal(ordered(left), ordered(right), rtol=tolerance, atol=tolerance)
+
+
+def with_wrong_shapes(rows, scope):
+    """The `state` table, with one more axis on each array of that scope."""
+
+    def damaged(stored):
+        return encode({name: array[None] for name, array in decode(stored).items()})
+
+    own = rows["scope"] == scope
+    return rows.assign(arrays=rows["arrays"].mask(own, rows.loc[own, "arrays"].map(damaged)))
 
 
 def to_spark(spark, readings, path):

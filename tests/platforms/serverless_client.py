@@ -15,8 +15,8 @@ from pyspark.sql.connect.dataframe import DataFrame
 
 import btm_spark
 from btm_spark import report, studies
-from btm_spark.pipeline import job
 from btm_spark.pipeline.engine.spark import to_pandas
+from btm_spark.pipeline.estimate import stage
 from tests.pipeline.utility import assert_same, between, run, settings, simulated, to_spark
 from tests.platforms.processes import ROOT
 
@@ -32,21 +32,17 @@ def refuse(*_, **__):
 DataFrame.persist = DataFrame.cache = DataFrame.localCheckpoint = DataFrame.checkpoint = refuse
 type(spark.conf).set = refuse
 
-calls, estimator = folder / "loop-calls", job.Estimator
+calls = folder / "loop-calls"
 
 
-def counted(*arguments):
-    real = estimator(*arguments)
-
-    def estimate(parcels):
+class CountedFunction(stage.GroupFunction):
+    def __call__(self, parcels):
         with calls.open("a") as file:
             file.write(f"{parcels[0].key}\n")
-        return real(parcels)
-
-    return estimate
+        return super().__call__(parcels)
 
 
-job.Estimator = counted
+stage.GroupFunction = CountedFunction
 
 # The notebook, on catalog tables.
 utility = simulated()
@@ -72,7 +68,7 @@ export = btm_spark.read_readings(spark, folder / "news.csv", settings())
 updated = btm_spark.update(
     folder / "run", export, btm_spark.read_meters(spark, "table:solar.network"), config
 )
-expected = pd.concat([first.estimates, run(news, method="rgvp-plus", earlier=first).estimates])
+expected = pd.concat([first.estimates, run(news, method="rgvp-plus", previous=first).estimates])
 assert_same(
     to_pandas(updated.estimates),
     expected.drop_duplicates(["level", "group_id", "timestamp"], keep="last"),

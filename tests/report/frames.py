@@ -1,11 +1,10 @@
 """A run's tables as pandas frames, so that the page and the figures are tested without Spark."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from btm_spark.pipeline.prepare.notices import input_counts
-from btm_spark.pipeline.runs.in_memory import disaggregate_locally
+from btm_spark import disaggregate_pandas
 from btm_spark.report.exemplars import average_days
 from btm_spark.report.source import DETAIL, KEY
 
@@ -32,17 +31,9 @@ class Frames:
 
     @classmethod
     def of(cls, readings, meters, config, **options):
-        result = disaggregate_locally(readings, meters, config, **options)
-        settings, times = result.outcome.config, result.estimates["timestamp"]
-        end = times.max() + pd.Timedelta(minutes=settings.interval_minutes)
-        record = {
-            "run_id": "0123456789abcdef",
-            "written_at": end.isoformat(),
-            "period": {"start": times.min().isoformat(), "end": end.isoformat()},
-            "settings": settings.model_dump(mode="json", exclude_none=True),
-            "counts": input_counts(result.outcome.prepared),
-            "warnings": [asdict(notice) for notice in result.notices],
-        }
+        result = disaggregate_pandas(readings, meters, config, **options)
+        record = result.record | {"run_id": "0123456789abcdef"}
+        record["written_at"] = record["period"]["end"]
         return cls(record, {name: getattr(result, name) for name in TABLES})
 
     def with_tables(self, **tables):

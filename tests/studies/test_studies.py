@@ -5,16 +5,16 @@ import pandas as pd
 import pytest
 from matplotlib.image import imread
 
-from btm_spark import InputError, load_config, studies
+from btm_spark import InputError, disaggregate_pandas, load_config, studies
 from btm_spark.ingest import canonical_meters
+from btm_spark.pipeline.engine.memory import MemoryRunner
 from btm_spark.pipeline.engine.progress import Stages
 from btm_spark.pipeline.job import Job
-from btm_spark.pipeline.prepare.stage import Names
-from btm_spark.pipeline.runs.in_memory import LocalRunner, disaggregate_locally
+from btm_spark.pipeline.prepare.stage import InputNames
 from btm_spark.studies.evaluation import evaluate_locally
 from btm_spark.studies.experiments import STUDIES
 from btm_spark.studies.experiments.holdout import _at_full_size
-from btm_spark.studies.experiments.study_input import Bench
+from btm_spark.studies.experiments.study_input import StudyInput
 from btm_spark.studies.simulation import Utility, simulate_locally
 
 SETTINGS = {
@@ -31,17 +31,17 @@ def utility():
     return simulate_locally(Utility(meters=70, days=60, metered_pv_share=0.13, events=False))
 
 
-def bench_of(readings=None, meters=None, truth=None, weather=None, **settings):
-    runner = LocalRunner(utility().readings if readings is None else readings)
-    job = Job(runner, load_config(SETTINGS | settings), Names(), Stages(), weather)
+def study_input_of(readings=None, meters=None, truth=None, weather=None, **settings):
+    runner = MemoryRunner(utility().readings if readings is None else readings)
+    job = Job(runner, load_config(SETTINGS | settings), InputNames(), Stages(), weather)
     meters = canonical_meters(utility().meters if meters is None else meters)
-    return Bench.of(job, meters, None if truth is None else LocalRunner(truth))
+    return StudyInput.of(job, meters, None if truth is None else MemoryRunner(truth))
 
 
 @cache
 def study(name, with_truth):
     truth = utility().truth if with_truth else None
-    return STUDIES[name](bench_of(truth=truth, weather=utility().weather))
+    return STUDIES[name](study_input_of(truth=truth, weather=utility().weather))
 
 
 def at(found, level, *index):
@@ -65,7 +65,7 @@ def test_every_study_answers_without_a_truth(name, tmp_path):
 def test_compare_gives_the_errors_of_a_whole_run(method):
     made = utility()
     config = SETTINGS | {"method": method}
-    run = disaggregate_locally(made.readings, made.meters, config, weather=made.weather)
+    run = disaggregate_pandas(made.readings, made.meters, config, weather=made.weather)
     levels = evaluate_locally(run.estimates, made.meters, made.truth, 60).levels.set_index("level")
     for level in ("transformer", "lateral"):
         row = at(study("compare", True), level, "method").loc[method]
@@ -88,7 +88,7 @@ def test_holdout_forecasts_the_true_error_and_does_not_use_it():
 
 
 def test_held_out_homes_stay_out_of_the_library_and_each_has_its_turn():
-    sites = bench_of().held_out_sites()
+    sites = study_input_of().held_out_sites()
     for site in sites:
         assert not {*site.tested["pv_id"], *site.tested["net_id"]} & {*site.library["meter_id"]}
     assert {meter for site in sites for meter in site.tested["pv_id"]} == set(metered())
@@ -107,7 +107,7 @@ def test_pv_only_meters_borrow_a_load_whatever_their_size():
     readings = utility().readings
     own = readings["meter_id"].isin(metered())
     farms = readings.assign(kwh=readings["kwh"].mask(own, 50 * readings["kwh"]))
-    found = STUDIES["holdout"](bench_of(farms[~own | (farms["channel"] == "generation")]))
+    found = STUDIES["holdout"](study_input_of(farms[~own | (farms["channel"] == "generation")]))
     assert "borrowed_loads" in [notice.name for notice in found.warnings]
     true = study("holdout", True).table[f"true_{PV}"]
     np.testing.assert_allclose(found.table[f"expected_{PV}"], true, rtol=0.5)
@@ -115,16 +115,16 @@ def test_pv_only_meters_borrow_a_load_whatever_their_size():
 
 def test_too_few_metered_homes_are_refused_but_the_residual_needs_none():
     meters = utility().meters
-    bench = bench_of(meters=meters[~meters["meter_id"].isin(metered()[2:])])
+    study_input = study_input_of(meters=meters[~meters["meter_id"].isin(metered()[2:])])
     with pytest.raises(InputError, match=r"needs 3 metered PV systems .* is 2"):
-        STUDIES["holdout"](bench)
-    found = STUDIES["window"](bench)
+        STUDIES["holdout"](study_input)
+    found = STUDIES["window"](study_input)
     assert PV not in found.table and found.warnings[-1].name == "no_pv_error"
     found.figure()
 
 
 def test_the_window_at_the_default_has_the_runs_residual():
-    run = disaggregate_locally(utility().readings, utility().meters, SETTINGS | {"method": "rgvp"})
+    run = disaggregate_pandas(utility().readings, utility().meters, SETTINGS | {"method": "rgvp"})
     residual = run.groups.groupby("level")["fit_residual_percent"].mean()["transformer"]
     rows = at(study("window", False), "transformer", "window_hours")
     assert rows.loc[96, "residual_percent"] == pytest.approx(residual)
@@ -153,7 +153,7 @@ def test_correlation_tells_alike_demands_from_independent_ones():
     readings = utility().readings
     noise = np.random.default_rng(0).uniform(0.1, 2, len(readings))
     noisy = readings.assign(kwh=readings["kwh"].where(readings["channel"] != "net", noise))
-    found = STUDIES["correlation"](bench_of(noisy[~noisy["meter_id"].isin(metered())]))
+    found = STUDIES["correlation"](study_input_of(noisy[~noisy["meter_id"].isin(metered())]))
     assert demand(found).abs().max() < 0.1 and "is weak" in found.finding
     alike = demand(study("correlation", True))
     assert alike.is_monotonic_increasing and alike.iloc[-1] > 0.6
@@ -171,12 +171,12 @@ def test_correlation_tells_alike_demands_from_independent_ones():
 )
 def test_a_truth_that_does_not_match_is_refused(change, message):
     with pytest.raises(InputError, match=message):
-        STUDIES["holdout"](bench_of(truth=change(utility().truth), method="rgvp"))
+        STUDIES["holdout"](study_input_of(truth=change(utility().truth), method="rgvp"))
 
 
 def test_a_fault_inside_a_task_is_a_plain_message():
     with pytest.raises(InputError, match="needs a weather table"):
-        STUDIES["holdout"](bench_of(method="physical"))
+        STUDIES["holdout"](study_input_of(method="physical"))
 
 
 def test_spark_gives_what_the_local_runner_does(spark, tmp_path):

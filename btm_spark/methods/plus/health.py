@@ -6,7 +6,7 @@ from btm_spark.core.arrays import Bools, Floats
 from btm_spark.core.clock import Clock
 from btm_spark.errors import Notice
 from btm_spark.methods.plus.memory import Memory
-from btm_spark.methods.records import Series
+from btm_spark.methods.records import MeterSeries
 
 _PEAK_QUANTILE = 0.995
 _STUCK_HOURS = 12  # longer than any inverter clips
@@ -25,7 +25,7 @@ _MESSAGES = {
 }
 
 
-def healthy(generation: Series, clock: Clock, memory: Memory) -> tuple[Floats, list[Notice]]:
+def healthy(generation: MeterSeries, clock: Clock, memory: Memory) -> tuple[Floats, list[Notice]]:
     """Each system as a share of its own peak, with NaN where it is not to be trusted."""
     shape = (len(generation.kw), clock.days, clock.slots_per_day)
     stuck = _stuck(generation.kw, clock, memory)

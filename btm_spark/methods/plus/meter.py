@@ -47,7 +47,7 @@ class Library:
 
 @dataclass(frozen=True)
 class MeterEstimate:
-    """In kW. Series are (slots,)."""
+    """In kW. MeterSeries are (slots,)."""
 
     pv: Floats
     fitted_native: Floats
@@ -59,7 +59,7 @@ class MeterEstimate:
 
 @dataclass(frozen=True)
 class _Fit:
-    """What some coefficients imply. Series are (days, slots of the day)."""
+    """What some coefficients imply. MeterSeries are (days, slots of the day)."""
 
     by_round: Floats  # (rounds, experts)
     coefficients: Floats  # (days, experts)

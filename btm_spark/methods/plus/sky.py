@@ -12,7 +12,7 @@ from btm_spark.methods.plus import exports, health
 from btm_spark.methods.plus.calibration import interval_width
 from btm_spark.methods.plus.daylight import describe
 from btm_spark.methods.plus.memory import Memory, nest, unnest
-from btm_spark.methods.records import RegionSample, Series, Sky
+from btm_spark.methods.records import MeterSeries, RegionSample, Sky
 
 # Up to this many systems are each an expert. The game's cost grows with the square.
 _MOST_EXPERTS = 16
@@ -98,13 +98,13 @@ def _nothing(clock: Clock) -> Sky:
     return Sky(np.empty((0, clock.size)), [])
 
 
-def _as_stored(series: Series, state: State, clock: Clock) -> Series:
+def _as_stored(series: MeterSeries, state: State, clock: Clock) -> MeterSeries:
     """The meters of the state, in its order. One that is gone has no readings."""
     if not state:
         return series
     rows = dict(zip(series.meter_ids, series.kw, strict=True))
     ids, gone = state["id"].tolist(), np.full(clock.size, np.nan)
-    return Series(ids, np.array([rows.get(meter_id, gone) for meter_id in ids]))
+    return MeterSeries(ids, np.array([rows.get(meter_id, gone) for meter_id in ids]))
 
 
 def _experts(systems: Floats, count: int | None, seed: int) -> tuple[Ints, Floats | None]:

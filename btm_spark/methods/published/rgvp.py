@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from btm_spark.core.arrays import Floats, Ints, compiled, inlined
-from btm_spark.core.state import State
+from btm_spark.core.state import ANY, State, stored
 
 # Indexing by unsigned numbers spares numba its check for negative ones.
 Unsigned = NDArray[np.uint64]
@@ -51,7 +51,9 @@ def rgvp(
     series, lead = stack_after(state, net, demand, solar)
     window = min(window, series.shape[1])
     split = lead + (len(net) if checkpoint is None else checkpoint)
-    regret = state["regret"].copy() if state else np.zeros(len(series) - 1)
+    regret = (
+        stored(state, "regret", (len(series) - 1,)).copy() if state else np.zeros(len(series) - 1)
+    )
     saved_regret = regret.copy()
     steps = np.empty((series.shape[1], len(series) + 3))
     _play(series, len(demand), window, regret, split, saved_regret, steps)
@@ -74,7 +76,8 @@ def stack_after(
     series = np.vstack([demand, -solar, net])
     if not state:
         return series, 0
-    return np.hstack([state["tail"], series]), state["tail"].shape[1]
+    tail = stored(state, "tail", (len(series), ANY))
+    return np.hstack([tail, series]), tail.shape[1]
 
 
 def tail_before(series: Floats, slot: int, window: int) -> Floats:

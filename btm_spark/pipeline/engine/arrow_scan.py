@@ -10,15 +10,14 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from btm_spark.pipeline.prepare import scan as pack
+from btm_spark.pipeline.engine.platform import is_volume
+from btm_spark.pipeline.engine.scan_rows import OPTIONAL_COLUMNS, REQUIRED_COLUMNS, scan_columns
 
-_COLUMNS = ("meter_id", "timestamp", "kwh", "channel")
+_COLUMNS = (*REQUIRED_COLUMNS, *OPTIONAL_COLUMNS)
 _ROWS_PER_TASK, _LEAST_TASKS = 8_000_000, 4
 _BATCH_ROWS = 250_000
-_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 
 
 @dataclass(frozen=True)
@@ -30,9 +29,9 @@ class RowGroup:
 
 def plan_tasks(files: Sequence[str]) -> list[list[RowGroup]]:
     """Each task's share of the files; nothing if they cannot all be read here as Spark reads them."""
-    groups = []
+    groups, layouts = [], set()
     for name in files:
-        if not Path(name).is_absolute() or name.startswith("/Volumes/") or "=" in name:
+        if not Path(name).is_absolute() or is_volume(name) or "=" in name:
             return []  # remote, or with columns in its folders' names
         try:
             file = pq.ParquetFile(name)
@@ -41,8 +40,11 @@ def plan_tasks(files: Sequence[str]) -> list[list[RowGroup]]:
         with file:
             if not _is_plain(file):
                 return []
+            layouts.add("interval_minutes" in file.schema_arrow.names)
             sizes = [file.metadata.row_group(n).num_rows for n in range(file.num_row_groups)]
         groups += [RowGroup(name, number, rows) for number, rows in enumerate(sizes) if rows]
+    if len(layouts) > 1:
+        return []
     ends = np.cumsum([group.rows for group in groups])
     tasks: dict[int, list[RowGroup]] = {}
     for group, end in zip(groups, ends, strict=True):
@@ -59,34 +61,18 @@ def read(groups: Sequence[RowGroup]) -> Iterator[pa.RecordBatch]:
                 yield scan_columns(batch)
 
 
-def scan_columns(rows: pa.RecordBatch) -> pa.RecordBatch:
-    """Canonical rows as a scan takes them. `spark_runner.channel_code` is the same in SQL."""
-    ids, instants = rows["meter_id"].cast(pa.string()), rows["timestamp"]
-    ticks = instants.cast(pa.int64()).fill_null(0).to_numpy()
-    kwh = rows["kwh"].cast(pa.float64()).to_numpy(zero_copy_only=False)
-    channel = np.full(len(rows), pack.NET, dtype=np.int8)
-    if "channel" in rows.schema.names:
-        names = rows["channel"].cast(pa.string()).fill_null("net")
-        channel[_mask(pc.not_equal(names, "net"))] = pack.UNUSABLE
-        channel[_mask(pc.equal(names, "generation"))] = pack.GENERATION
-    channel[~np.isfinite(kwh)] = pack.NO_VALUE
-    channel[_mask(pc.or_(ids.is_null(), instants.is_null()))] = pack.UNUSABLE
-    seconds = ticks // _PER_SECOND[instants.type.unit]
-    return pa.record_batch([ids, seconds, channel, kwh], ["meter_id", "seconds", "channel", "kwh"])
-
-
-def _mask(flags: pa.Array) -> np.ndarray:
-    return flags.to_numpy(zero_copy_only=False)
-
-
 def _is_plain(file: pq.ParquetFile) -> bool:
     stored = {
         column.path: column for column in (file.schema.column(i) for i in range(len(file.schema)))
     }
-    if not set(_COLUMNS[:3]) <= set(stored) <= set(_COLUMNS):
+    if not set(REQUIRED_COLUMNS) <= set(stored) <= set(_COLUMNS):
         return False
     time = file.schema_arrow.field("timestamp").type
     is_instant = stored["timestamp"].physical_type == "INT96" or bool(getattr(time, "tz", None))
     texts = [stored[name] for name in ("meter_id", "channel") if name in stored]
     is_text = all(column.logical_type.type == "STRING" for column in texts)
-    return is_instant and is_text and stored["kwh"].physical_type in ("DOUBLE", "FLOAT")
+    is_whole = "interval_minutes" not in stored or pa.types.is_integer(
+        file.schema_arrow.field("interval_minutes").type
+    )
+    is_real = stored["kwh"].physical_type in ("DOUBLE", "FLOAT")
+    return is_instant and is_text and is_whole and is_real

@@ -10,7 +10,7 @@ from pyspark.sql import DataFrame
 from btm_spark.pipeline.engine.catalog_names import quoted
 
 
-class Keeper:
+class FrameCache:
     """Holds a job's intermediate results until they are released."""
 
     def __init__(self, scratch_schema: str | None = None) -> None:
@@ -24,7 +24,7 @@ class Keeper:
         self.release_all()
 
     def keep(self, frame: DataFrame) -> DataFrame:
-        if self._scratch_schema is None and _cache(frame):
+        if self._scratch_schema is None and _persisted(frame):
             self._releases[id(frame)] = (frame, frame.unpersist)
             return frame
         spark, name = frame.sparkSession, f"btm_spark_scratch_{uuid4().hex}"
@@ -42,7 +42,7 @@ class Keeper:
             self._releases.popitem()[1][1]()
 
 
-def _cache(frame: DataFrame) -> bool:
+def _persisted(frame: DataFrame) -> bool:
     try:
         # On disk: parcels are read only a few times, and would crowd a laptop's heap.
         frame.persist(StorageLevel.DISK_ONLY)

@@ -7,15 +7,38 @@ functions, which is why the same job also runs without Spark.
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol, Self
+from typing import Any, Generic, NamedTuple, Protocol, Self, TypeVar
 
 import pyarrow as pa
+
+Value = TypeVar("Value")
 
 
 class Parcel(NamedTuple):
     key: int  # parcels with one key meet in one call
-    tag: str  # what the value is
+    tag: str  # the name of a `Tag`
     value: Any
+
+
+@dataclass(frozen=True)
+class Tag(Generic[Value]):
+    """A kind of parcel, and the type of its value. Parcels are made and opened through their tag."""
+
+    name: str
+
+    def parcel(self, value: Value, key: int = 0) -> Parcel:
+        return Parcel(key, self.name, value)
+
+    def values(self, parcels: Iterable[Parcel]) -> list[Value]:
+        return [parcel.value for parcel in parcels if parcel.tag == self.name]
+
+    def value(self, *parcels: Parcel) -> Value:
+        """That of the one parcel with this tag."""
+        (value,) = self.values(parcels)
+        return value
+
+    def collect(self, parcels: "Parcels") -> list[Value]:
+        return self.values(parcels.tagged(self).collect())
 
 
 Stage = Callable[[list[Parcel]], Iterable[Parcel]]
@@ -23,9 +46,9 @@ Scan = Callable[[Iterable[pa.RecordBatch]], Iterable[Parcel]]
 
 
 class Parcels(Protocol):
-    """A lazy collection of parcels."""
+    """A lazy collection of parcels. An `InputError` in any stage is raised as such by `collect`."""
 
-    def tagged(self, *tags: str) -> Self: ...
+    def tagged(self, *tags: Tag[Any]) -> Self: ...
 
     def keyed(self, keys: Sequence[int]) -> Self: ...
 
@@ -49,7 +72,7 @@ class Parcels(Protocol):
 
 class Runner(Protocol):
     def scan(self, function: Scan) -> Parcels:
-        """Run over the readings: batches of meter_id, seconds, channel (a code) and kwh."""
+        """Run over the readings, as batches with the columns of `scan_rows.scan_columns`."""
 
     def parcels(self, items: Iterable[Parcel]) -> Parcels: ...
 
@@ -61,44 +84,3 @@ class LazyTable:
     parcels: Any
     rows: Callable[[Any], Iterable[pa.RecordBatch]]
     schema: pa.Schema
-
-
-def values(parcels: Iterable[Parcel], tag: str) -> list[Any]:
-    return [parcel.value for parcel in parcels if parcel.tag == tag]
-
-
-# Parts that one task adds up. It bounds a task's memory, however large a feeder or a region is.
-_FAN_IN = 32
-_PLACE_BITS = 24
-
-
-@dataclass(frozen=True)
-class Part:
-    """A share of the total numbered `target`. Parts add in order of `place`, so sums are repeatable."""
-
-    target: int
-    place: int
-    value: Any
-
-    def parcel(self) -> Parcel:
-        return Parcel(self.target << _PLACE_BITS | self.place // _FAN_IN, "part", self)
-
-
-def add_up(
-    parts: Parcels, places: int, tasks: int, finish: Callable[[int, Any], Iterable[Parcel]]
-) -> Parcels:
-    """Total each target's parts, whose places are below `places`, and pass the total to `finish`."""
-    while places > _FAN_IN:
-        parts = parts.by_key(lambda group: [_total(group).parcel()], tasks)
-        places = -(-places // _FAN_IN)
-
-    def last_round(group: list[Parcel]) -> Iterable[Parcel]:
-        total = _total(group)
-        return finish(total.target, total.value)
-
-    return parts.by_key(last_round, tasks)
-
-
-def _total(group: list[Parcel]) -> Part:
-    first, *others = sorted(values(group, "part"), key=lambda part: part.place)
-    return Part(first.target, first.place // _FAN_IN, sum((p.value for p in others), first.value))

@@ -3,6 +3,7 @@
 import pickle
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any
 
 import pandas as pd
@@ -12,11 +13,12 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_schema
 
-from btm_spark.pipeline.engine import arrow_scan as direct_scan
-from btm_spark.pipeline.engine.cache import Keeper
-from btm_spark.pipeline.engine.parcels import LazyTable, Parcel, Scan, Stage
-from btm_spark.pipeline.output.files import is_connect
-from btm_spark.pipeline.prepare import scan as pack
+from btm_spark.errors import InputError
+from btm_spark.pipeline.engine import arrow_scan
+from btm_spark.pipeline.engine.cache import FrameCache
+from btm_spark.pipeline.engine.parcels import LazyTable, Parcel, Scan, Stage, Tag
+from btm_spark.pipeline.engine.platform import is_connect
+from btm_spark.pipeline.engine.scan_rows import ChannelCode
 
 # Values are pickled only in transit within one job. Nothing that is stored is a pickle.
 _SCHEMA = "key long, tag string, value binary"
@@ -28,26 +30,31 @@ _SPEAKS_ARROW = hasattr(DataFrame, "toArrow")
 
 _Batches = Iterator[pa.RecordBatch]
 
+BATCH = Tag[pa.RecordBatch]("batch")
+_FAULT, _FAULT_KEY = Tag[InputError]("fault"), -(2**62)
+
 
 @dataclass(frozen=True)
 class SparkParcels:
     frame: DataFrame
-    keeper: Keeper
+    cache: FrameCache
 
-    def tagged(self, *tags: str) -> "SparkParcels":
-        return replace(self, frame=self.frame.where(F.col("tag").isin(*tags)))
+    def tagged(self, *tags: Tag[Any]) -> "SparkParcels":
+        names = [tag.name for tag in (*tags, _FAULT)]
+        return replace(self, frame=self.frame.where(F.col("tag").isin(*names)))
 
     def keyed(self, keys: Sequence[int]) -> "SparkParcels":
         # As one SQL string: thousands of literals would each cost a call into the JVM.
-        listed = ", ".join(str(int(key)) for key in keys)
-        return replace(self, frame=self.frame.where(f"key IN ({listed})" if keys else "false"))
+        listed = ", ".join(str(int(key)) for key in [*keys, _FAULT_KEY])
+        return replace(self, frame=self.frame.where(f"key IN ({listed})"))
 
     def union(self, other: "SparkParcels") -> "SparkParcels":
         return replace(self, frame=self.frame.unionByName(other.frame))
 
     def each(self, function: Callable[[Parcel], Iterable[Parcel]]) -> "SparkParcels":
         def run(batches: _Batches) -> _Batches:
-            return _wrapped(made for parcel in _opened(batches) for made in function(parcel))
+            made = (_guarded(lambda one: function(*one), [each]) for each in _opened(batches))
+            return _wrapped(chain.from_iterable(made))
 
         return replace(self, frame=self.frame.mapInArrow(run, _SCHEMA))
 
@@ -57,7 +64,7 @@ class SparkParcels:
                 _open(*row) for row in zip(rows["key"], rows["tag"], rows["value"], strict=True)
             ]
             return pd.DataFrame(
-                [_row(made) for made in stage(parcels)], columns=_ARROW_SCHEMA.names
+                [_row(made) for made in _guarded(stage, parcels)], columns=_ARROW_SCHEMA.names
             )
 
         # A stated number of tasks stops adaptive execution from merging them and idling cores.
@@ -68,41 +75,38 @@ class SparkParcels:
         return replace(self, frame=self.frame.repartition(tasks))
 
     def keep(self) -> "SparkParcels":
-        return replace(self, frame=self.keeper.keep(self.frame))
+        return replace(self, frame=self.cache.keep(self.frame))
 
     def release(self) -> None:
-        self.keeper.release(self.frame)
+        self.cache.release(self.frame)
 
     def collect(self) -> list[Parcel]:
-        return [_open(*row) for row in self.frame.collect()]
+        parcels = [_open(*row) for row in self.frame.collect()]
+        for fault in _FAULT.values(parcels):
+            raise fault
+        return parcels
 
 
 @dataclass(frozen=True)
 class SparkRunner:
     readings: DataFrame  # canonical
-    keeper: Keeper
+    cache: FrameCache
     files: Sequence[str] = ()  # Parquet files that hold just these readings, as they are
 
     def scan(self, function: Scan) -> SparkParcels:
         spark = self.readings.sparkSession
-        if shares := [] if is_connect(spark) else direct_scan.plan_tasks(self.files):
+        if shares := [] if is_connect(spark) else arrow_scan.plan_tasks(self.files):
 
             def run(numbers: _Batches) -> _Batches:
                 own = [g for batch in numbers for n in batch["id"].to_pylist() for g in shares[n]]
-                return _wrapped(function(direct_scan.read(own)))
+                return _wrapped(function(arrow_scan.read(own)))
 
             tasks = spark.range(len(shares), numPartitions=len(shares))
-            return SparkParcels(tasks.mapInArrow(run, _SCHEMA), self.keeper)
+            return SparkParcels(tasks.mapInArrow(run, _SCHEMA), self.cache)
 
-        # Integer seconds, never timestamps: pandas would merge the two autumn hours.
-        rows = self.readings.select(
-            "meter_id",
-            F.unix_seconds("timestamp").alias("seconds"),
-            channel_code().cast("byte").alias("channel"),
-            "kwh",
-        )
+        rows = scan_frame(self.readings)
         packed = rows.mapInArrow(lambda batches: _wrapped(function(batches)), _SCHEMA)
-        return SparkParcels(packed, self.keeper)
+        return SparkParcels(packed, self.cache)
 
     def parcels(self, items: Iterable[Parcel]) -> SparkParcels:
         spark = self.readings.sparkSession
@@ -110,18 +114,35 @@ class SparkRunner:
             frame = spark.createDataFrame(pa.Table.from_batches(_wrapped(items), _ARROW_SCHEMA))
         else:
             frame = spark.createDataFrame([_row(parcel) for parcel in items], _SCHEMA)
-        return SparkParcels(frame, self.keeper)
+        return SparkParcels(frame, self.cache)
+
+
+def scan_frame(readings: DataFrame) -> DataFrame:
+    """The columns of `scan_rows.scan_columns`."""
+    # Integer seconds, never timestamps: pandas would merge the two autumn hours.
+    columns = [
+        F.col("meter_id"),
+        F.unix_seconds("timestamp").alias("seconds"),
+        channel_code().cast("byte").alias("channel"),
+        F.col("kwh"),
+    ]
+    if "interval_minutes" in readings.columns:
+        minutes = F.greatest(F.col("interval_minutes").cast("long"), F.lit(0))
+        columns.append((60 * minutes).alias("length"))
+    return readings.select(*columns)
 
 
 def channel_code() -> Column:
     """A canonical row's channel as the scan takes it, or why the row is of no use."""
     kwh, channel = F.col("kwh"), F.col("channel")
     return (
-        F.when(F.col("meter_id").isNull() | F.col("timestamp").isNull(), pack.UNUSABLE)
-        .when(kwh.isNull() | (F.abs(kwh) >= float("inf")), pack.NO_VALUE)  # NaN sorts above it
-        .when(channel.isNull() | (channel == "net"), pack.NET)
-        .when(channel == "generation", pack.GENERATION)
-        .otherwise(pack.UNUSABLE)
+        F.when(F.col("meter_id").isNull() | F.col("timestamp").isNull(), ChannelCode.UNUSABLE.value)
+        .when(
+            kwh.isNull() | (F.abs(kwh) >= float("inf")), ChannelCode.NO_VALUE.value
+        )  # NaN sorts above it
+        .when(channel.isNull() | (channel == "net"), ChannelCode.NET.value)
+        .when(channel == "generation", ChannelCode.GENERATION.value)
+        .otherwise(ChannelCode.UNUSABLE.value)
     )
 
 
@@ -145,20 +166,20 @@ def for_each_partition(table: LazyTable, action: Callable[[int, _Batches], None]
     table.parcels.frame.mapInArrow(run, _SCHEMA).collect()
 
 
-def batches_of(frame: DataFrame, keeper: Keeper) -> SparkParcels:
+def batches_of(frame: DataFrame, cache: FrameCache) -> SparkParcels:
     """A DataFrame's Arrow batches, a parcel each."""
 
     def run(batches: _Batches) -> _Batches:
-        return _wrapped(Parcel(0, "rows", batch) for batch in batches)
+        return _wrapped(BATCH.parcel(batch) for batch in batches)
 
-    return SparkParcels(frame.mapInArrow(run, _SCHEMA), keeper)
+    return SparkParcels(frame.mapInArrow(run, _SCHEMA), cache)
 
 
 def to_pandas(frame: DataFrame) -> pd.DataFrame:
     """A small table on the driver, with instants in UTC whatever the session's zone and settings."""
     if _SPEAKS_ARROW:
         rows = frame.toArrow().to_pandas()
-    elif batches := [parcel.value for parcel in batches_of(frame, Keeper()).collect()]:
+    elif batches := BATCH.collect(batches_of(frame, FrameCache())):
         rows = pa.Table.from_batches(batches).to_pandas()
     else:
         rows = frame.limit(0).toPandas()
@@ -166,6 +187,16 @@ def to_pandas(frame: DataFrame) -> pd.DataFrame:
         if kind == "timestamp":
             rows[name] = pd.to_datetime(rows[name], utc=True)
     return rows
+
+
+def _guarded(stage: Stage, parcels: list[Parcel]) -> Iterator[Parcel]:
+    """Raised in a task, a fault in the input would reach the user inside Spark's stack trace."""
+    try:
+        for fault in _FAULT.values(parcels):
+            raise fault
+        yield from stage(parcels)
+    except InputError as error:
+        yield _FAULT.parcel(error, _FAULT_KEY)
 
 
 def _laid_out(rows: Callable[[Any], Iterable[pa.RecordBatch]], batches: _Batches) -> _Batches:

@@ -1,208 +1,152 @@
-"""The group function: estimate a block's sections, then sum its meters into their groups."""
+"""Estimating a block's sections, and summing its meters into their groups."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from btm_spark.core.arrays import Floats
 from btm_spark.core.span import Span
-from btm_spark.methods.base import Method, SectionMethod
-from btm_spark.methods.records import Change, Section, SectionEstimate
-from btm_spark.pipeline.engine.parcels import Parcel, Part, values
-from btm_spark.pipeline.estimate.groups import Finisher
-from btm_spark.pipeline.estimate.sums import Group, Sums, total
-from btm_spark.pipeline.library.stored import Exemplars
-from btm_spark.pipeline.prepare.block import Block, in_service
-from btm_spark.pipeline.prepare.plan import STILL
+from btm_spark.core.sums import total
+from btm_spark.methods import Method
+from btm_spark.methods.records import Change, Exemplars, HiddenSums, MeterEstimate, SectionEstimate
+from btm_spark.pipeline.estimate.sums import Group, MeterSums
+from btm_spark.pipeline.prepare.block import Block, BlockMeter, each_meter
+from btm_spark.pipeline.prepare.plan import ID_COLUMN, STILL, is_grouped
 from btm_spark.pipeline.prepare.survey import LEAST_HOURS
-from btm_spark.pipeline.tables.states import States, state_parcel
+from btm_spark.pipeline.tables.states import SECTION, Owner, States
 
-_PARENTS = {"meter": "transformer_id", "transformer": "lateral_id", "lateral": "feeder_id"}
-
-# The changes found in the sections, by the (level, id) that they are reported on.
-_Changes = dict[tuple[str, str], list[Change]]
+# What a fit raises on degenerate data. A missing key is a fault in the code, and stops the job.
+_NUMERICAL_TROUBLE = (ArithmeticError, ValueError, np.linalg.LinAlgError)
 
 
-@dataclass(frozen=True)
-class Estimator:
+@dataclass
+class BlockEstimator:
+    """Call `estimate_sections`, then `groups`."""
+
+    block: Block
     method: Method
     library: Mapping[str, Exemplars]
     span: Span
+    _shares: dict[int, MeterSums] = field(default_factory=dict)  # by the meter's row
+    _changes: dict[Owner, list[Change]] = field(default_factory=lambda: defaultdict(list))
 
-    def __call__(self, parcels: list[Parcel]) -> Iterator[Parcel]:
-        block: Block = values(parcels, "block")[0]
-        levels = self.method.config.levels
-        grouped = block.meters[
-            (block.meters[[f"{level}_id" for level in levels]] != "").any(axis=1)
-        ]
-        shares = {meter.Index: self._measured_share(block, meter) for meter in grouped.itertuples()}
-        changes: _Changes = defaultdict(list)
-        saved: States = {}
-        for section, meters in grouped.groupby("section", sort=False):
-            self._estimate_section(block, meters, ("section", str(section)), shares, changes, saved)
-        if self.span.saves_states:
-            yield state_parcel(saved)
+    def estimate_sections(self) -> States:
+        """Gives the sections' states as of the checkpoint."""
+        meters = self.block.meters
+        meters = meters[is_grouped(meters, self.method.config.levels)]
+        self._shares = {meter.row: self._measured(meter) for meter in each_meter(meters)}
+        hiding = (meters["kind"] != "metered_pv") & (meters["end_day"] > self.span.clock.first_day)
+        states = {}
+        for number, members in meters[hiding].groupby("section", sort=False):
+            owner = Owner(SECTION, str(number))
+            states[owner] = self._estimate_section(members, owner).state
+        return states
 
-        whole = []
-        for level in levels:
-            for group, meter in self._groups(block, level, shares, changes):
-                if meter[f"{level}_target"] < 0:
-                    whole.append(group)
-                else:
-                    yield Part(meter[f"{level}_target"], meter[f"{level}_place"], group).parcel()
-        yield from Finisher(self.method, self.library, self.span)(whole)
+    def groups(self) -> Iterator[Group]:
+        """Each group's part in this block."""
+        meters = each_meter(self.block.meters)
+        for level in self.method.config.levels:
+            for group_id, rows in self.block.meters.groupby(ID_COLUMN[level]).indices.items():
+                if group_id == "":
+                    continue
+                first, key = meters[rows[0]], Owner(level, group_id)
+                parents = {
+                    "meter": first.transformer_id,
+                    "transformer": first.lateral_id,
+                    "lateral": first.feeder_id,
+                }
+                yield Group(
+                    key,
+                    parent_id=parents.get(level, ""),
+                    first_region=first.region,
+                    sums=total([self._shares[row] for row in rows]),
+                    changes=self._changes.get(key, []),
+                    in_section=first.lateral_whole if level == "lateral" else level != "feeder",
+                    state=self.block.states.get(key, {}),
+                )
 
-    def _measured_share(self, block: Block, meter: Any) -> Sums:
-        clock, row = self.span.clock, meter.Index
-        share = Sums(Counter({"ever": 1}))
+    def _measured(self, meter: BlockMeter) -> MeterSums:
+        net, generation, clock = self.block.net, self.block.generation, self.span.clock
+        share, place = MeterSums(ever_listed=1), net.rows[meter.row]
         if meter.end_day == STILL:
-            share.counts.update(["meters", meter.kind])
-            share.counts["silent"] += int(block.net.rows[row] < 0)
-        if block.net.rows[row] >= 0:
-            place = block.net.rows[row]
-            share.series["net"] = self._while_in_service(meter, block.net.kw[place])
-            share.series["reporting"] = self._while_in_service(meter, block.net.observed[place])
+            share.kinds, share.silent = Counter([meter.kind]), int(place < 0)
+        if place >= 0:
+            share.net = self._while_in_service(meter, net.kw[place])
+            share.reporting = self._while_in_service(meter, net.observed[place])
         if meter.kind == "metered_pv":
-            generation = block.generation.kw[block.generation.rows[row]]
-            sky = self.library[meter.region].sky
-            pv = self.method.metered_pv(generation, block.net.measured(row), sky)
-            share.series["metered_pv"] = self._while_in_service(meter, pv)
-        if in_service(meter.first_day, meter.end_day, clock) != slice(0, clock.size):
-            share.series["absent"] = 1 - self._while_in_service(meter, np.ones(clock.size))
+            filled, sky = generation.kw[generation.rows[meter.row]], self.library[meter.region].sky
+            pv = self.method.metered_pv(filled, net.measured(meter.row), sky)
+            share.metered_pv = self._while_in_service(meter, pv)
+        if meter.in_service(clock) != slice(0, clock.size):
+            share.absent = 1 - self._while_in_service(meter, np.ones(clock.size))
         return share
 
-    def _while_in_service(self, meter: Any, series: Any, daily: bool = False) -> Floats:
+    def _while_in_service(self, meter: BlockMeter, series: np.ndarray) -> Floats:
+        """Zero outside it. The last axis is by slot or by day."""
         clock = self.span.clock
-        slots = in_service(meter.first_day, meter.end_day, clock)
+        slots = meter.in_service(clock)
         if slots == slice(0, clock.size):
             return series
-        step = clock.slots_per_day if daily else 1
+        step = clock.size // series.shape[-1]
         inside = slice(slots.start // step, slots.stop // step)
         kept = np.zeros_like(series)
         kept[..., inside] = series[..., inside]
         return kept
 
-    def _estimate_section(
-        self,
-        block: Block,
-        meters: pd.DataFrame,
-        owner: tuple[str, str],
-        shares: dict[int, Sums],
-        changes: _Changes,
-        saved: States,
-    ) -> None:
+    def _estimate_section(self, meters: pd.DataFrame, owner: Owner) -> SectionEstimate:
         """Add each meter's hidden PV to its share, or say there why it is unknown."""
-        meters = meters[
-            (meters["kind"] != "metered_pv") & (meters["end_day"] > self.span.clock.first_day)
-        ]
-        if meters.empty:
-            return
-        exemplars = self.library[meters["region"].iloc[0]]
+        exemplars, state = self.library[meters["region"].iloc[0]], self.block.states.get(owner, {})
         obstacles = self._obstacles(meters, exemplars)
-        ready = meters[obstacles == ""]
-        hidden = ready[ready["kind"] == "net_pv"]
-        if isinstance(self.method, SectionMethod) and len(ready):
-            try:
-                estimate = self.method.estimate(
-                    _section(block, ready),
-                    ready["pv_capacity_kw"].to_numpy(),
-                    exemplars.demand,
-                    exemplars.sky,
-                    self.span,
-                    block.states.get(owner),
-                )
-            except (ArithmeticError, ValueError, LookupError, np.linalg.LinAlgError) as error:
-                # One section's numerical trouble must not cost a utility its whole night's job.
-                obstacles[ready.index], hidden = f"the fit failed ({error!r})", hidden[:0]
-                saved[owner] = block.states.get(owner, {})
-            else:
-                hidden, saved[owner] = ready.iloc[estimate.rows], estimate.state
-                self._add_estimate(estimate, hidden, shares)
-                _file_changes(estimate.changes, ready.iloc[0], changes)
-        for meter in hidden.itertuples():
-            share = shares[meter.Index]
-            share.regions[meter.region] += 1
-            share.counts["from_exports"] += exemplars.sky.from_exports
-            share.series["hidden_net"] = share.series["net"]
-            share.series["hidden_reporting"] = share.series["reporting"]
+        ready, estimate = meters[obstacles == ""], SectionEstimate({}, state=state)
+        try:
+            if len(ready):
+                section = self.block.section(ready)
+                estimate = self.method.estimate_section(section, exemplars, self.span, state)
+        except _NUMERICAL_TROUBLE as error:  # it must not cost a utility its whole night's job
+            obstacles[ready.index] = f"the fit failed ({error!r})"
+        members = each_meter(ready)
+        for place, fitted in estimate.meters.items():
+            self._add_hidden(members[place], fitted)
+        for change in estimate.changes:
+            for group in _groups_told_of(change, members[0]):
+                self._changes[group].append(change)
         for row, obstacle in obstacles[(obstacles != "") & (meters["kind"] == "net_pv")].items():
-            shares[row].obstacles[obstacle] += 1
+            self._shares[row].obstacles[obstacle] += 1
+        return estimate
 
     def _obstacles(self, meters: pd.DataFrame, exemplars: Exemplars) -> pd.Series:
         """Why each meter cannot be estimated; blank if it can."""
         obstacles = pd.Series("", meters.index)
         if not len(exemplars.sky.solar):
             obstacles[:] = "the region has no usable metered PV"
-        if self.method.needs_registered_capacity:
+        if self.method.models_weather:
             obstacles[meters["pv_capacity_kw"].isna()] = "no pv_capacity_kw is registered"
         obstacles[~meters["usable"]] = f"under {LEAST_HOURS} hours of readings"
         return obstacles
 
-    def _add_estimate(
-        self, estimate: SectionEstimate, hidden: pd.DataFrame, shares: dict[int, Sums]
-    ) -> None:
-        for place, meter in enumerate(hidden.itertuples()):
-            share = shares[meter.Index]
-            for name, series, daily in [
-                ("hidden_pv", estimate.pv, False),
-                ("fitted_native", estimate.fitted_native, False),
-                ("uncertainty", estimate.uncertainty, False),
-                ("capacity", estimate.capacity, True),
-                ("demand_mix" + meter.region, estimate.demand_mix, True),
-                ("solar_mix" + meter.region, estimate.solar_mix, True),
-            ]:
-                share.series[name] = self._while_in_service(meter, series[place], daily)
-            if share.counts["no_pv"]:  # found to have unregistered PV
-                share.counts.update({"no_pv": -1, "net_pv": 1})
-
-    def _groups(
-        self, block: Block, level: str, shares: dict[int, Sums], changes: _Changes
-    ) -> Iterator[tuple[Group, dict[str, Any]]]:
-        """Each group's part in this block, with its first meter's row of the plan."""
-        meters = block.meters.to_dict("records")
-        for group_id, rows in block.meters.groupby(f"{level}_id").indices.items():
-            if group_id == "":
-                continue
-            first, owner = meters[rows[0]], (level, group_id)
-            group = Group(
-                level,
-                group_id,
-                parent_id=first.get(_PARENTS.get(level), ""),
-                region=first["region"],
-                sums=total([shares[row] for row in rows]),
-                changes=changes.get(owner, []),
-                watched=first["lateral_whole"] if level == "lateral" else level != "feeder",
-                states={owner: block.states[owner]} if owner in block.states else {},
-            )
-            yield group, first
+    def _add_hidden(self, meter: BlockMeter, fitted: MeterEstimate | None) -> None:
+        share = self._shares[meter.row]
+        assert share.net is not None and share.reporting is not None
+        if fitted:
+            arrays = vars(fitted).items()
+            fitted = MeterEstimate(**{n: self._while_in_service(meter, a) for n, a in arrays})
+        share.hidden[meter.region] = HiddenSums(1, share.net, share.reporting, fitted)
+        if share.kinds:  # it may have been listed as `no_pv`
+            share.kinds = Counter(["net_pv"])
 
 
-def _section(block: Block, meters: pd.DataFrame) -> Section:
-    ids = meters["transformer_id"]
-    transformer, transformer_ids = pd.factorize(ids.where(ids != ""))
-    return Section(
-        meters["meter_id"].tolist(),
-        *block.net.of(meters.index.to_numpy()),
-        has_pv=(meters["kind"] == "net_pv").to_numpy(),
-        transformer=transformer.astype(np.int64),
-        transformer_ids=transformer_ids.tolist(),
-    )
-
-
-def _file_changes(found: list[Change], meter: pd.Series, changes: _Changes) -> None:
-    """Put each of a section's changes on the group that it concerns. `meter` is any of its meters."""
-    for change in found:
-        if change.meter_id:
-            changes["meter", change.meter_id].append(change)
-        if change.transformer_id:
-            changes["transformer", change.transformer_id].append(change)
-        elif meter["lateral_id"] and (change.meter_id or meter["lateral_whole"]):
-            changes["lateral", meter["lateral_id"]].append(change)
-        elif not meter["lateral_id"] and meter["transformer_id"]:
-            changes["transformer", meter["transformer_id"]].append(change)
-        elif not meter["lateral_id"] and change.meter_id:
-            changes["feeder", meter["feeder_id"]].append(change)
+def _groups_told_of(change: Change, meter: BlockMeter) -> Iterator[Owner]:
+    """The groups on which a section's change is reported. `meter` is any of the section's."""
+    if change.meter_id:
+        yield Owner("meter", change.meter_id)
+    if change.transformer_id:
+        yield Owner("transformer", change.transformer_id)
+    elif meter.lateral_id and (change.meter_id or meter.lateral_whole):
+        yield Owner("lateral", meter.lateral_id)
+    elif not meter.lateral_id and meter.transformer_id:
+        yield Owner("transformer", meter.transformer_id)
+    elif not meter.lateral_id and change.meter_id:
+        yield Owner("feeder", meter.feeder_id)

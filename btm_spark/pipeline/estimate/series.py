@@ -1,27 +1,24 @@
 """A group's finished series, and the rows that they become in the tables that grow with time."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any, Literal
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from btm_spark.core.arrays import Floats
-from btm_spark.core.span import Span
-from btm_spark.pipeline.tables.schemas import INSTANT, batch
-
-# Settled days are stored apart from open ones, so that an update replaces only the open files.
-Days = Literal["all", "settled", "open"]
+from btm_spark.core.clock import Clock
+from btm_spark.methods.records import Trace
+from btm_spark.pipeline.tables.columns import INSTANT, batch_of_columns
+from btm_spark.pipeline.tables.schemas import CapacityRows, EstimateRows, TraceRows
+from btm_spark.pipeline.tables.states import Owner
 
 
 @dataclass(frozen=True)
-class GroupSeries:
-    """A constant series is held as one number, since most groups have several."""
+class SlotValues:
+    """By slot. A constant series is held as one number, since most groups have several."""
 
-    level: str
-    group_id: str
-    slots: range  # in which it has a meter in service
     net: Floats
     coverage: Floats | float
     metered_pv: Floats | float
@@ -35,89 +32,102 @@ class GroupSeries:
 
 
 @dataclass(frozen=True)
-class GroupTrace:
-    level: str
-    group_id: str
-    slots: range
-    alpha: Floats
-    beta: Floats
-    fitted_native: Floats
-    demand_weights: Floats  # (exemplars, slots)
-    solar_weights: Floats
+class GroupSeries:
+    """A group's arrays over the `days` of a clock."""
+
+    key: Owner
+    days: range
+    slots: range  # of the clock; those in which it has a meter in service
+    values: SlotValues
+    capacity: Floats | None  # by day
+    trace: Trace | None
+    traced_slots: range
+
+    def during(self, days: range, clock: Clock) -> "GroupSeries":
+        """Some days of a series over the whole clock."""
+        start, stop = days.start * clock.slots_per_day, days.stop * clock.slots_per_day
+
+        def cut(record: Any) -> Any:
+            arrays = {n: a for n, a in vars(record).items() if isinstance(a, np.ndarray)}
+            return replace(record, **{name: a[..., start:stop] for name, a in arrays.items()})
+
+        def within(slots: range) -> range:
+            return range(max(slots.start, start), min(slots.stop, stop))
+
+        return GroupSeries(
+            self.key,
+            days,
+            within(self.slots),
+            cut(self.values),
+            None if self.capacity is None else self.capacity[days.start : days.stop],
+            cut(self.trace) if self.trace else None,
+            within(self.traced_slots),
+        )
 
 
-@dataclass(frozen=True)
-class GroupCapacity:
-    level: str
-    group_id: str
-    kw: Floats  # by day
+def estimate_rows(clock: Clock, groups: list[GroupSeries]) -> Iterator[pa.RecordBatch]:
+    for group in (each for each in groups if each.slots):
+        values, column = group.values, _column(group, group.slots, clock)
+        net, pv = column(values.net), column(values.pv)
+        yield batch_of_columns(
+            EstimateRows(
+                *_keys(group, group.slots, clock),
+                net_kw=net,
+                pv_kw=pv,
+                native_kw=net + pv,
+                hidden_pv_kw=column(values.hidden_pv),
+                hidden_pv_low_kw=column(values.low),
+                hidden_pv_high_kw=column(values.high),
+                coverage=column(values.coverage),
+            )
+        )
 
 
-@dataclass(frozen=True)
-class Rows:
-    span: Span
-    days: Days
-
-    def estimates(self, groups: list[GroupSeries]) -> Iterator[pa.RecordBatch]:
-        for group in groups:
-            pv = group.pv
-            columns = {
-                "net_kw": group.net,
-                "pv_kw": pv,
-                "native_kw": group.net + pv,
-                "hidden_pv_kw": group.hidden_pv,
-                "hidden_pv_low_kw": group.low,
-                "hidden_pv_high_kw": group.high,
-                "coverage": group.coverage,
-            }
-            slots = self._select(group.slots, self.span.checkpoint_slot)
-            sliced = {name: _part(values, slots) for name, values in columns.items()}
-            yield batch("estimates", self._keys(group, slots) | sliced)
-
-    def trace(self, groups: list[GroupTrace]) -> Iterator[pa.RecordBatch]:
-        for group in groups:
-            slots = self._select(group.slots, self.span.checkpoint_slot)
-            columns = {
-                "alpha": group.alpha[slots],
-                "beta": group.beta[slots],
-                "fitted_native_kw": group.fitted_native[slots],
-                "demand_weights": _lists(group.demand_weights[:, slots]),
-                "solar_weights": _lists(group.solar_weights[:, slots]),
-            }
-            yield batch("trace", self._keys(group, slots) | columns)
-
-    def capacity(self, groups: list[GroupCapacity]) -> Iterator[pa.RecordBatch]:
-        clock = self.span.clock
-        days = self._select(range(clock.days), self.span.checkpoint)
-        dates = np.arange(clock.first_day, clock.end_day, dtype=np.int32)[days]
-        columns = {
-            "level": np.repeat([group.level for group in groups], len(dates)),
-            "group_id": [group.group_id for group in groups for _ in dates],
-            "date": np.tile(dates, len(groups)),
-            "hidden_capacity_kw": np.ravel([group.kw[days] for group in groups]),
-        }
-        yield batch("capacity", columns)
-
-    def _select(self, whole: range, checkpoint: int) -> slice:
-        split = min(max(checkpoint, whole.start), whole.stop)
-        start = split if self.days == "open" else whole.start
-        return slice(start, split if self.days == "settled" else whole.stop)
-
-    def _keys(self, group: GroupSeries | GroupTrace, slots: slice) -> dict[str, Any]:
-        seconds = self.span.clock.epoch_seconds[slots]
-        return {
-            "level": pa.repeat(group.level, len(seconds)),
-            "group_id": pa.repeat(group.group_id, len(seconds)),
-            "timestamp": pa.array(seconds * 10**6, INSTANT),
-        }
+def trace_rows(clock: Clock, groups: list[GroupSeries]) -> Iterator[pa.RecordBatch]:
+    for group in groups:
+        if (trace := group.trace) and group.traced_slots:
+            column = _column(group, group.traced_slots, clock)
+            yield batch_of_columns(
+                TraceRows(
+                    *_keys(group, group.traced_slots, clock),
+                    alpha=column(trace.alpha),
+                    beta=column(trace.beta),
+                    fitted_native_kw=column(trace.fitted_native),
+                    demand_weights=_lists(column(trace.demand_weights)),
+                    solar_weights=_lists(column(trace.solar_weights)),
+                )
+            )
 
 
-def _part(values: Floats | float, slots: slice) -> Floats:
-    return (
-        values[slots]
-        if isinstance(values, np.ndarray)
-        else np.full(slots.stop - slots.start, values)
+def capacity_rows(clock: Clock, groups: list[GroupSeries]) -> pa.RecordBatch:
+    """The groups all have the same days."""
+    by_group = {group.key: group.capacity for group in groups if group.capacity is not None}
+    dates = (clock.first_day + np.array(groups[0].days)).astype(np.int32)
+    return batch_of_columns(
+        CapacityRows(
+            level=[key.scope for key in by_group for _ in dates],
+            group_id=[key.id for key in by_group for _ in dates],
+            date=np.tile(dates, len(by_group)),
+            hidden_capacity_kw=np.ravel(list(by_group.values())),
+        )
     )
+
+
+def _column(group: GroupSeries, slots: range, clock: Clock) -> Callable[[Floats | float], Floats]:
+    start = slots.start - group.days.start * clock.slots_per_day
+
+    def column(values: Floats | float) -> Floats:
+        if isinstance(values, np.ndarray):
+            return values[..., start : start + len(slots)]
+        return np.full(len(slots), values)
+
+    return column
+
+
+def _keys(group: GroupSeries, slots: range, clock: Clock) -> tuple[pa.Array, pa.Array, pa.Array]:
+    seconds = clock.epoch_seconds[slots.start : slots.stop]
+    level, group_id = (pa.repeat(text, len(slots)) for text in group.key)
+    return level, group_id, pa.array(seconds * 10**6, INSTANT)
 
 
 def _lists(weights: Floats) -> pa.Array:

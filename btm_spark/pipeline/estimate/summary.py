@@ -1,115 +1,81 @@
-"""A group's row in `groups`. Totals of the settled days are kept, so an update only adds to them."""
-
-from typing import Any
+"""A group's row in `groups`."""
 
 import numpy as np
 
 from btm_spark.core.arrays import Floats
 from btm_spark.core.span import Span
-from btm_spark.core.state import State
+from btm_spark.methods.records import GroupEstimate, HiddenSums
 from btm_spark.pipeline.estimate.series import GroupSeries
 from btm_spark.pipeline.estimate.sums import Group
+from btm_spark.pipeline.estimate.totals import Peaked, Summed, Totals
+from btm_spark.pipeline.tables.schemas import GroupRow
 
-_TOTALS = ("net", "pv", "hidden_pv", "native", "coverage", "residual", "fitted_net")
-_PEAKS = ("net", "native", "reverse")
+
+def extend_totals(
+    before: Totals, series: GroupSeries, hidden: HiddenSums | None, fit: GroupEstimate, span: Span
+) -> tuple[Totals, Totals]:
+    """The totals as of the checkpoint, and as of the end."""
+    values, slots = series.values, series.slots
+    pv = values.pv
+    native = values.net + pv
+    residual: Floats | float = np.nan
+    fitted_net: Floats | float = np.nan
+    if hidden and fit.fitted_native is not None:
+        misfit = np.abs(fit.fitted_native - fit.pv - hidden.net)
+        residual = np.where(hidden.reporting > 0, misfit, np.nan)
+        fitted_net = np.abs(hidden.net) + 0 * residual
+    summed = Summed(values.net, pv, values.hidden_pv, native, values.coverage, residual, fitted_net)
+    peaked = Peaked(values.net, native, -values.net)
+    split = min(max(span.checkpoint_slot, slots.start), slots.stop)
+    settled = before.extended(summed, peaked, slice(slots.start, split), span.clock)
+    return settled, settled.extended(summed, peaked, slice(split, slots.stop), span.clock)
 
 
-def summarise(
-    group: Group, series: GroupSeries, residual: Floats | None, span: Span, before: State | None
-) -> tuple[dict[str, Any], State]:
-    """The row without its capacity, and the totals as of the checkpoint."""
-    pv = series.pv
-    values = {
-        "net": series.net,
-        "pv": pv,
-        "hidden_pv": series.hidden_pv,
-        "native": series.net + pv,
-        "reverse": -series.net,
-        "coverage": series.coverage,
-        "residual": np.nan,
-        "fitted_net": np.nan,
-    }
-    if residual is not None:
-        values["residual"] = np.abs(residual)
-        values["fitted_net"] = np.abs(group.sums.series["hidden_net"]) + 0 * residual
-    split = min(max(span.checkpoint_slot, series.slots.start), series.slots.stop)
-    settled = _extend(before or _nothing(), values, slice(series.slots.start, split), span)
-    whole = _extend(settled, values, slice(split, series.slots.stop), span)
-
-    sums = dict(zip(_TOTALS, np.where(whole["known"] > 0, whole["sums"], np.nan), strict=True))
-    peaks = dict(
-        zip(_PEAKS, np.where(np.isinf(whole["peaks"]), np.nan, whole["peaks"]), strict=True)
+def group_row(
+    group: Group, totals: Totals, capacity_kw: float, from_exports: bool, span: Span
+) -> GroupRow:
+    sums, peaks, hours = totals.sum(), totals.peak(), span.clock.interval_hours
+    status, reason = _status(group, from_exports)
+    kinds = group.sums.kinds
+    return GroupRow(
+        *group.key,
+        status=status,
+        reason=reason,
+        parent_id=group.parent_id or None,
+        region=group.region or None,
+        meters=kinds.total(),
+        hidden_pv_meters=kinds["net_pv"],
+        metered_pv_meters=kinds["metered_pv"],
+        no_pv_meters=kinds["no_pv"],
+        silent_meters=group.sums.silent,
+        hidden_capacity_kw=capacity_kw,
+        net_kwh=sums.net * hours,
+        pv_kwh=sums.pv * hours,
+        hidden_pv_kwh=sums.hidden_pv * hours,
+        native_kwh=sums.native * hours,
+        peak_net_kw=peaks.net,
+        peak_native_kw=peaks.native,
+        peak_reverse_kw=np.maximum(peaks.reverse, 0.0),
+        peak_native_at=None if np.isnan(peaks.native) else totals.peak_at().native * 10**6,
+        fit_residual_percent=100 * sums.residual / (sums.fitted_net or np.nan),
+        coverage=sums.coverage / max(totals.slots().coverage, 1),
     )
-    counts = group.sums.counts
-    status, reason = _status(group)
-    row = {
-        "level": group.level,
-        "group_id": group.group_id,
-        "status": status,
-        "reason": reason,
-        "parent_id": group.parent_id or None,
-        "meters": counts["meters"],
-        "hidden_pv_meters": counts["net_pv"],
-        "metered_pv_meters": counts["metered_pv"],
-        "no_pv_meters": counts["no_pv"],
-        "silent_meters": counts["silent"],
-        **{f"{name}_kwh": sums[name] * span.clock.interval_hours for name in _TOTALS[:4]},
-        "peak_net_kw": peaks["net"],
-        "peak_native_kw": peaks["native"],
-        "peak_reverse_kw": np.maximum(peaks["reverse"], 0.0),
-        "peak_native_at": None
-        if np.isnan(peaks["native"])
-        else int(whole["peak_seconds"][1]) * 10**6,
-        "fit_residual_percent": 100 * sums["residual"] / (sums["fitted_net"] or np.nan),
-        "coverage": sums["coverage"] / max(whole["known"][_TOTALS.index("coverage")], 1),
-    }
-    return row, settled
 
 
-def _nothing() -> State:
-    return {
-        "sums": np.zeros(len(_TOTALS)),
-        "known": np.zeros(len(_TOTALS), dtype=np.int64),
-        "peaks": np.full(len(_PEAKS), -np.inf),
-        "peak_seconds": np.zeros(len(_PEAKS), dtype=np.int64),
-    }
-
-
-def _extend(before: State, values: dict[str, Any], slots: slice, span: Span) -> State:
-    after = {name: array.copy() for name, array in before.items()}
-    count = slots.stop - slots.start
-    for place, name in enumerate(_TOTALS):
-        if isinstance(values[name], np.ndarray):
-            part = values[name][slots]
-            known = ~np.isnan(part)
-            after["sums"][place] += part.sum() if known.all() else part[known].sum()
-            after["known"][place] += np.count_nonzero(known)
-        elif not np.isnan(values[name]):
-            after["sums"][place] += values[name] * count
-            after["known"][place] += count
-    for place, name in enumerate(_PEAKS if count else ()):
-        part = values[name][slots]
-        peak = np.fmax.reduce(part)
-        if peak > after["peaks"][place]:
-            after["peaks"][place] = peak
-            after["peak_seconds"][place] = span.clock.epoch_seconds[slots][np.argmax(part == peak)]
-    return after
-
-
-def _status(group: Group) -> tuple[str, str | None]:
+def _status(group: Group, from_exports: bool) -> tuple[str, str | None]:
     sums = group.sums
-    if not sums.counts["meters"]:
+    if not sums.kinds:
         return "removed", "all its meters have left the meters table"
-    if "net" not in sums.series:
+    if sums.net is None:
         return "no_readings", "none of its meters has net readings"
     if sums.obstacles:
         reasons = "; ".join(
             f"{count} of its meters with hidden PV: {obstacle}"
             for obstacle, count in sorted(sums.obstacles.items())
         )
-        return "partial" if sums.regions else "not_estimated", reasons
-    if not sums.regions:
+        return "partial" if sums.hidden else "not_estimated", reasons
+    if not sums.hidden:
         return "no_hidden_pv", "none of its meters has hidden PV"
-    if sums.counts["from_exports"]:
+    if from_exports:
         return "solar_from_exports", "no metered PV: solar exemplars were learned from exports"
     return "ok", None

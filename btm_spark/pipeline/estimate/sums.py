@@ -1,69 +1,65 @@
 """What a meter adds to each of its groups."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-
-import numpy as np
+from dataclasses import dataclass, field, replace
 
 from btm_spark.core.arrays import Floats
-from btm_spark.methods.records import Change
-from btm_spark.pipeline.tables.states import States
+from btm_spark.core.state import State
+from btm_spark.core.sums import total
+from btm_spark.methods.records import Change, HiddenSums
+from btm_spark.pipeline.tables.states import Owner
 
 
 @dataclass
-class Sums:
-    """Everything here adds up over meters. An absent series is zero.
+class MeterSums:
+    """Everything here adds up over meters. A series that is None is zero."""
 
-    `series` by slot: `net`, `reporting`, `absent` (meters not in service), `metered_pv`, and for the
-    meters with hidden PV `hidden_net`, `hidden_reporting`, `hidden_pv`, `fitted_native` and
-    `uncertainty`. By day: `capacity`, and `demand_mix` and `solar_mix` followed by the region's name.
-    """
-
-    counts: Counter[str] = field(default_factory=Counter)
-    series: dict[str, Floats] = field(default_factory=dict)
-    regions: Counter[str] = field(default_factory=Counter)  # of the meters with hidden PV
+    ever_listed: int = 0
+    kinds: Counter[str] = field(default_factory=Counter)  # of the meters that are still listed
+    silent: int = 0  # of those, the ones with no net readings
+    net: Floats | None = None
+    reporting: Floats | None = None
+    absent: Floats | None = None  # not in service
+    metered_pv: Floats | None = None
+    hidden: dict[str, HiddenSums] = field(default_factory=dict)  # by region
     obstacles: Counter[str] = field(default_factory=Counter)  # why hidden PV went unestimated
-
-    def __add__(self, other: "Sums") -> "Sums":
-        return total([self, other])
-
-
-def total(parts: Sequence[Sums]) -> Sums:
-    sums = Sums()
-    for part in parts:
-        sums.counts.update(part.counts)
-        sums.regions.update(part.regions)
-        sums.obstacles.update(part.obstacles)
-        for name, series in part.series.items():
-            if name in sums.series:
-                sums.series[name] += series
-            else:
-                sums.series[name] = series.astype(np.float64)
-    return sums
 
 
 @dataclass(frozen=True)
 class Group:
     """A group, or the part of it that is in one block."""
 
-    level: str
-    group_id: str
+    key: Owner  # its level and id
     parent_id: str
-    region: str
-    sums: Sums
-    changes: list[Change]
-    watched: bool  # its own section has already looked for changes in it
-    states: States
+    first_region: str  # that of its first meter
+    sums: MeterSums
+    changes: list[Change]  # found in its sections
+    in_section: bool  # one section holds it whole
+    state: State
 
     def __add__(self, other: "Group") -> "Group":
-        return Group(
-            self.level,
-            self.group_id,
-            self.parent_id,
-            self.region,
-            self.sums + other.sums,
-            self.changes + other.changes,
-            False,
-            self.states | other.states,
+        return replace(
+            self,
+            sums=total([self.sums, other.sums]),
+            changes=self.changes + other.changes,
+            in_section=False,
+            state=self.state or other.state,
         )
+
+    @property
+    def region(self) -> str:
+        """Whose library it takes: the region with most of its hidden PV."""
+        hidden = self.sums.hidden
+        return max(sorted(hidden), key=lambda name: hidden[name].meters, default=self.first_region)
+
+    def hidden_sums(self) -> HiddenSums:
+        """Over all its regions. Weights on exemplars make sense in one library only."""
+        own = self.sums.hidden[self.region]
+        parts = [own]
+        for other in (each for name, each in self.sums.hidden.items() if name != self.region):
+            if own.estimate and other.estimate:
+                mixes = 0 * own.estimate.solar_mix, 0 * own.estimate.demand_mix
+                estimate = replace(other.estimate, solar_mix=mixes[0], demand_mix=mixes[1])
+                other = replace(other, estimate=estimate)
+            parts.append(other)
+        return total(parts)

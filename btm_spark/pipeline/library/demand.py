@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 from btm_spark.core.arrays import Bools, Floats, Ints
-from btm_spark.core.clustering import nearest
+from btm_spark.core.clustering import daily_profiles, nearest
 from btm_spark.core.span import Span
-from btm_spark.methods import plus
-from btm_spark.methods.published.exemplars import daily_profiles
+from btm_spark.methods import Method
 from btm_spark.methods.records import Sky
-from btm_spark.pipeline.engine.parcels import Parcel, Part
-from btm_spark.pipeline.prepare.block import Block, in_service
+from btm_spark.pipeline.engine.parcels import Parcel
+from btm_spark.pipeline.engine.totals import Part
+from btm_spark.pipeline.prepare.block import BLOCK, Block, each_meter
+from btm_spark.pipeline.tables.states import SECTION, Owner
 
 
 @dataclass(frozen=True)
@@ -48,13 +49,14 @@ class DemandSums:
 
 @dataclass(frozen=True)
 class DemandSummer:
+    method: Method
     regions: list[str]
     clusters: Mapping[str, DemandClusters]
     skies: Mapping[str, Sky]  # of the regions whose meters are screened for unregistered PV
     span: Span
 
     def __call__(self, parcel: Parcel) -> Iterator[Parcel]:
-        block: Block = parcel.value
+        block = BLOCK.value(parcel)
         meters = block.meters
         for region, members in meters[meters["usable"] & (meters["kind"] == "no_pv")].groupby(
             "region"
@@ -66,13 +68,10 @@ class DemandSummer:
     def _without_pv(self, block: Block, members: pd.DataFrame, region: str) -> Bools:
         sound = pd.Series(True, members.index)
         if region in self.skies:
-            clock, sky = self.span.clock, self.skies[region]
-            for section, rows in members.groupby("section"):
-                net, observed = block.net.of(rows.index.to_numpy())
-                state = block.states.get(("section", str(section)))
-                ids = rows["meter_id"].tolist()
-                onset = plus.screen(net, observed, ids, sky, clock, self.span.checkpoint, state)
-                sound[rows.index] = onset >= clock.size
+            for number, rows in members.groupby("section"):
+                state = block.states.get(Owner(SECTION, str(number)), {})
+                section, sky = block.section(rows), self.skies[region]
+                sound[rows.index] = ~self.method.shows_pv(section, sky, self.span, state)
         return sound.to_numpy()
 
     def _sum(self, block: Block, members: pd.DataFrame, region: str) -> DemandSums:
@@ -84,9 +83,9 @@ class DemandSummer:
         )
         net = block.net.of(members.index.to_numpy())[0]
         labels = self._labels(members, net, clusters)
-        for kw, label, meter in zip(net, labels, members.itertuples(), strict=True):
+        for kw, label, meter in zip(net, labels, each_meter(members), strict=True):
             if 0 <= label < clusters.count:
-                slots = in_service(meter.first_day, meter.end_day, clock)
+                slots = meter.in_service(clock)
                 sums.kw[label, slots] += kw[slots]
                 sums.meters[label, slots] += 1
                 sums.members[label].append(meter.meter_id)

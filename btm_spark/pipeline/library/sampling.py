@@ -1,7 +1,7 @@
 """Bringing a bounded, seeded sample of each region to the driver, whose memory then stays flat."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -9,25 +9,66 @@ import pandas as pd
 from btm_spark.config.settings import LibrarySettings
 from btm_spark.core.arrays import Floats
 from btm_spark.core.clock import Clock
-from btm_spark.core.state import State
-from btm_spark.methods.published.exemplars import daily_profiles
-from btm_spark.methods.records import RegionSample, Series
-from btm_spark.pipeline.engine.parcels import Parcel, Parcels
-from btm_spark.pipeline.prepare.block import Block
+from btm_spark.core.clustering import daily_profiles
+from btm_spark.core.state import ANY, State, stored
+from btm_spark.core.sums import total
+from btm_spark.methods.records import MeterSeries, RegionSample
+from btm_spark.pipeline.engine.parcels import Parcel, Parcels, Tag
+from btm_spark.pipeline.prepare.block import BLOCK
 
 _NO_PV_SERIES = 100
 _EXPORTER_SERIES = 30
 
-# The meters chosen for each purpose: "generation", "no_pv", "exporters" and "profiles".
-Choice = dict[str, list[str]]
-# One kind of array ("net", "generation" or "profile") by meter id.
-Drawn = dict[str, dict[str, Floats]]
+# The choices that hold from one update to the next.
+_LASTING = ("generation", "no_pv", "exporters")
 
 
-def choose(meters: pd.DataFrame, settings: LibrarySettings, whole_series: bool) -> Choice:
+@dataclass(frozen=True)
+class Choice:
+    """The ids of the meters chosen for each purpose."""
+
+    generation: list[str]
+    no_pv: list[str]
+    exporters: list[str]
+    profiles: list[str]
+
+    def state(self) -> State:
+        return {name: np.array(getattr(self, name), dtype=str) for name in _LASTING}
+
+    def continuing(self, state: State, present: Collection[str]) -> "Choice":
+        """With the meters that an earlier job chose, as far as they are still there."""
+        ids = {name: stored(state, name, (ANY,)).tolist() for name in _LASTING}
+        return replace(self, **{name: [m for m in ids[name] if m in present] for name in ids})
+
+
+@dataclass(frozen=True)
+class Drawn:
+    """Chosen meters' arrays, by id."""
+
+    generation: dict[str, Floats] = field(default_factory=dict)
+    net: dict[str, Floats] = field(default_factory=dict)
+    profile: dict[str, Floats] = field(default_factory=dict)
+
+    def region_sample(self, choice: Choice, clock: Clock) -> RegionSample:
+        def series(ids: list[str], arrays: dict[str, Floats]) -> MeterSeries:
+            return MeterSeries(ids, np.reshape([arrays[m] for m in ids], (len(ids), clock.size)))
+
+        return RegionSample(
+            generation=series(choice.generation, self.generation),
+            generation_net=series(choice.generation, self.net),
+            no_pv=series(choice.no_pv, self.net),
+            exporters=series(choice.exporters, self.net),
+        )
+
+
+_DRAWN = Tag[Drawn]("drawn")
+
+
+def choose(meters: pd.DataFrame, settings: LibrarySettings, with_net: bool) -> Choice:
     """The sample of one region's surveyed meters. It depends on their ids, not on their order."""
     usable = meters[meters["usable"]]
-    lot = pd.util.hash_array(usable["meter_id"].to_numpy(), hash_key=f"{settings.seed:016d}")
+    ids = usable["meter_id"].to_numpy(dtype=object)
+    lot = pd.util.hash_array(ids, hash_key=f"{settings.seed:016d}")
     shuffled = usable.iloc[np.argsort(lot, kind="stable")]
 
     def first(rows: pd.DataFrame, kind: str, count: int) -> list[str]:
@@ -36,64 +77,36 @@ def choose(meters: pd.DataFrame, settings: LibrarySettings, whole_series: bool) 
     exporting = shuffled[shuffled["exports"]].sort_values(
         "export_kwh", ascending=False, kind="stable"
     )
-    return {
-        "generation": first(shuffled, "metered_pv", settings.solar_sample),
-        "no_pv": first(shuffled, "no_pv", _NO_PV_SERIES if whole_series else 0),
-        "exporters": first(exporting, "net_pv", _EXPORTER_SERIES if whole_series else 0),
-        "profiles": first(shuffled, "no_pv", settings.demand_sample),
-    }
-
-
-def choice_state(choice: Choice) -> State:
-    return {
-        name: np.array(choice[name], dtype=str) for name in ("generation", "no_pv", "exporters")
-    }
+    return Choice(
+        generation=first(shuffled, "metered_pv", settings.solar_sample),
+        no_pv=first(shuffled, "no_pv", _NO_PV_SERIES if with_net else 0),
+        exporters=first(exporting, "net_pv", _EXPORTER_SERIES if with_net else 0),
+        profiles=first(shuffled, "no_pv", settings.demand_sample),
+    )
 
 
 def draw(blocks: Parcels, meters: pd.DataFrame, choices: list[Choice], clock: Clock) -> Drawn:
     """Fetch the chosen meters' arrays from the blocks that hold them."""
+    chosen = total(choices)
+    generation, profiles = set(chosen.generation), set(chosen.profiles)
+    net = {*generation, *chosen.no_pv, *chosen.exporters}
 
-    def chosen(*purposes: str) -> frozenset[str]:
-        return frozenset(m for choice in choices for name in purposes for m in choice[name])
+    def from_block(parcel: Parcel) -> Iterator[Parcel]:
+        block, drawn = BLOCK.value(parcel), Drawn()
+        for row, meter_id in enumerate(block.meters["meter_id"]):
+            if meter_id in generation:
+                drawn.generation[meter_id] = block.generation.measured(row)
+            if meter_id in net:
+                drawn.net[meter_id] = block.net.measured(row)
+            if meter_id in profiles:
+                filled = block.net.of(np.array([row]))[0]
+                drawn.profile[meter_id] = daily_profiles(filled, clock)[0]
+        yield _DRAWN.parcel(drawn)
 
-    wanted = {
-        "generation": chosen("generation"),
-        "net": chosen("generation", "no_pv", "exporters"),
-        "profile": chosen("profiles"),
-    }
-    keys = meters.loc[meters["meter_id"].isin(wanted["net"] | wanted["profile"]), "block"].unique()
-    drawn: Drawn = {name: {} for name in wanted}
-    for parcel in blocks.keyed(keys.tolist()).each(_Drawer(wanted, clock)).collect():
-        drawn[parcel.tag].update(parcel.value)
+    keys = meters.loc[meters["meter_id"].isin(net | profiles), "block"].unique().tolist()
+    drawn = Drawn()
+    for some in _DRAWN.collect(blocks.keyed(keys).each(from_block)):
+        drawn.generation.update(some.generation)
+        drawn.net.update(some.net)
+        drawn.profile.update(some.profile)
     return drawn
-
-
-def region_sample(choice: Choice, drawn: Drawn, clock: Clock) -> RegionSample:
-    def series(purpose: str, channel: str) -> Series:
-        ids = choice[purpose]
-        rows = [drawn[channel][meter_id] for meter_id in ids]
-        return Series(ids, np.reshape(rows, (len(ids), clock.size)))
-
-    return RegionSample(
-        generation=series("generation", "generation"),
-        generation_net=series("generation", "net"),
-        no_pv=series("no_pv", "net"),
-        exporters=series("exporters", "net"),
-    )
-
-
-@dataclass(frozen=True)
-class _Drawer:
-    wanted: Mapping[str, frozenset[str]]
-    clock: Clock
-
-    def __call__(self, parcel: Parcel) -> Iterator[Parcel]:
-        block: Block = parcel.value
-        readers = {
-            "generation": block.generation.measured,
-            "net": block.net.measured,
-            "profile": lambda row: daily_profiles(block.net.of(np.array([row]))[0], self.clock)[0],
-        }
-        for name, read in readers.items():
-            rows = enumerate(block.meters["meter_id"])
-            yield Parcel(0, name, {m: read(row) for row, m in rows if m in self.wanted[name]})

@@ -9,14 +9,20 @@ import pandas as pd
 from btm_spark.core.arrays import Floats
 from btm_spark.core.clustering import centres, cluster
 from btm_spark.core.span import Span
-from btm_spark.errors import Notice
-from btm_spark.methods.base import Method, SolarClusters
-from btm_spark.methods.records import Series, Sky
-from btm_spark.pipeline.engine.parcels import Parcel, Parcels, add_up
+from btm_spark.core.state import State, nest, part
+from btm_spark.errors import InputError, Notice, notices_about
+from btm_spark.methods import METHODS, Method
+from btm_spark.methods.records import Exemplars, MeterSeries, Sky, SolarClusters
+from btm_spark.pipeline.engine.parcels import Parcels, Tag
+from btm_spark.pipeline.engine.totals import add_up
 from btm_spark.pipeline.library import sampling
 from btm_spark.pipeline.library.demand import DemandClusters, DemandSummer, DemandSums
-from btm_spark.pipeline.library.stored import Demand, Exemplars, StoredLibrary
-from btm_spark.pipeline.tables import states
+from btm_spark.pipeline.library.stored import DemandExemplars, StoredLibrary
+from btm_spark.pipeline.prepare.block import BLOCK
+from btm_spark.pipeline.prepare.stage import InputNames, Prepared
+from btm_spark.pipeline.tables.states import REGION, Owner, States
+
+_DEMAND_SUMS = Tag[tuple[str, DemandSums]]("demand sums")
 
 # Samples of this many regions are on the driver at once.
 _REGIONS_AT_ONCE = 8
@@ -25,15 +31,48 @@ _REGIONS_AT_ONCE = 8
 @dataclass
 class Library:
     skies: dict[str, Sky] = field(default_factory=dict)
-    demands: dict[str, Demand] = field(default_factory=dict)
-    region_states: states.States = field(default_factory=dict)
-    notices: list[Notice] = field(default_factory=list)
+    demands: dict[str, DemandExemplars] = field(default_factory=dict)
+    region_states: States = field(default_factory=dict)
 
     def exemplars(self) -> dict[str, Exemplars]:
         return {
             region: Exemplars(self.demands[region].kw, _travelling(sky))
             for region, sky in self.skies.items()
         }
+
+    def notices(self) -> list[Notice]:
+        return [
+            *notices_about(
+                "no_metered_pv",
+                "Regions with no usable metered PV: their hidden PV is not estimated.",
+                [region for region, sky in self.skies.items() if not len(sky.solar)],
+            ),
+            *notices_about(
+                "no_demand_exemplar",
+                "Regions with no usable no_pv meter: demand has no exemplar there, which costs "
+                "accuracy.",
+                [region for region, demand in self.demands.items() if not len(demand.kw)],
+            ),
+            *(notice for sky in self.skies.values() for notice in sky.notices),
+        ]
+
+
+def learn_library(
+    prepared: Prepared, method: Method, stored: StoredLibrary | None, names: InputNames
+) -> Library:
+    blocks, states = prepared.cleaned.tagged(BLOCK), prepared.region_states
+    learner = Learner(
+        blocks, prepared.meters, prepared.tasks, prepared.span, method, stored, states
+    )
+    library = learner.library()
+    if any(len(sky.solar) for sky in library.skies.values()):
+        return library
+    cause = f"{names.readings}: there is no metered PV to learn the sun's pattern from"
+    fix = "Add two days or more of a system's readings with channel 'generation'"
+    if method.learns_from_net:
+        raise InputError(f"{cause}, and no meter exports enough to stand in for it. {fix}.")
+    other = next(name for name, each in METHODS.items() if each.learns_from_net)
+    raise InputError(f"{cause}. {fix}, or use the method {other}, which can learn from exports.")
 
 
 @dataclass(frozen=True)
@@ -44,17 +83,16 @@ class Learner:
     span: Span
     method: Method
     stored: StoredLibrary | None
-    region_states: states.States
+    region_states: States
 
     def library(self) -> Library:
         library, clusters = Library(), {}
         for region, choice, drawn in self._samples():
             sky = library.skies[region] = self._sky(region, choice, drawn)
-            library.notices += sky.notices
             if len(sky.solar) and self.span.saves_states:
-                sample = sampling.choice_state(choice)
-                library.region_states["region", region] = states.nest(sky=sky.state, sample=sample)
-            clusters[region] = self._demand_clusters(region, choice["profiles"], drawn)
+                state = nest(sky=sky.state, sample=choice.state())
+                library.region_states[Owner(REGION, region)] = state
+            clusters[region] = self._demand_clusters(region, choice.profiles, drawn)
         sums = self._demand_sums(clusters, library.skies)
         for region, found in clusters.items():
             library.demands[region] = self._demand(region, found, sums.get(region))
@@ -69,33 +107,33 @@ class Learner:
                 yield region, choice, drawn
 
     def _choose(self, region: str, meters: pd.DataFrame) -> sampling.Choice:
-        choice = sampling.choose(meters, self.method.config.library, self.method.watches)
-        present = set(meters["meter_id"])
+        choice = sampling.choose(meters, self.method.config.library, self.method.learns_from_net)
         if self.stored and self.stored.has(region):
             metered = set(meters.loc[meters["has_generation"], "meter_id"])
             members = {meter for some in self.stored.members(region, "solar") for meter in some}
-            choice["generation"] = sorted(members & metered) or choice["generation"]
-            choice["profiles"] = []
-        before = states.part(self.region_states.get(("region", region)), "sample") or {}
-        return choice | {
-            name: [m for m in ids.tolist() if m in present] for name, ids in before.items()
-        }
+            generation = sorted(members & metered) or choice.generation
+            choice = replace(choice, generation=generation, profiles=[])
+        before = part(self._state(region), "sample")
+        return choice.continuing(before, set(meters["meter_id"])) if before else choice
+
+    def _state(self, region: str) -> State:
+        return self.region_states.get(Owner(REGION, region), {})
 
     def _sky(self, region: str, choice: sampling.Choice, drawn: sampling.Drawn) -> Sky:
-        sample = sampling.region_sample(choice, drawn, self.span.clock)
-        state = states.part(self.region_states.get(("region", region)), "sky")
+        sample = drawn.region_sample(choice, self.span.clock)
+        state = part(self._state(region), "sky")
         clusters = self.stored.solar_clusters(region) if self.stored else None
-        if self.stored and not choice["generation"] and not self.span.continues:
+        if self.stored and not choice.generation and not self.span.continues:
             # None of the library's metered systems is here, so its own series stand in for them.
             series = self.stored.series(region, "solar", self.span.clock)
             series = series[~np.isnan(series).all(axis=1)]
             names = [f"library exemplar {number}" for number in range(len(series))]
-            no_net = Series(names, np.full_like(series, np.nan))
-            sample = replace(sample, generation=Series(names, series), generation_net=no_net)
+            no_net = MeterSeries(names, np.full_like(series, np.nan))
+            sample = replace(sample, generation=MeterSeries(names, series), generation_net=no_net)
             clusters = SolarClusters([[name] for name in names], [[1.0]] * len(names), None)
-        elif clusters and not set(choice["generation"]) & set(np.concatenate(clusters.members)):
+        elif clusters and not set(choice.generation) & set(np.concatenate(clusters.members)):
             clusters = None
-        return self.method.sky(sample, self.span, state, clusters)
+        return self.method.learn_sky(sample, self.span, state, clusters)
 
     def _demand_clusters(
         self, region: str, ids: list[str], drawn: sampling.Drawn
@@ -106,7 +144,7 @@ class Learner:
         if not ids:
             return DemandClusters(0, None, {}, None)
         settings = self.method.config.library
-        profiles = np.array([drawn["profile"][meter_id] for meter_id in ids])
+        profiles = np.array([drawn.profile[meter_id] for meter_id in ids])
         found = cluster(profiles, settings.demand_exemplars, settings.seed)
         means = centres(profiles, found.labels)
         labels = dict(zip(ids, found.labels.tolist(), strict=True))
@@ -119,17 +157,19 @@ class Learner:
         screened = {
             region: _travelling(sky)
             for region, sky in skies.items()
-            if self.method.watches and len(sky.solar)
+            if self.method.finds_changes and len(sky.solar)
         }
         totals = add_up(
-            self.blocks.each(DemandSummer(regions, clusters, screened, self.span)),
+            self.blocks.each(DemandSummer(self.method, regions, clusters, screened, self.span)),
             places=int(self.meters["block"].max()) + 1,
             tasks=min(self.tasks, len(regions) * (1 + self.tasks // 8)),
-            finish=lambda target, sums: [Parcel(target, "sums", sums)],
+            finish=lambda target, sums: [_DEMAND_SUMS.parcel((regions[target], sums))],
         )
-        return {regions[parcel.key]: parcel.value for parcel in totals.collect()}
+        return dict(_DEMAND_SUMS.collect(totals))
 
-    def _demand(self, region: str, clusters: DemandClusters, sums: DemandSums | None) -> Demand:
+    def _demand(
+        self, region: str, clusters: DemandClusters, sums: DemandSums | None
+    ) -> DemandExemplars:
         size = self.span.clock.size
         kw = sums.means() if sums else np.full((clusters.count, size), np.nan)
         members = [sorted(some) for some in sums.members] if sums else [[]] * clusters.count
@@ -144,7 +184,7 @@ class Learner:
         else:
             kept = [number for number, some in enumerate(members) if some]
             kw, members = kw[kept], [members[number] for number in kept]
-        return Demand(_without_holes(kw), members, clusters.gamma)
+        return DemandExemplars(_without_holes(kw), members, clusters.gamma)
 
 
 def _travelling(sky: Sky) -> Sky:

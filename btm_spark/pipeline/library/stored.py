@@ -1,8 +1,7 @@
 """The exemplar library of each region, and its stored form."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -11,26 +10,18 @@ import pyarrow as pa
 from btm_spark.core.arrays import Floats
 from btm_spark.core.clock import Clock
 from btm_spark.errors import InputError
-from btm_spark.methods.base import SolarClusters
-from btm_spark.methods.records import Sky
-from btm_spark.pipeline.tables.schemas import FORMAT_VERSION, SCHEMAS, batch_of_rows
+from btm_spark.methods.records import Sky, SolarClusters
+from btm_spark.pipeline.tables.columns import batch_of_rows
+from btm_spark.pipeline.tables.schemas import FORMAT_VERSION, SCHEMAS, LibraryRow
 
 
 @dataclass(frozen=True)
-class Demand:
+class DemandExemplars:
     """A region's demand exemplars: the mean kW of each cluster of `no_pv` meters."""
 
     kw: Floats
     members: list[list[str]]
     gamma: Floats | None
-
-
-@dataclass(frozen=True)
-class Exemplars:
-    """What the group function needs of a region's library."""
-
-    demand: Floats
-    sky: Sky
 
 
 @dataclass(frozen=True)
@@ -66,9 +57,11 @@ class StoredLibrary:
         curves = self.exemplars(region, role)["gamma"].dropna()
         return np.asarray(curves.iloc[0]) if len(curves) else None
 
-    def demand_labels(self) -> dict[str, int]:
+    def with_clusters(self, meters: pd.DataFrame) -> pd.DataFrame:
+        """With each meter's demand cluster as `exemplar`, or -1."""
         demand = self.rows[self.rows["role"] == "demand"]
-        return {meter: row.exemplar for row in demand.itertuples() for meter in row.members}
+        labels = {meter: row.exemplar for row in demand.itertuples() for meter in row.members}
+        return meters.assign(exemplar=meters["meter_id"].map(labels).fillna(-1).astype("int64"))
 
     def solar_clusters(self, region: str) -> SolarClusters | None:
         peak_kw = self.exemplars(region, "solar")["member_peak_kw"]
@@ -94,51 +87,40 @@ class StoredLibrary:
 
 def library_rows(
     skies: Mapping[str, Sky],
-    demands: Mapping[str, Demand],
+    demands: Mapping[str, DemandExemplars],
     clock: Clock,
     settled: StoredLibrary | None,
 ) -> pa.RecordBatch:
     """The `library` table. An update's series go on from those of the `settled` days."""
-    rows = [
-        row | _with_past(row, clock, settled) | {"region": region or None}
-        for region in skies
-        for row in _exemplar_rows(region, skies[region], demands[region])
-    ]
-    constant = {"interval_minutes": clock.interval_minutes, "format_version": FORMAT_VERSION}
-    return batch_of_rows("library", (row | constant for row in rows))
+    rows = [row for name in skies for row in _rows(name, skies[name], demands[name], clock)]
+    return batch_of_rows(LibraryRow, [_after(settled, row) for row in rows] if settled else rows)
 
 
-def _exemplar_rows(region: str, sky: Sky, demand: Demand) -> Iterator[dict[str, Any]]:
-    ends = np.cumsum([len(members) for members in sky.members], dtype=int)
-    peak_kw = (
-        np.split(sky.learned["member_peak_kw"], ends[:-1])
-        if "member_peak_kw" in sky.learned
-        else None
-    )
-    for role, series, clusters, gamma in [
-        ("demand", demand.kw, demand.members, demand.gamma),
-        ("solar", sky.solar, sky.members, sky.gamma),
+def _rows(region: str, sky: Sky, demand: DemandExemplars, clock: Clock) -> Iterator[LibraryRow]:
+    for role, series, clusters, peak_kw, gamma in [
+        ("demand", demand.kw, demand.members, None, demand.gamma),
+        ("solar", sky.solar, sky.members, sky.member_peak_kw, sky.gamma),
     ]:
         for number, members in enumerate(clusters):
-            yield {
-                "region": region,
-                "role": role,
-                "exemplar": number,
-                "members": members,
-                "member_peak_kw": peak_kw[number] if peak_kw and role == "solar" else None,
-                "gamma": gamma,
-                "series": series[number],
-            }
+            yield LibraryRow(
+                region=region or None,
+                role=role,
+                exemplar=number,
+                members=members,
+                member_peak_kw=peak_kw[number] if peak_kw else None,
+                gamma=gamma,
+                series=series[number],
+                start=int(clock.epoch_seconds[0]) * 10**6,
+                interval_minutes=clock.interval_minutes,
+                format_version=FORMAT_VERSION,
+            )
 
 
-def _with_past(
-    row: Mapping[str, Any], clock: Clock, settled: StoredLibrary | None
-) -> dict[str, Any]:
-    start, series = int(clock.epoch_seconds[0]), row["series"]
-    stored = settled.exemplars(row["region"], row["role"]) if settled else pd.DataFrame()
-    if row["exemplar"] < len(stored):
-        past = stored.iloc[row["exemplar"]]
-        slots = (start - int(past["start"])) // (clock.interval_minutes * 60)
-        start = int(past["start"])
-        series = np.concatenate([np.asarray(past["series"], dtype=float)[:slots], series])
-    return {"start": start * 10**6, "series": series}
+def _after(settled: StoredLibrary, row: LibraryRow) -> LibraryRow:
+    stored = settled.exemplars(row.region or "", row.role)
+    if row.exemplar >= len(stored):
+        return row
+    past = stored.iloc[row.exemplar]
+    slots = (row.start // 10**6 - int(past["start"])) // (row.interval_minutes * 60)
+    series = np.concatenate([np.asarray(past["series"], dtype=float)[:slots], row.series])
+    return replace(row, start=int(past["start"]) * 10**6, series=series)

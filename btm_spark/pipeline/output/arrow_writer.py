@@ -15,7 +15,7 @@ _ROW_GROUP_ROWS, _ROW_GROUP_BYTES = 250_000, 32_000_000
 
 
 @dataclass(frozen=True)
-class DirectWriter:
+class ArrowWriter:
     folder: Path
     schema: pa.Schema
     job: str  # in every file's name, so that an update's files never meet earlier ones

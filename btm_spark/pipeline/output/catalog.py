@@ -10,8 +10,8 @@ from pyspark.sql import functions as F
 
 from btm_spark.errors import InputError
 from btm_spark.pipeline.engine.catalog_names import quoted
-from btm_spark.pipeline.job import GROWING
 from btm_spark.pipeline.tables.record import Record, parse_record
+from btm_spark.pipeline.tables.schemas import GROWING
 
 
 class Catalog:

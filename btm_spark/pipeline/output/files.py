@@ -11,10 +11,11 @@ from urllib.parse import unquote, urlparse
 from pyspark.sql import SparkSession
 
 from btm_spark.errors import InputError
+from btm_spark.pipeline.engine.platform import is_connect, is_volume
 
 
 class Files(Protocol):
-    """A folder. Names are relative to it, with `/` between their parts."""
+    """A folder. InputNames are relative to it, with `/` between their parts."""
 
     def uri(self, name: str) -> str:
         """The name as Spark knows it."""
@@ -45,7 +46,7 @@ class MountedFiles:
 
     def uri(self, name: str) -> str:
         path = (self.root / name).as_posix()
-        return path if path.startswith("/Volumes/") else f"file:///{path.lstrip('/')}"
+        return path if is_volume(path) else f"file:///{path.lstrip('/')}"
 
     def exists(self, name: str) -> bool:
         return os.path.lexists(self.root / name)
@@ -157,22 +158,14 @@ def files_at(spark: SparkSession, location: str | Path) -> Files:
         )
     if has_scheme:
         return HadoopFiles(spark, text)
-    if (
-        has_jvm
-        and not text.startswith("/Volumes/")
-        and not HadoopFiles(spark, "/").root.startswith("file:")
-    ):
+    if has_jvm and not is_volume(text) and not HadoopFiles(spark, "/").root.startswith("file:"):
         return HadoopFiles(spark, text)
     return MountedFiles(Path(text).expanduser().absolute())
 
 
-def is_connect(spark: SparkSession) -> bool:
-    return "connect" in type(spark).__module__
-
-
 def plain_folder(files: Files) -> Path | None:
     """The path, if it is on an ordinary file system; a Databricks volume only looks like one."""
-    if isinstance(files, MountedFiles) and not files.root.as_posix().startswith("/Volumes/"):
+    if isinstance(files, MountedFiles) and not is_volume(files.root):
         return files.root
     return None
 

@@ -17,9 +17,10 @@ from pyspark.sql import DataFrame, SparkSession
 
 from btm_spark.errors import InputError
 from btm_spark.pipeline.engine.parcels import LazyTable
+from btm_spark.pipeline.engine.platform import is_connect
 from btm_spark.pipeline.engine.spark import as_frame, for_each_partition
-from btm_spark.pipeline.output.arrow_writer import DirectWriter
-from btm_spark.pipeline.output.files import files_at, is_connect, literal, plain_folder
+from btm_spark.pipeline.output.arrow_writer import ArrowWriter
+from btm_spark.pipeline.output.files import files_at, literal, plain_folder
 from btm_spark.pipeline.output.lock import locked
 from btm_spark.pipeline.tables.record import Record, parse_record
 
@@ -126,7 +127,7 @@ class Folder:
         # Elsewhere, Python tasks may be kept from the files that Spark itself can write.
         root = None if is_connect(self._spark) else plain_folder(self._files)
         if isinstance(table, LazyTable) and root:
-            writer = DirectWriter(root / name, table.schema, uuid4().hex)
+            writer = ArrowWriter(root / name, table.schema, uuid4().hex)
             writer.folder.mkdir(parents=True)
             for_each_partition(table, writer.write)
             if not self._parts(name):

@@ -5,13 +5,16 @@ A *section* is estimated together: a lateral's meters in one region, split if th
 *shared*: each block gives its part, and a later stage adds them up.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from btm_spark.core.arrays import Ints
+from btm_spark.errors import InputError
+from btm_spark.pipeline.tables.states import Owner
 
 SECTION_METERS = 250
 BLOCK_METERS = 100
@@ -19,22 +22,40 @@ BLOCK_METERS = 100
 # Day numbers of a meter that was listed before the first reading, and of one that still is.
 ALWAYS, STILL = -(2**31), 2**31 - 1
 
+ID_COLUMN = {
+    "meter": "meter_id",
+    "transformer": "transformer_id",
+    "lateral": "lateral_id",
+    "feeder": "feeder_id",
+}
+
 _PLACE = ["region", "feeder_id", "lateral_id", "transformer_id"]
 
 
+class SharedPlace(NamedTuple):
+    target: int  # the shared group's number
+    place: int  # the block's, among that group's blocks
+
+
 @dataclass(frozen=True)
-class Plan:
+class BlockPlan:
+    meters: pd.DataFrame
+    shared: dict[Owner, SharedPlace]
+
+
+@dataclass(frozen=True)
+class WorkPlan:
     """`meters`, in block order, with these columns beside the user's:
 
     - `section` and `block`;
-    - for each level, `<level>_target` (a shared group's number, else -1) and `<level>_place`
-      (the block's place among that group's blocks);
     - `lateral_whole`: the lateral is exactly one section;
-    - `first_day` and `end_day`: when the meter joined and left; `known_kind`: its kind so far.
+    - `first_day` and `end_day`: when the meter joined and left; `known_kind`: its kind so far;
+    - `exemplar`: its demand cluster in a stored library, or -1.
     """
 
     meters: pd.DataFrame
     levels: tuple[str, ...]
+    shared: dict[Owner, list[int]]  # the blocks of each group that has several
 
     @property
     def blocks(self) -> int:
@@ -43,41 +64,59 @@ class Plan:
     @property
     def shared_places(self) -> int:
         """The most blocks that any shared group spans; 0 if none is shared."""
-        most = max(int(self.meters[f"{level}_place"].max()) for level in self.levels)
-        return most + 1 if most else 0
+        return max(map(len, self.shared.values()), default=0)
 
-    @cached_property
-    def regions(self) -> list[str]:
-        return sorted(self.meters["region"].unique())
+    def by_block(self) -> Iterator[tuple[int, BlockPlan]]:
+        shared: list[dict[Owner, SharedPlace]] = [{} for _ in range(self.blocks)]
+        for target, (group, blocks) in enumerate(self.shared.items()):
+            for place, block in enumerate(blocks):
+                shared[block][group] = SharedPlace(target, place)
+        for block, meters in self.meters.groupby("block"):
+            yield block, BlockPlan(meters, shared[block])
+
+
+def is_grouped(meters: pd.DataFrame, levels: tuple[str, ...]) -> pd.Series:
+    """Which meters are in a group at any of the levels."""
+    return (meters[[ID_COLUMN[level] for level in levels]] != "").any(axis=1)
+
+
+def require_groups(meters: pd.DataFrame, levels: tuple[str, ...], name: str) -> None:
+    if not is_grouped(meters, levels).any():
+        raise InputError(
+            f"{name}: no meter is in a group at the levels {', '.join(levels)}. "
+            'Fill in transformer_id or lateral_id, or set levels = ["meter"].'
+        )
 
 
 def make_plan(
-    meters: pd.DataFrame, levels: tuple[str, ...], earlier: pd.DataFrame | None = None
-) -> Plan:
-    """Plan canonical `meters`. With an `earlier` run's meters table, each stays in its section."""
+    meters: pd.DataFrame, levels: tuple[str, ...], previous: pd.DataFrame | None = None
+) -> WorkPlan:
+    """Plan canonical `meters`. With a `previous` run's meters table, each stays in its section."""
     defaults = {"first_day": ALWAYS, "end_day": STILL, "known_kind": "", "exemplar": -1}
     meters = meters.assign(**{k: v for k, v in defaults.items() if k not in meters})
     meters = meters.sort_values([*_PLACE, "meter_id"], ignore_index=True)
     meters["section"] = _sections(meters)
-    if earlier is not None:
-        _keep_sections(meters, earlier)
+    if previous is not None:
+        _keep_sections(meters, previous)
     order = np.argsort(pd.factorize(meters["section"])[0], kind="stable")
     meters = meters.iloc[order].reset_index(drop=True)
 
     section_start = meters.index.to_series().groupby(meters["section"]).transform("min")
     meters["block"] = pd.factorize(section_start // BLOCK_METERS)[0]
     meters["lateral_whole"] = meters.groupby("lateral_id")["section"].transform("nunique") == 1
-    targets = 0
+    return WorkPlan(meters, levels, _shared_groups(meters, levels))
+
+
+def _shared_groups(meters: pd.DataFrame, levels: tuple[str, ...]) -> dict[Owner, list[int]]:
+    shared = {}
     for level in levels:
-        ids = meters[f"{level}_id"]
-        place = meters["block"].groupby(ids).rank(method="dense").astype("int64") - 1
-        place = place.where(ids != "", 0)
-        shared = place.groupby(ids).transform("max") > 0
-        numbers, names = pd.factorize(ids.where(shared))
-        meters[f"{level}_target"] = np.where(shared, numbers + targets, -1)
-        meters[f"{level}_place"] = place
-        targets += len(names)
-    return Plan(meters, levels)
+        column = ID_COLUMN[level]
+        pairs = meters.loc[meters[column] != "", [column, "block"]].drop_duplicates()
+        for group_id, blocks in pairs[pairs[column].duplicated(keep=False)].groupby(column)[
+            "block"
+        ]:
+            shared[Owner(level, group_id)] = blocks.tolist()
+    return shared
 
 
 def _sections(meters: pd.DataFrame) -> Ints:
@@ -95,9 +134,9 @@ def _sections(meters: pd.DataFrame) -> Ints:
     return pd.util.hash_pandas_object(labelled, index=False).to_numpy().view(np.int64)
 
 
-def _keep_sections(meters: pd.DataFrame, earlier: pd.DataFrame) -> None:
+def _keep_sections(meters: pd.DataFrame, previous: pd.DataFrame) -> None:
     """Sections carry state, so a new meter joins its neighbours and moves nobody else."""
     for key in (_PLACE, [*_PLACE, "meter_id"]):
-        known = earlier.groupby(key)["section"].last()
+        known = previous.groupby(key)["section"].last()
         rows = known.index.get_indexer(pd.MultiIndex.from_frame(meters[key]))
         meters["section"] = np.where(rows >= 0, known.to_numpy()[rows], meters["section"])

@@ -3,19 +3,18 @@
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from btm_spark.core.arrays import Floats, Ints
-from btm_spark.core.clock import DAY_SECONDS
-from btm_spark.core.readings import Readings
-from btm_spark.pipeline.engine.parcels import Parcel
-
-# Codes in the scan's `channel` column. A row with no value is a gap, not a fault.
-NET, GENERATION, NO_VALUE, UNUSABLE = 0, 1, -1, -2
+from btm_spark.core.clock import DAY_SECONDS, standard_offset_seconds
+from btm_spark.core.readings import Readings, joined
+from btm_spark.pipeline.engine.parcels import Parcel, Tag
+from btm_spark.pipeline.engine.scan_rows import ChannelCode
+from btm_spark.pipeline.prepare.plan import WorkPlan
 
 # Enough that files in time order still give each meter a run of readings; about 200 MB at the peak.
 _ROWS_AT_ONCE = 2_000_000
@@ -25,7 +24,7 @@ Item = TypeVar("Item")
 
 @dataclass(frozen=True)
 class Fragment:
-    """Some readings of one block, one series after another. Series 2m + c is meter m's channel c."""
+    """Some readings of one block, one series after another."""
 
     series: Ints
     counts: Ints
@@ -33,6 +32,16 @@ class Fragment:
     steps: Ints
     step_repeats: Ints
     kwh: Floats
+    stated: tuple[Ints, Ints] | None  # the readings' stated lengths, as runs too
+
+    def readings(self) -> Readings:
+        seconds = np.cumsum(np.repeat(self.steps, self.step_repeats))
+        return Readings(seconds, self.kwh, np.repeat(*self.stated) if self.stated else None)
+
+
+def series_number(meter: Any, channel: ChannelCode) -> Any:
+    """Of a meter's channel, by the meter's place in the plan."""
+    return 2 * meter + int(channel)
 
 
 def unpack(fragments: Iterable[Fragment]) -> dict[int, list[Readings]]:
@@ -41,20 +50,16 @@ def unpack(fragments: Iterable[Fragment]) -> dict[int, list[Readings]]:
     for some in _in_lots(fragments, lambda fragment: len(fragment.kwh)):
         numbers = np.concatenate([fragment.series for fragment in some])
         counts = np.concatenate([fragment.counts for fragment in some])
-        seconds = np.concatenate([np.cumsum(np.repeat(f.steps, f.step_repeats)) for f in some])
-        kwh = np.concatenate([fragment.kwh for fragment in some])
-        order = _grouping_order(numbers, counts)
-        seconds, kwh, start = seconds[order], kwh[order], 0
+        readings = joined([fragment.readings() for fragment in some])
+        readings, start = readings.where(_grouping_order(numbers, counts)), 0
         for series, count in zip(*_totals(numbers, counts), strict=True):
-            pieces[int(series)].append(
-                Readings(seconds[start : start + count], kwh[start : start + count])
-            )
+            pieces[int(series)].append(readings.where(slice(start, start + count)))
             start += count
     return pieces
 
 
 @dataclass
-class Tally:
+class ScanCounts:
     """What a scan saw."""
 
     rows: int = 0
@@ -63,8 +68,10 @@ class Tally:
     unlisted: int = 0
     by_day: Counter[int] = field(default_factory=Counter)  # the remaining rows
 
-    def __add__(self, other: "Tally") -> "Tally":
-        return Tally(**{name: value + getattr(other, name) for name, value in vars(self).items()})
+
+FRAGMENT = Tag[Fragment]("fragment")
+SCAN_COUNTS = Tag[ScanCounts]("scan counts")
+UNLISTED = Tag[set[str]]("unlisted")
 
 
 @dataclass(frozen=True)
@@ -73,21 +80,26 @@ class Packer:
     blocks: Ints
     utc_offset_seconds: int
 
+    @classmethod
+    def of(cls, plan: WorkPlan, timezone: str) -> "Packer":
+        ids = pa.array(plan.meters["meter_id"], pa.string())
+        return cls(ids, plan.meters["block"].to_numpy(), standard_offset_seconds(timezone))
+
     def __call__(self, batches: Iterable[pa.RecordBatch]) -> Iterator[Parcel]:
-        tally = Tally()
+        tally = ScanCounts()
         unlisted: set[str] = set()
         for some in _in_lots(batches, len):
             yield from self._pack(pa.Table.from_batches(some), tally, unlisted)
-        yield Parcel(0, "tally", tally)
+        yield SCAN_COUNTS.parcel(tally)
         if unlisted:
-            yield Parcel(0, "unlisted", unlisted)
+            yield UNLISTED.parcel(unlisted)
 
-    def _pack(self, table: pa.Table, tally: Tally, unlisted: set[str]) -> Iterator[Parcel]:
+    def _pack(self, table: pa.Table, tally: ScanCounts, unlisted: set[str]) -> Iterator[Parcel]:
         channel = table["channel"].to_numpy()
         tally.rows += len(channel)
         if channel.min() < 0:
-            tally.no_value += int((channel == NO_VALUE).sum())
-            tally.unusable += int((channel == UNUSABLE).sum())
+            tally.no_value += int((channel == ChannelCode.NO_VALUE).sum())
+            tally.unusable += int((channel == ChannelCode.UNUSABLE).sum())
             table = table.filter(pa.array(channel >= 0))
         if not len(table):
             return
@@ -97,29 +109,31 @@ class Packer:
         unlisted.update(ids.dictionary.filter(listed.is_null()).to_pylist())
         series = 2 * listed.fill_null(-1).to_numpy()[ids.indices.to_numpy()]
         series += table["channel"].to_numpy()
-        seconds, kwh = table["seconds"].to_numpy(), table["kwh"].to_numpy()
+        stated = table["length"].to_numpy() if "length" in table.column_names else None
+        readings = Readings(table["seconds"].to_numpy(), table["kwh"].to_numpy(), stated)
 
         runs = _runs(series)
         order = _grouping_order(*runs)
         numbers, counts = _totals(*runs)
         strangers = int(counts[numbers < 0].sum())  # they sort first
         tally.unlisted += strangers
-        seconds, kwh = seconds[order][strangers:], kwh[order][strangers:]
-        if len(kwh):
-            tally.by_day.update(_rows_by_day((seconds + self.utc_offset_seconds) // DAY_SECONDS))
-            yield from self._fragments(numbers[numbers >= 0], counts[numbers >= 0], seconds, kwh)
+        readings = readings.where(order).where(slice(strangers, None))
+        if len(readings):
+            days = (readings.seconds + self.utc_offset_seconds) // DAY_SECONDS
+            tally.by_day.update(_rows_by_day(days))
+            yield from self._fragments(numbers[numbers >= 0], counts[numbers >= 0], readings)
 
-    def _fragments(
-        self, numbers: Ints, counts: Ints, seconds: Ints, kwh: Floats
-    ) -> Iterator[Parcel]:
+    def _fragments(self, numbers: Ints, counts: Ints, readings: Readings) -> Iterator[Parcel]:
         blocks, series_counts = _runs(self.blocks[numbers // 2])
         first, row = 0, 0
         for block, count in zip(blocks, series_counts, strict=True):
             own = slice(first, first + count)
             rows = slice(row, row + counts[own].sum())
-            steps = _runs(np.diff(seconds[rows], prepend=0))
-            fragment = Fragment(numbers[own], counts[own], *steps, kwh[rows])
-            yield Parcel(int(block), "fragment", fragment)
+            some = readings.where(rows)
+            steps = _runs(np.diff(some.seconds, prepend=0))
+            stated = None if some.stated is None else _runs(some.stated)
+            fragment = Fragment(numbers[own], counts[own], *steps, some.kwh, stated)
+            yield FRAGMENT.parcel(fragment, int(block))
             first, row = own.stop, rows.stop
 
 

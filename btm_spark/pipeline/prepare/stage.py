@@ -1,35 +1,35 @@
-"""The first half of a job, which no method changes: scan the readings once, and clean them."""
+"""The first half of a job: scan the readings once, and clean them."""
 
-from collections import Counter
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
-import pyarrow as pa
 
 from btm_spark.config import Config
-from btm_spark.core.clock import Clock, standard_offset_seconds
+from btm_spark.core.clock import Clock
 from btm_spark.core.span import Span, make_span
 from btm_spark.core.stray_dates import plausible_days
-from btm_spark.errors import InputError
-from btm_spark.pipeline.engine.parcels import Parcel, Parcels, Runner, values
+from btm_spark.core.sums import total
+from btm_spark.errors import EXAMPLES, InputError, Notice
+from btm_spark.methods import choose_method
+from btm_spark.pipeline.engine.parcels import Parcel, Parcels, Runner, Tag
 from btm_spark.pipeline.engine.progress import Stages
-from btm_spark.pipeline.prepare.clean import Cleaner
-from btm_spark.pipeline.prepare.plan import Plan
-from btm_spark.pipeline.prepare.scan import Packer, Tally
-from btm_spark.pipeline.tables import states
-from btm_spark.pipeline.update.previous import Earlier
+from btm_spark.pipeline.prepare.clean import BLOCK_PLAN, ROW_COUNTS, SURVEY, Cleaner
+from btm_spark.pipeline.prepare.counts import RowCounts
+from btm_spark.pipeline.prepare.plan import WorkPlan
+from btm_spark.pipeline.prepare.resume import ROUTED_STATES, Checkpoint, StateRouter, opened_states
+from btm_spark.pipeline.prepare.scan import FRAGMENT, SCAN_COUNTS, UNLISTED, Packer, ScanCounts
+from btm_spark.pipeline.tables.record import FeederLosses
+from btm_spark.pipeline.tables.states import States
 
 # A task takes about this many readings, or the work of as many; never so few that cores stay idle.
 _READINGS_PER_TASK = 4_000_000
 _LEAST_WORK_PER_METER = 2000
 _LEAST_TASKS = 4
 
-_EXAMPLES = 5
-
 
 @dataclass(frozen=True)
-class Names:
+class InputNames:
     """What to call the inputs in messages."""
 
     readings: str = "readings"
@@ -37,52 +37,62 @@ class Names:
 
 
 @dataclass(frozen=True)
+class UnlistedMeters:
+    """Meters that have readings, but no row in the meters table."""
+
+    count: int = 0
+    examples: tuple[str, ...] = ()
+
+
+_UNLISTED_METERS = Tag[UnlistedMeters]("unlisted meters")
+
+
+@dataclass(frozen=True)
 class Prepared:
-    plan: Plan
+    plan: WorkPlan
     meters: pd.DataFrame  # the plan's, with the survey's columns and `declared_kind`
     span: Span
-    cleaned: Parcels  # tagged "block", "state" and "rejected"
+    cleaned: Parcels  # tagged `BLOCK`, `STATE` and `REJECTED`
     tasks: int
-    counts: Counter[str]  # of rows, by what became of them
-    unlisted_meters: int
-    unlisted_examples: tuple[str, ...]
-    region_states: states.States
+    counts: RowCounts
+    unlisted: UnlistedMeters
+    region_states: States
+    feeder_losses: Mapping[str, FeederLosses] = field(default_factory=dict)
+    scada_notices: tuple[Notice, ...] = ()
 
 
 def prepare(
     runner: Runner,
-    plan: Plan,
+    plan: WorkPlan,
     config: Config,
-    names: Names,
+    names: InputNames,
     stages: Stages,
-    earlier: Earlier | None = None,
+    checkpoint: Checkpoint | None = None,
 ) -> Prepared:
-    offset = standard_offset_seconds(config.require_timezone())
     with stages("Scan the readings"):
-        ids = pa.array(plan.meters["meter_id"], pa.string())
-        packed = runner.scan(Packer(ids, plan.meters["block"].to_numpy(), offset)).keep()
-        tally = sum(values(packed.tagged("tally").collect(), "tally"), Tally())
-        unlisted, examples = _unlisted(packed) if tally.unlisted else (0, ())
-        _require_readings(tally, examples, names)
-        span = _span(tally, config, names, earlier)
-        counts = _row_counts(tally, span, earlier)
+        packed = runner.scan(Packer.of(plan, config.require_timezone())).keep()
+        scanned = total([ScanCounts(), *SCAN_COUNTS.collect(packed)])
+        unlisted = _unlisted(packed) if scanned.unlisted else UnlistedMeters()
+        _require_readings(scanned, unlisted.examples, names)
+        span = _span(scanned, config, names, checkpoint)
+        counts = _row_counts(scanned, span, checkpoint)
         _require_mostly_usable(counts, config, names)
 
     with stages("Clean each meter's series"):
-        work = max(tally.rows, len(plan.meters) * max(span.clock.size, _LEAST_WORK_PER_METER))
+        work = max(scanned.rows, len(plan.meters) * max(span.clock.size, _LEAST_WORK_PER_METER))
         tasks = min(plan.blocks, max(_LEAST_TASKS, work // _READINGS_PER_TASK))
-        listed = (Parcel(block, "meters", rows) for block, rows in plan.meters.groupby("block"))
-        inputs = packed.tagged("fragment").union(runner.parcels(listed))
-        if earlier:
-            inputs = inputs.union(earlier.states.each(states.StateRouter.of(plan)))
-        cleaner = Cleaner(span, kinds_stick=span.continues and config.method == "rgvp-plus")
+        plans = (BLOCK_PLAN.parcel(own, block) for block, own in plan.by_block())
+        inputs = packed.tagged(FRAGMENT).union(runner.parcels(plans))
+        if checkpoint:
+            inputs = inputs.union(checkpoint.states.each(StateRouter.of(plan)))
+        cleaner = Cleaner(span, kinds_stick=span.continues and choose_method(config).finds_changes)
         cleaned = inputs.by_key(cleaner, tasks).keep()
-        found = cleaned.tagged("survey", "counts", "states").collect()
+        found = cleaned.tagged(SURVEY, ROW_COUNTS, ROUTED_STATES).collect()
         packed.release()
 
-    survey = pd.concat(values(found, "survey")).sort_index()
+    survey = pd.concat(SURVEY.values(found)).sort_index()
     meters = plan.meters.assign(declared_kind=plan.meters["kind"]).assign(**survey)
-    counts.update(sum(values(found, "counts"), Counter()))
+    counts = total([counts, *ROW_COUNTS.values(found)])
     first = 0 if span.continues else int(survey["first_slot"].min())
     span = replace(span, reported=range(first, int(survey["end_slot"].max())))
     if not span.reported:
@@ -90,62 +100,61 @@ def prepare(
             f"{names.readings}: no meter has readings at intervals of an hour or less. "
             "Export interval data (5 to 60 minutes), not daily or monthly totals."
         )
-    region_states = states.merged(values(found, "states"))
-    return Prepared(plan, meters, span, cleaned, tasks, counts, unlisted, examples, region_states)
+    return Prepared(plan, meters, span, cleaned, tasks, counts, unlisted, opened_states(found))
 
 
-def _unlisted(packed: Parcels) -> tuple[int, tuple[str, ...]]:
-    """How many meters have readings but no row in the meters table, and the first few."""
-
+def _unlisted(packed: Parcels) -> UnlistedMeters:
     def count(parcels: list[Parcel]) -> Iterator[Parcel]:
-        ids = set().union(*values(parcels, "unlisted"))
-        yield Parcel(0, "count", (len(ids), tuple(sorted(ids)[:_EXAMPLES])))
+        ids = set().union(*UNLISTED.values(parcels))
+        yield _UNLISTED_METERS.parcel(UnlistedMeters(len(ids), tuple(sorted(ids)[:EXAMPLES])))
 
-    return packed.tagged("unlisted").by_key(count, 1).collect()[0].value
+    return _UNLISTED_METERS.value(*packed.tagged(UNLISTED).by_key(count, 1).collect())
 
 
-def _require_readings(tally: Tally, unlisted: tuple[str, ...], names: Names) -> None:
-    if not tally.rows:
+def _require_readings(scanned: ScanCounts, unlisted: tuple[str, ...], names: InputNames) -> None:
+    if not scanned.rows:
         raise InputError(f"{names.readings}: there are no readings. Check the export.")
-    if not tally.by_day and unlisted:
+    if not scanned.by_day and unlisted:
         raise InputError(
             f"{names.readings}: none of its meters (such as {unlisted[0]!r}) is in {names.meters}. "
             "Spell meter_id the same way in both; a spreadsheet may have dropped leading zeros."
         )
-    if not tally.by_day:
+    if not scanned.by_day:
         raise InputError(
             f"{names.readings}: no row has a meter_id, a timestamp, a kwh value and the channel "
             "'net' or 'generation'. Check those columns."
         )
 
 
-def _span(tally: Tally, config: Config, names: Names, earlier: Earlier | None) -> Span:
-    first, end = plausible_days(tally.by_day, earlier.end_day - 1 if earlier else None)
-    if earlier:
-        first, end = earlier.checkpoint_day, max(end, earlier.end_day)
+def _span(
+    scanned: ScanCounts, config: Config, names: InputNames, checkpoint: Checkpoint | None
+) -> Span:
+    first, end = plausible_days(scanned.by_day, checkpoint.end_day - 1 if checkpoint else None)
+    if checkpoint:
+        first, end = checkpoint.day, max(end, checkpoint.end_day)
     clock = Clock(first, end - first, config.interval_minutes, config.require_timezone())
-    continues = bool(earlier and earlier.settled)
+    continues = bool(checkpoint and checkpoint.has_settled_days)
     return make_span(clock, config.look_back_days, continues, names.readings)
 
 
-def _row_counts(tally: Tally, span: Span, earlier: Earlier | None) -> Counter[str]:
-    before = sum(rows for day, rows in tally.by_day.items() if day < span.clock.first_day)
-    after = sum(rows for day, rows in tally.by_day.items() if day >= span.clock.end_day)
-    return Counter(
-        rows=tally.rows,
-        no_value=tally.no_value,
-        unusable=tally.unusable,
-        unlisted=tally.unlisted,
-        late=before if earlier else 0,
-        stray=after + (0 if earlier else before),
+def _row_counts(scanned: ScanCounts, span: Span, checkpoint: Checkpoint | None) -> RowCounts:
+    before = sum(rows for day, rows in scanned.by_day.items() if day < span.clock.first_day)
+    after = sum(rows for day, rows in scanned.by_day.items() if day >= span.clock.end_day)
+    return RowCounts(
+        rows=scanned.rows,
+        no_value=scanned.no_value,
+        unusable=scanned.unusable,
+        unlisted=scanned.unlisted,
+        late=before if checkpoint else 0,
+        stray=after + (0 if checkpoint else before),
     )
 
 
-def _require_mostly_usable(counts: Counter[str], config: Config, names: Names) -> None:
-    bad = counts["unusable"] + counts["stray"]
-    if bad > max(1, config.readings.max_rejected_share * counts["rows"]):
+def _require_mostly_usable(counts: RowCounts, config: Config, names: InputNames) -> None:
+    bad = counts.unusable + counts.stray
+    if bad > max(1, config.readings.max_rejected_share * counts.rows):
         raise InputError(
-            f"{names.readings}: {bad:,} of {counts['rows']:,} rows are unusable "
-            f"({counts['unusable']:,} lack a meter_id or timestamp or have an unknown channel; "
-            f"{counts['stray']:,} have stray dates). Mend them, or raise readings.max_rejected_share."
+            f"{names.readings}: {bad:,} of {counts.rows:,} rows are unusable "
+            f"({counts.unusable:,} lack a meter_id or timestamp or have an unknown channel; "
+            f"{counts.stray:,} have stray dates). Mend them, or raise readings.max_rejected_share."
         )

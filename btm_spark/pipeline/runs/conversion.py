@@ -9,14 +9,14 @@ from pyspark.sql import DataFrame, SparkSession
 from btm_spark import ingest
 from btm_spark.config import Config
 from btm_spark.errors import InputError, Notice
-from btm_spark.pipeline.engine.cache import Keeper
+from btm_spark.pipeline.engine.cache import FrameCache
 from btm_spark.pipeline.engine.progress import Stages
 from btm_spark.pipeline.engine.spark import SparkRunner
 from btm_spark.pipeline.output.folder import Folder
 from btm_spark.pipeline.prepare.notices import input_notices
 from btm_spark.pipeline.prepare.plan import make_plan
-from btm_spark.pipeline.prepare.stage import Names, prepare
-from btm_spark.pipeline.tables.record import Record, new_record
+from btm_spark.pipeline.prepare.stage import InputNames, prepare
+from btm_spark.pipeline.tables.record import Record, new_record, recorded
 
 _TABLES = ["readings", "rejected"]
 
@@ -24,15 +24,15 @@ _TABLES = ["readings", "rejected"]
 def convert(
     spark: SparkSession, sources: list[str], output: str | Path, config: Config, stages: Stages
 ) -> Record:
-    folder, keeper = Folder(spark, output, record="ingest.json"), Keeper(config.scratch_schema)
-    with folder.held(), keeper:
+    folder, cache = Folder(spark, output, record="ingest.json"), FrameCache(config.scratch_schema)
+    with folder.held(), cache:
         folder.require_free(_TABLES)
         with stages("Read the exports"):
-            found = ingest.read_readings(spark, sources, config, keeper.keep, strict=True)
+            found = ingest.read_readings(spark, sources, config, cache.keep, strict=True)
         with stages("Write the tables"):
-            readings = found.readings.select("meter_id", "timestamp", "channel", "kwh")
+            readings = found.readings.drop("file")
             staging = folder.stage({"readings": readings, "rejected": found.rejected})
-        checked = _check(folder.read(f"{staging}/new/readings"), config, keeper, stages)
+        checked = _check(folder.read(f"{staging}/new/readings"), config, cache, stages)
         record = new_record(
             spark.version,
             tables=_TABLES,
@@ -41,21 +41,21 @@ def convert(
             ),
             detected=[asdict(each) for each in found.detected],
             counts={"file_rows": asdict(found.counts)} if found.counts else {},
-            warnings=[asdict(notice) for notice in [*found.notices, *checked]],
+            warnings=recorded([*found.notices, *checked]),
             timings_seconds=stages.seconds,
         )
         folder.commit(staging, record)
     return record
 
 
-def _check(readings: DataFrame, config: Config, keeper: Keeper, stages: Stages) -> list[Notice]:
+def _check(readings: DataFrame, config: Config, cache: FrameCache, stages: Stages) -> list[Notice]:
     """The warnings that a run would give of these readings."""
     with stages("Check the readings"):
         ids = [row.meter_id for row in readings.select("meter_id").distinct().collect()]
         try:
             listed = pd.DataFrame({"meter_id": ids, "transformer_id": "", "lateral_id": ""})
             plan = make_plan(ingest.canonical_meters(listed), ("meter",))
-            runner = SparkRunner(readings, keeper)
-            return input_notices(prepare(runner, plan, config, Names(), Stages()))
+            runner = SparkRunner(readings, cache)
+            return input_notices(prepare(runner, plan, config, InputNames(), Stages()))
         except InputError as error:
             return [Notice("not_checked", f"The readings were stored but not checked: {error}")]

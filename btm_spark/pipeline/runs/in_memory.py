@@ -1,124 +1,109 @@
-"""The same job without Spark, on pandas frames: the reference for tests and benchmarks."""
+"""The job on pandas frames, with no Spark."""
 
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import pandas as pd
 import pyarrow as pa
 
+from btm_spark import ingest
 from btm_spark.config.load import ConfigSource, load_config
-from btm_spark.errors import Notice
-from btm_spark.ingest import canonical_meters
-from btm_spark.pipeline.engine.arrow_scan import scan_columns
-from btm_spark.pipeline.engine.parcels import Parcel, Scan, Stage
+from btm_spark.config.settings import Config
+from btm_spark.errors import InputError, Notice
+from btm_spark.pipeline.engine.memory import MemoryRunner
 from btm_spark.pipeline.engine.progress import Stages
-from btm_spark.pipeline.job import Job, Outcome
+from btm_spark.pipeline.job import Job, JobOutput
 from btm_spark.pipeline.library.stored import StoredLibrary
-from btm_spark.pipeline.prepare.stage import Names
-from btm_spark.pipeline.tables.schemas import SCHEMAS
-from btm_spark.pipeline.update.previous import Earlier, from_table
+from btm_spark.pipeline.prepare.stage import InputNames
+from btm_spark.pipeline.runs.describe import describe
+from btm_spark.pipeline.runs.rejected_pandas import passed_over
+from btm_spark.pipeline.runs.weather import weather_for_method
+from btm_spark.pipeline.scada.heads import SCADA_COLUMNS, Heads
+from btm_spark.pipeline.tables.record import notices_in
+from btm_spark.pipeline.update.previous import PreviousRun
 
 
-@dataclass(frozen=True)
-class LocalParcels:
-    items: list[Parcel]
-
-    def tagged(self, *tags: str) -> "LocalParcels":
-        return LocalParcels([parcel for parcel in self.items if parcel.tag in tags])
-
-    def keyed(self, keys: Sequence[int]) -> "LocalParcels":
-        return LocalParcels([parcel for parcel in self.items if parcel.key in keys])
-
-    def union(self, other: "LocalParcels") -> "LocalParcels":
-        return LocalParcels(self.items + other.items)
-
-    def each(self, function: Callable[[Parcel], Iterable[Parcel]]) -> "LocalParcels":
-        return LocalParcels([made for parcel in self.items for made in function(parcel)])
-
-    def by_key(self, stage: Stage, tasks: int) -> "LocalParcels":
-        groups = defaultdict(list)
-        for parcel in self.items:
-            groups[parcel.key].append(parcel)
-        return LocalParcels([made for group in groups.values() for made in stage(group)])
-
-    def gathered(self, tasks: int) -> "LocalParcels":
-        return self
-
-    def keep(self) -> "LocalParcels":
-        return self
-
-    def release(self) -> None:
-        """Nothing to do: the garbage collector frees it."""
-
-    def collect(self) -> list[Parcel]:
-        return self.items
+def _table(name: str) -> "cached_property[pd.DataFrame]":
+    return cached_property(lambda result: result._frame(name))
 
 
-@dataclass(frozen=True)
-class LocalRunner:
-    readings: pd.DataFrame  # canonical; timestamps without a zone are UTC
+class PandasResult:
+    """The tables of a run, as pandas frames. docs/tables.md lists their columns."""
 
-    def scan(self, function: Scan) -> LocalParcels:
-        readings = self.readings.filter(["meter_id", "timestamp", "channel", "kwh"])
-        readings = readings.assign(timestamp=pd.to_datetime(readings["timestamp"], utc=True))
-        batches = pa.Table.from_pandas(readings, preserve_index=False).to_batches(250_000)
-        return LocalParcels(list(function(map(scan_columns, batches))))
+    estimates = _table("estimates")
+    groups = _table("groups")
+    events = _table("events")
+    capacity = _table("capacity")
+    weights = _table("weights")
+    library = _table("library")
+    meters = _table("meters")
+    trace = _table("trace")
 
-    def parcels(self, items: Iterable[Parcel]) -> LocalParcels:
-        return LocalParcels(list(items))
-
-
-class LocalResult:
-    """Each output table as a pandas frame, by attribute. After an update: from the checkpoint on."""
-
-    def __init__(self, outcome: Outcome) -> None:
-        self.outcome = outcome
-
-    def __getattr__(self, name: str) -> pd.DataFrame:
-        if name not in SCHEMAS:
-            raise AttributeError(name)
-        table = self.outcome.table(name)
-        batches = [batch for parcel in table.parcels.items for batch in table.rows(parcel.value)]
-        setattr(self, name, pa.Table.from_batches(batches, table.schema).to_pandas())
-        return getattr(self, name)
+    def __init__(self, output: JobOutput, readings: pd.DataFrame, stages: Stages) -> None:
+        self.record = describe(output, None, stages, None)
+        self._output, self._readings = output, readings
 
     @property
-    def notices(self) -> list[Notice]:
-        return self.outcome.notices
+    def config(self) -> Config:
+        return self._output.config
+
+    @property
+    def warnings(self) -> list[Notice]:
+        return notices_in(self.record)
 
     @cached_property
-    def as_earlier(self) -> Earlier:
-        span = self.outcome.prepared.span
-        return Earlier(
-            from_table(self.meters),
-            StoredLibrary.of(self.library, "library"),
-            self.outcome.parcels["state"],
-            span.checkpoint_day,
-            span.clock.end_day,
-            span.saves_states,
-        )
+    def rejected(self) -> pd.DataFrame:
+        parts = [self._frame("rejected"), passed_over(self._readings, self._output.prepared)]
+        return pd.concat(parts, ignore_index=True).assign(file=InputNames().readings)
+
+    def _frame(self, name: str) -> pd.DataFrame:
+        table = self._output.tables.table(name)
+        batches = [batch for parcel in table.parcels.items for batch in table.rows(parcel.value)]
+        rows = pa.Table.from_batches(batches, table.schema)
+        if "group_id" in rows.column_names:  # the sort is stable, so times stay in order
+            rows = rows.sort_by([("level", "ascending"), ("group_id", "ascending")])
+        return rows.to_pandas()
 
 
-def disaggregate_locally(
+def run_in_memory(
     readings: pd.DataFrame,
     meters: pd.DataFrame,
     config: ConfigSource,
     *,
-    weather: pd.DataFrame | None = None,
     library: pd.DataFrame | None = None,
-    earlier: LocalResult | None = None,
-) -> LocalResult:
-    """What `disaggregate` gives; or with `earlier`, what `update` adds to that result."""
-    settings = load_config(config)
+    weather: pd.DataFrame | None = None,
+    scada: pd.DataFrame | None = None,
+    previous: PandasResult | None = None,
+) -> PandasResult:
+    """What `disaggregate` gives; or with `previous`, what `update` writes on top of that result."""
+    settings, stages = load_config(config), Stages()
+    settings.require_timezone()
+    readings = ingest.canonical_pandas_readings(readings, settings)
     job = Job(
-        LocalRunner(readings),
+        MemoryRunner(readings),
         settings,
-        Names(),
-        Stages(),
-        weather,
-        None if library is None else StoredLibrary.of(library, "library"),
-        earlier.as_earlier if earlier else None,
+        InputNames(),
+        stages,
+        weather_for_method(None, settings) if weather is None else weather,
+        heads=None if scada is None else _heads(scada, settings),
+        library=None if library is None else StoredLibrary.of(library, "library"),
+        previous=_continued(previous) if previous else None,
     )
-    return LocalResult(job.estimate(job.prepare(canonical_meters(meters, settings))))
+    prepared = job.prepare(ingest.canonical_meters(meters, settings))
+    return PandasResult(job.estimate(prepared), readings, stages)
+
+
+def _heads(scada: pd.DataFrame, config: Config) -> Heads:
+    for column in SCADA_COLUMNS.keys() - set(scada.columns):
+        raise InputError(f"scada: needs a column {column!r}. Add or rename it.")
+    # The zone under [readings] is that of the meters' export.
+    renamed, plain = (
+        scada[list(SCADA_COLUMNS)].rename(columns=SCADA_COLUMNS),
+        Config(timezone=config.timezone),
+    )
+    return Heads.of(MemoryRunner(ingest.canonical_pandas_readings(renamed, plain, "scada")), config)
+
+
+def _continued(result: PandasResult) -> PreviousRun:
+    library = StoredLibrary.of(result.library, "library")
+    states = result._output.tables.table("state").parcels
+    return PreviousRun.of(result.record, result.meters, library, states)

@@ -1,6 +1,6 @@
 """A job's inputs in canonical form, from DataFrames or from files."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeAlias
@@ -10,31 +10,29 @@ from pyspark.sql import DataFrame, SparkSession
 
 from btm_spark import ingest
 from btm_spark.config import Config
-from btm_spark.errors import InputError, Notice
-from btm_spark.pipeline.engine.cache import Keeper
+from btm_spark.errors import InputError
+from btm_spark.pipeline.engine.cache import FrameCache
 from btm_spark.pipeline.engine.spark import SparkRunner, to_pandas
 from btm_spark.pipeline.library.stored import StoredLibrary
 from btm_spark.pipeline.output.files import files_at, literal
-from btm_spark.pipeline.prepare.stage import Names
+from btm_spark.pipeline.prepare.stage import InputNames
 from btm_spark.pipeline.runs.run import load_run
-from btm_spark.pipeline.scada.losses import FeederLosses
+from btm_spark.pipeline.runs.weather import weather_for_method
 
-Table: TypeAlias = DataFrame | pd.DataFrame
+AnyFrame: TypeAlias = DataFrame | pd.DataFrame
 
 
 @dataclass(frozen=True)
 class Inputs:
     readings: DataFrame
     meters: pd.DataFrame | None  # None: an update keeps the meters that it has
-    names: Names = field(default_factory=Names)
+    names: InputNames = field(default_factory=InputNames)
     weather: pd.DataFrame | None = None
     ingested: ingest.Ingested | None = None
-    notices: tuple[Notice, ...] = ()
     scada: DataFrame | str | Path | None = None
-    feeder_losses: Mapping[str, FeederLosses] = field(default_factory=dict)  # once they are known
 
-    def runner(self, keeper: Keeper) -> SparkRunner:
-        return SparkRunner(self.readings, keeper, self.ingested.files if self.ingested else ())
+    def runner(self, cache: FrameCache) -> SparkRunner:
+        return SparkRunner(self.readings, cache, self.ingested.files if self.ingested else ())
 
 
 def session_of(readings: DataFrame | ingest.Ingested) -> SparkSession:
@@ -49,9 +47,9 @@ def session_of(readings: DataFrame | ingest.Ingested) -> SparkSession:
 
 def from_frames(
     readings: DataFrame | ingest.Ingested,
-    meters: Table | None,
+    meters: AnyFrame | None,
     config: Config,
-    weather: Table | None,
+    weather: AnyFrame | None,
     scada: DataFrame | str | Path | None = None,
 ) -> Inputs:
     if isinstance(readings, ingest.Ingested):
@@ -61,7 +59,7 @@ def from_frames(
     return Inputs(
         frame,
         None if meters is None else ingest.canonical_meters(_on_driver(meters), config),
-        weather=_read_weather(frame.sparkSession, config)
+        weather=weather_for_method(frame.sparkSession, config)
         if weather is None
         else _on_driver(weather),
         ingested=ingested,
@@ -70,15 +68,21 @@ def from_frames(
 
 
 def from_files(
-    spark: SparkSession, readings: Sequence[str], meters: str | None, config: Config, keeper: Keeper
+    spark: SparkSession,
+    readings: Sequence[str],
+    meters: str | None,
+    config: Config,
+    cache: FrameCache,
 ) -> Inputs:
     listed = None if meters is None else ingest.read_meters(spark, meters, config)
-    ingested = ingest.read_readings(spark, list(readings), config, keeper.keep)
-    names = Names(", ".join(readings), meters or "the run's meters table")
-    return Inputs(ingested.readings, listed, names, _read_weather(spark, config), ingested)
+    ingested = ingest.read_readings(spark, list(readings), config, cache.keep)
+    names = InputNames(", ".join(readings), meters or "the run's meters table")
+    return Inputs(ingested.readings, listed, names, weather_for_method(spark, config), ingested)
 
 
-def stored_library(spark: SparkSession, library: Table | str | Path | None) -> StoredLibrary | None:
+def stored_library(
+    spark: SparkSession, library: AnyFrame | str | Path | None
+) -> StoredLibrary | None:
     """From a library table, the path of one, or the place of the run that has it."""
     if library is None:
         return None
@@ -96,13 +100,5 @@ def stored_library(spark: SparkSession, library: Table | str | Path | None) -> S
     return StoredLibrary.of(to_pandas(table), str(library))
 
 
-def _on_driver(table: Table) -> pd.DataFrame:
+def _on_driver(table: AnyFrame) -> pd.DataFrame:
     return table if isinstance(table, pd.DataFrame) else to_pandas(table)
-
-
-def _read_weather(spark: SparkSession, config: Config) -> pd.DataFrame | None:
-    if config.method != "physical" or config.physical.weather is None:
-        return None
-    from btm_spark.core.solar import WEATHER_COLUMNS
-
-    return ingest.read_table(spark, config.physical.weather, config, WEATHER_COLUMNS)

@@ -3,24 +3,24 @@
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from btm_spark.pipeline.engine.scan_rows import ChannelCode
 from btm_spark.pipeline.engine.spark import channel_code
-from btm_spark.pipeline.prepare import scan as pack
+from btm_spark.pipeline.prepare.counts import NO_METER, NO_TIME, NO_VALUE, STRAY, UNKNOWN_CHANNEL
 from btm_spark.pipeline.prepare.stage import Prepared
 
 
 def passed_over(readings: DataFrame, prepared: Prepared, name: str) -> DataFrame | None:
     counts, span = prepared.counts, prepared.span
-    if not any(counts[why] for why in ("no_value", "unusable", "stray", "late")):
+    if not counts.passed_over:
         return None
     seconds, code = F.unix_seconds("timestamp"), channel_code()
-    early = "before the look-back period" if counts["late"] else "a stray date"
     reason = (
-        F.when(code == pack.NO_VALUE, "no value")
-        .when(F.col("meter_id").isNull(), "no meter id")
-        .when(seconds.isNull(), "no usable timestamp")
-        .when(code == pack.UNUSABLE, "the channel is neither net nor generation")
-        .when(seconds < span.start_seconds, early)
-        .when(seconds >= span.end_seconds, "a stray date")
+        F.when(code == ChannelCode.NO_VALUE.value, NO_VALUE)
+        .when(F.col("meter_id").isNull(), NO_METER)
+        .when(seconds.isNull(), NO_TIME)
+        .when(code == ChannelCode.UNUSABLE.value, UNKNOWN_CHANNEL)
+        .when(seconds < span.start_seconds, counts.too_early)
+        .when(seconds >= span.end_seconds, STRAY)
     )
     instant = F.to_json(F.array("timestamp"), {"timeZone": "UTC"})
     fields = [

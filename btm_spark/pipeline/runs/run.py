@@ -11,7 +11,7 @@ from btm_spark.errors import InputError, Notice
 from btm_spark.pipeline.engine.catalog_names import TABLE_PREFIX
 from btm_spark.pipeline.output.catalog import Catalog
 from btm_spark.pipeline.output.folder import Folder
-from btm_spark.pipeline.tables.record import Record
+from btm_spark.pipeline.tables.record import Record, notices_in
 from btm_spark.pipeline.tables.schemas import SCHEMAS
 
 
@@ -45,10 +45,7 @@ class Run:
 
     @property
     def warnings(self) -> list[Notice]:
-        return [
-            Notice(**warning | {"examples": tuple(warning["examples"])})
-            for warning in self.record["warnings"]
-        ]
+        return notices_in(self.record)
 
     def publish(self, schema: str) -> None:
         """Write the tables to a catalog schema, such as "main.solar"."""

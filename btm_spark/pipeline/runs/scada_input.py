@@ -17,18 +17,15 @@ from btm_spark.ingest.files import catalog_table, list_files
 from btm_spark.ingest.header import listing
 from btm_spark.ingest.tables import from_parquet
 from btm_spark.ingest.vocabulary import key
-from btm_spark.pipeline.engine.cache import Keeper
+from btm_spark.pipeline.engine.cache import FrameCache
+from btm_spark.pipeline.engine.memory import MemoryRunner
 from btm_spark.pipeline.engine.parcels import Parcel, Parcels, Runner, Scan
 from btm_spark.pipeline.engine.spark import SparkRunner
-from btm_spark.pipeline.runs.in_memory import LocalRunner
-from btm_spark.pipeline.scada.heads import Heads
-
-# The table is scanned as readings are, under their names.
-_COLUMNS = {"feeder_id": "meter_id", "timestamp": "timestamp", "kw": "kwh"}
+from btm_spark.pipeline.scada.heads import SCADA_COLUMNS, Heads
 
 
 def read_heads(
-    readings: DataFrame, scada: DataFrame | str | Path, config: Config, keeper: Keeper
+    readings: DataFrame, scada: DataFrame | str | Path, config: Config, cache: FrameCache
 ) -> Heads:
     """The heads, in the session of `readings`."""
     if not isinstance(scada, str | Path):
@@ -37,13 +34,15 @@ def read_heads(
                 f"scada: expected a Spark DataFrame or a path, not {type(scada).__name__}. "
                 "Use spark.createDataFrame."
             )
-        return Heads.of(SparkRunner(_canonical(scada, config, "scada"), keeper), config)
+        return Heads.of(SparkRunner(_canonical(scada, config, "scada"), cache), config)
     spark, name = readings.sparkSession, str(scada)
     if frames := _typed(spark, name):
         rows = reduce(lambda a, b: a.union(b), (_canonical(each, config, name) for each in frames))
-        return Heads.of(SparkRunner(rows, keeper), config, name)
-    table = ingest.read_table(spark, name, config, list(_COLUMNS)).rename(columns=_COLUMNS)
-    return Heads.of(_FromDriver(LocalRunner(table), SparkRunner(readings, keeper)), config, name)
+        return Heads.of(SparkRunner(rows, cache), config, name)
+    table = ingest.read_table(spark, name, config, list(SCADA_COLUMNS)).rename(
+        columns=SCADA_COLUMNS
+    )
+    return Heads.of(_FromDriver(MemoryRunner(table), SparkRunner(readings, cache)), config, name)
 
 
 @dataclass(frozen=True)
@@ -72,7 +71,7 @@ def _typed(spark: SparkSession, name: str) -> list[DataFrame]:
 
 def _canonical(frame: DataFrame, config: Config, name: str) -> DataFrame:
     columns = []
-    for wanted, renamed in _COLUMNS.items():
+    for wanted, renamed in SCADA_COLUMNS.items():
         fields = [field for field in frame.schema.fields if key(field.name) == key(wanted)]
         if len(fields) != 1:
             raise InputError(

@@ -16,16 +16,31 @@ from btm_spark.core.intervals import LONGEST_INTERVAL_SECONDS
 from btm_spark.core.readings import Readings, distinct, joined
 from btm_spark.core.resample import to_power
 from btm_spark.core.stray_dates import plausible_days
+from btm_spark.core.sums import total
 from btm_spark.errors import InputError, Notice
-from btm_spark.pipeline.engine.parcels import Parcel, Parcels, Runner, Scan, values
-from btm_spark.pipeline.prepare import scan as pack
+from btm_spark.pipeline.engine.parcels import Parcel, Parcels, Runner, Scan, Tag
+from btm_spark.pipeline.engine.scan_rows import ChannelCode
 
 HEAD_PREFIX = "feeder-head:"
+
+# The table is scanned as readings are, under their names.
+SCADA_COLUMNS = {"feeder_id": "meter_id", "timestamp": "timestamp", "kw": "kwh"}
 
 _BUCKETS = 256
 _ROWS_PER_TASK = 8_000_000
 # A sample holds until the next one, but no longer than this quantile of the spacings: then it is a gap.
 _HOLD_QUANTILE = 0.9
+
+
+@dataclass(frozen=True)
+class _SampleCounts:
+    by_feeder: Counter[str]
+    unusable: int
+
+
+_COUNTS = Tag[_SampleCounts]("sample counts")
+_SAMPLES = Tag[list[tuple[str, Readings]]]("samples")  # by feeder
+_READINGS = Tag[list[pa.RecordBatch]]("head readings")
 
 
 @dataclass(frozen=True)
@@ -42,17 +57,14 @@ class Heads:
                 f'{name}: SCADA gives results for feeders only. Add "feeder" to levels.'
             )
         split = samples.scan(_by_feeder).keep()
-        tallies = values(split.tagged("tally").collect(), "tally")
-        rows, unusable = (
-            sum((Counter(rows) for rows, _ in tallies), Counter()),
-            sum(bad for _, bad in tallies),
-        )
+        counts = total([_SampleCounts(Counter(), 0), *_COUNTS.collect(split)])
+        rows, unusable = counts.by_feeder, counts.unusable
         if not rows:
             raise InputError(
                 f"{name}: no row has a feeder_id, a timestamp and a kw value. Check those columns."
             )
         tasks = min(len(rows), 2 + rows.total() // _ROWS_PER_TASK)
-        readings = split.tagged("samples").by_key(partial(_on_intervals, config), tasks)
+        readings = split.tagged(_SAMPLES).by_key(partial(_on_intervals, config), tasks)
         message = "SCADA rows lack a feeder_id or a usable timestamp. They were not used."
         notices = [Notice("scada_unusable_rows", message, unusable)] if unusable else []
         return cls(readings, sorted(rows), notices)
@@ -66,7 +78,7 @@ class WithHeads:
     heads: Heads
 
     def scan(self, function: Scan) -> Parcels:
-        heads = self.heads.readings.each(lambda parcel: function(parcel.value))
+        heads = self.heads.readings.each(lambda parcel: function(_READINGS.value(parcel)))
         return self.runner.scan(function).union(heads)
 
     def parcels(self, items: Iterable[Parcel]) -> Parcels:
@@ -100,33 +112,33 @@ def _by_feeder(batches: Iterable[pa.RecordBatch]) -> Iterator[Parcel]:
     unusable = 0
     for batch in batches:
         table = batch.to_pandas()
-        bad = (table["channel"] == pack.UNUSABLE) | (table["meter_id"] == "")
+        bad = (table["channel"] == ChannelCode.UNUSABLE) | (table["meter_id"] == "")
         unusable += int(bad.sum())
         buckets = defaultdict(list)
-        for feeder, own in table[~bad & (table["channel"] == pack.NET)].groupby("meter_id"):
+        for feeder, own in table[~bad & (table["channel"] == ChannelCode.NET)].groupby("meter_id"):
             rows[feeder] += len(own)
             samples = Readings(own["seconds"].to_numpy(np.int64), own["kwh"].to_numpy(float))
             buckets[crc32(feeder.encode()) % _BUCKETS].append((feeder, samples))
-        yield from (Parcel(key, "samples", some) for key, some in buckets.items())
-    yield Parcel(0, "tally", (rows, unusable))
+        yield from (_SAMPLES.parcel(some, key) for key, some in buckets.items())
+    yield _COUNTS.parcel(_SampleCounts(rows, unusable))
 
 
 def _on_intervals(config: Config, parcels: list[Parcel]) -> Iterator[Parcel]:
     pieces = defaultdict(list)
-    for some in values(parcels, "samples"):
+    for some in _SAMPLES.values(parcels):
         for feeder, samples in some:
             pieces[feeder].append(samples)
     batches = []
-    for feeder, some in pieces.items():
-        readings = _energy(distinct(joined(some))[0], config)
+    for feeder, own in pieces.items():
+        readings = _energy(distinct(joined(own))[0], config)
         columns = {
             "meter_id": pa.repeat(HEAD_PREFIX + feeder, len(readings.kwh)),
             "seconds": readings.seconds,
-            "channel": np.full(len(readings.kwh), pack.NET, np.int8),
+            "channel": np.full(len(readings.kwh), ChannelCode.NET, np.int8),
             "kwh": readings.kwh,
         }
         batches += pa.table(columns).to_batches()
-    yield Parcel(0, "readings", batches)
+    yield _READINGS.parcel(batches)
 
 
 def _energy(samples: Readings, config: Config) -> Readings:

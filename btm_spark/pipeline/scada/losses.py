@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from btm_spark.config import Config
 from btm_spark.config.scada import FeederSettings
 from btm_spark.core.arrays import Bools, Floats
 from btm_spark.core.losses import Losses, fit_losses, remove_losses
+from btm_spark.pipeline.tables.record import FeederLosses, LossSource
 
 # AMI overlaps the head where this share of the feeder's meters report.
 _OVERLAP = 0.95
@@ -19,25 +19,9 @@ _NEGLIGIBLE = 0.03
 # At its meters' peak, a head that carries under this share of their demand is in another sign or unit.
 _LEAST_HEAD = 0.8
 
-Source = Literal["given", "fitted", "borrowed", "none", "unused"]
-
 
 @dataclass(frozen=True)
-class FeederLosses:
-    """What was taken from a feeder's head. It is kept in the run's record, for updates."""
-
-    source: Source
-    no_load_kw: float
-    quadratic_per_kw: float
-    unmetered_customers: bool
-
-    @property
-    def losses(self) -> Losses:
-        return Losses(self.no_load_kw, self.quadratic_per_kw)
-
-
-@dataclass(frozen=True)
-class Flow:
+class HeadFlow:
     """A feeder's head beside the sum of its meters. Both have their gaps filled."""
 
     feeder_id: str
@@ -59,17 +43,17 @@ class Flow:
 
 
 @dataclass(frozen=True)
-class Found:
+class ExaminedFeeder:
     feeder_id: str
     losses: FeederLosses
     rms_kw: float
 
 
-def examine(flow: Flow, config: Config, stored: Mapping[str, FeederLosses]) -> Found:
-    def found(source: Source, losses: Losses, unmetered: bool) -> Found:
+def examine(flow: HeadFlow, config: Config, stored: Mapping[str, FeederLosses]) -> ExaminedFeeder:
+    def found(source: LossSource, losses: Losses, unmetered: bool) -> ExaminedFeeder:
         terms = float(losses.no_load_kw), float(losses.quadratic_per_kw)
         rms_kw = float(np.sqrt(np.mean(flow.head**2)))
-        return Found(flow.feeder_id, FeederLosses(source, *terms, unmetered), rms_kw)
+        return ExaminedFeeder(flow.feeder_id, FeederLosses(source, *terms, unmetered), rms_kw)
 
     own, before = (
         config.scada.feeders.get(flow.feeder_id, FeederSettings()),
@@ -78,7 +62,7 @@ def examine(flow: Flow, config: Config, stored: Mapping[str, FeederLosses]) -> F
     setting = own if own.given else config.scada
     given = Losses(setting.no_load_kw or 0.0, setting.quadratic_per_kw or 0.0)
     if before and before.source != "unused":
-        source: Source = "given" if setting.given else before.source
+        source: LossSource = "given" if setting.given else before.source
         return found(source, given if setting.given else before.losses, before.unmetered_customers)
     if _below_its_meters(flow):
         return found("unused", Losses(), False)
@@ -89,7 +73,7 @@ def examine(flow: Flow, config: Config, stored: Mapping[str, FeederLosses]) -> F
     return found("none", Losses(), not _accounted_for(flow, Losses()))
 
 
-def _fitted(flow: Flow) -> Losses | None:
+def _fitted(flow: HeadFlow) -> Losses | None:
     """The losses, if they alone explain what the head carries beyond its meters."""
     overlap = flow.head_observed & (flow.reporting >= _OVERLAP)
     losses = fit_losses(flow.head[overlap], flow.ami[overlap])
@@ -99,17 +83,17 @@ def _fitted(flow: Flow) -> Losses | None:
     return losses if flow.share_of_head(lost) <= _MOST_LOSS else None
 
 
-def _accounted_for(flow: Flow, losses: Losses) -> bool:
+def _accounted_for(flow: HeadFlow, losses: Losses) -> bool:
     return flow.share_of_head(flow.remainder(losses)) <= _NEGLIGIBLE
 
 
-def _below_its_meters(flow: Flow) -> bool:
+def _below_its_meters(flow: HeadFlow) -> bool:
     head, ami = flow.head[flow.comparable], flow.ami[flow.comparable]
     peak = ami > max(np.quantile(ami, 0.9), 0) if len(ami) else np.zeros(0, dtype=bool)
     return bool(peak.any() and np.median(head[peak] / ami[peak]) < _LEAST_HEAD)
 
 
-def with_borrowed(found: list[Found]) -> dict[str, FeederLosses]:
+def with_borrowed(found: list[ExaminedFeeder]) -> dict[str, FeederLosses]:
     """A feeder with no losses of its own takes the fitted feeders' median, per unit of its flow."""
     feeders = {each.feeder_id: each.losses for each in found}
     per_unit = [

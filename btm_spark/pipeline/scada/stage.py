@@ -4,7 +4,6 @@ After cleaning, a head meter's series becomes head − losses − the feeder's m
 series that the feeder's row sums, gaps filled, so that row's net is exactly the head less losses.
 """
 
-from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -16,16 +15,20 @@ from btm_spark.config import Config
 from btm_spark.core.arrays import Bools, Floats
 from btm_spark.core.clock import Clock
 from btm_spark.core.gaps import fill_gaps
-from btm_spark.errors import Notice
-from btm_spark.pipeline.engine.parcels import Parcel, Part, add_up, values
-from btm_spark.pipeline.estimate.sums import Sums
-from btm_spark.pipeline.job import Job
-from btm_spark.pipeline.prepare.block import Block, in_service
+from btm_spark.core.sums import total
+from btm_spark.errors import Notice, notices_about
+from btm_spark.pipeline.engine.parcels import Parcel, Tag
+from btm_spark.pipeline.engine.totals import Part, add_up
+from btm_spark.pipeline.prepare.block import BLOCK, each_meter
 from btm_spark.pipeline.prepare.stage import Prepared
-from btm_spark.pipeline.scada.heads import HEAD_PREFIX, Heads, WithHeads, with_head_meters
-from btm_spark.pipeline.scada.losses import FeederLosses, Flow, examine, with_borrowed
+from btm_spark.pipeline.scada.heads import HEAD_PREFIX, Heads
+from btm_spark.pipeline.scada.losses import ExaminedFeeder, HeadFlow, examine, with_borrowed
+from btm_spark.pipeline.tables.record import FeederLosses
+from btm_spark.pipeline.tables.schemas import REJECTED, STATE
+from btm_spark.pipeline.tables.states import Owner
 
-_EXAMPLES = 5
+_FLOW = Tag[HeadFlow]("head flow")
+_EXAMINED = Tag[ExaminedFeeder]("examined feeder")
 
 _NOTICES = {
     "fitted": (
@@ -51,47 +54,51 @@ _NOTICES = {
 }
 
 
-@dataclass(frozen=True)
-class Balanced:
-    prepared: Prepared
-    feeders: dict[str, FeederLosses]
-    notices: list[Notice]
+@dataclass
+class _FeederSums:
+    ami: Floats
+    reporting: Floats
+    serving: Floats
+    head: Floats | None = None
+    head_observed: Bools | None = None
+
+    def __add__(self, other: "_FeederSums") -> "_FeederSums":
+        return total([self, other])
 
 
-def prepare_with_heads(
-    job: Job, meters: pd.DataFrame, heads: Heads | None, stored: Mapping[str, FeederLosses]
-) -> Balanced:
-    """`job.prepare`, with the feeders that `heads` has, or that the continued run had `stored`."""
-    feeder_ids = sorted({*stored, *(heads.feeder_ids if heads else [])})
-    if not feeder_ids:
-        return Balanced(job.prepare(meters), {}, [])
-    if heads:
-        job = replace(job, runner=WithHeads(job.runner, heads))
-    prepared = job.prepare(with_head_meters(meters, feeder_ids, job.config))
-    with job.stages("Balance the feeder heads"):
-        # A young run is fitted afresh, and so are its losses.
-        kept = stored if prepared.span.continues else {}
-        prepared, feeders = _balance(prepared, feeder_ids, job.config, kept)
+def head_feeders(heads: Heads | None, stored: Mapping[str, FeederLosses]) -> list[str]:
+    """The feeders that `heads` has, or that the continued run had."""
+    return sorted({*stored, *(heads.feeder_ids if heads else [])})
+
+
+def balance_heads(
+    prepared: Prepared, heads: Heads | None, stored: Mapping[str, FeederLosses], config: Config
+) -> Prepared:
+    """`prepared` must have the head meters of `head_feeders`."""
+    # A run with no settled days is fitted afresh, and so are its losses.
+    kept = stored if prepared.span.continues else {}
+    prepared, feeders = _balance(prepared, head_feeders(heads, stored), config, kept)
+    meters = prepared.meters
     metered = set(meters.loc[~meters["meter_id"].str.startswith(HEAD_PREFIX), "feeder_id"])
-    notices = [*(heads.notices if heads else []), *_notices(feeders, metered, heads, job.config)]
-    return Balanced(prepared, feeders, notices)
+    notices = (*(heads.notices if heads else []), *_notices(feeders, metered, heads, config))
+    return replace(prepared, feeder_losses=feeders, scada_notices=notices)
 
 
 def _balance(
     prepared: Prepared, feeder_ids: list[str], config: Config, stored: Mapping[str, FeederLosses]
 ) -> tuple[Prepared, dict[str, FeederLosses]]:
     meters, clock = prepared.meters, prepared.span.clock
-    blocks = prepared.cleaned.tagged("block")
+    blocks = prepared.cleaned.tagged(BLOCK)
     is_head = meters["meter_id"].isin([HEAD_PREFIX + feeder for feeder in feeder_ids])
     homes = meters[is_head].set_index("feeder_id")["block"][feeder_ids].tolist()
     flows = add_up(
         blocks.each(partial(_parts, {name: n for n, name in enumerate(feeder_ids)}, clock)),
-        places=int(meters["feeder_place"].max()) + 1,
+        places=prepared.plan.shared_places,
         tasks=min(prepared.tasks, len(feeder_ids) * (1 + prepared.tasks // 8)),
         finish=lambda target, sums: _flow(feeder_ids[target], homes[target], sums),
     ).keep()
-    found = flows.each(lambda flow: [Parcel(0, "found", examine(flow.value, config, stored))])
-    feeders = dict(stored) | with_borrowed(values(found.collect(), "found"))
+    found = flows.each(lambda flow: [_EXAMINED.parcel(examine(_FLOW.value(flow), config, stored))])
+    feeders = dict(stored) | with_borrowed(_EXAMINED.collect(found))
 
     heads = sorted(set(homes))
     rewritten = (
@@ -101,54 +108,52 @@ def _balance(
         .keep()
     )
     cleaned = blocks.keyed(sorted(set(meters["block"]) - set(heads))).union(rewritten)
-    cleaned = cleaned.union(prepared.cleaned.tagged("state", "rejected"))
+    cleaned = cleaned.union(prepared.cleaned.tagged(STATE, REJECTED))
     # The checks of a meter's size and sign do not fit a feeder.
     meters = _idled(meters.assign(warnings=meters["warnings"].mask(is_head, "")), feeders)
     return replace(prepared, meters=meters, cleaned=cleaned), dict(sorted(feeders.items()))
 
 
 def _parts(targets: Mapping[str, int], clock: Clock, parcel: Parcel) -> Iterator[Parcel]:
-    block: Block = parcel.value
-    meters = block.meters[block.meters["feeder_id"].isin(targets)]
+    block = BLOCK.value(parcel)
+    meters, net = block.meters[block.meters["feeder_id"].isin(targets)], block.net
     for feeder_id, members in meters.groupby("feeder_id"):
-        sums = Sums(
-            Counter(), {name: np.zeros(clock.size) for name in ("ami", "reporting", "serving")}
-        )
-        for meter in members.itertuples():
-            row = block.net.rows[meter.Index]
+        sums = _FeederSums(np.zeros(clock.size), np.zeros(clock.size), np.zeros(clock.size))
+        for meter in each_meter(members):
+            row = net.rows[meter.row]
             if meter.meter_id != HEAD_PREFIX + feeder_id:
-                slots = in_service(meter.first_day, meter.end_day, clock)
-                sums.series["serving"][slots] += 1
+                slots = meter.in_service(clock)
+                sums.serving[slots] += 1
                 if row >= 0:
-                    sums.series["ami"][slots] += block.net.kw[row, slots]
-                    sums.series["reporting"][slots] += block.net.observed[row, slots]
+                    sums.ami[slots] += net.kw[row, slots]
+                    sums.reporting[slots] += net.observed[row, slots]
             elif row >= 0:
-                sums.series |= {"head": block.net.kw[row], "observed": block.net.observed[row]}
-        yield Part(targets[feeder_id], int(members["feeder_place"].iloc[0]), sums).parcel()
+                sums.head, sums.head_observed = net.kw[row], net.observed[row]
+        shared = block.shared.get(Owner("feeder", feeder_id))
+        yield Part(targets[feeder_id], shared.place if shared else 0, sums).parcel()
 
 
-def _flow(feeder_id: str, block: int, sums: Sums) -> Iterator[Parcel]:
-    series = sums.series
-    if "head" in series:
-        share = series["reporting"] / np.maximum(series["serving"], 1)
-        flow = Flow(feeder_id, series["head"], series["observed"] > 0, series["ami"], share)
-        yield Parcel(block, "flow", flow)
+def _flow(feeder_id: str, block: int, sums: _FeederSums) -> Iterator[Parcel]:
+    if sums.head is not None and sums.head_observed is not None:
+        share = sums.reporting / np.maximum(sums.serving, 1)
+        flow = HeadFlow(feeder_id, sums.head, sums.head_observed > 0, sums.ami, share)
+        yield _FLOW.parcel(flow, block)
 
 
 def _rewrite(
     feeders: Mapping[str, FeederLosses], clock: Clock, parcels: list[Parcel]
 ) -> Iterator[Parcel]:
-    block: Block = values(parcels, "block")[0]
+    block = BLOCK.value(*parcels)
     net = replace(block.net, kw=block.net.kw.copy(), observed=block.net.observed.copy())
     rows = dict(zip(block.meters["meter_id"], net.rows, strict=True))
-    for flow in values(parcels, "flow"):
+    for flow in _FLOW.values(parcels):
         row = rows[HEAD_PREFIX + flow.feeder_id]
         net.kw[row], net.observed[row] = _unmetered(flow, feeders[flow.feeder_id], clock)
     rewritten = replace(block, meters=_idled(block.meters, feeders), net=net)
-    yield Parcel(parcels[0].key, "block", rewritten)
+    yield BLOCK.parcel(rewritten, parcels[0].key)
 
 
-def _unmetered(flow: Flow, feeder: FeederLosses, clock: Clock) -> tuple[Floats, Bools]:
+def _unmetered(flow: HeadFlow, feeder: FeederLosses, clock: Clock) -> tuple[Floats, Bools]:
     """The head meter's new series, and where a method may learn from it."""
     if feeder.source == "unused":
         return np.zeros(clock.size), flow.reporting > 0
@@ -188,5 +193,4 @@ def _notices(
         "Feeders under [scada.feeders] have no SCADA. Spell them as feeder_id is spelled.",
     ] = sorted(config.scada.feeders.keys() - feeders.keys())
     for (name, message), ids in concerned.items():
-        if ids:
-            yield Notice(name, message, len(ids), tuple(ids[:_EXAMPLES]))
+        yield from notices_about(name, message, ids)

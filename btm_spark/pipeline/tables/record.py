@@ -2,22 +2,91 @@
 
 import json
 import platform
+from dataclasses import dataclass
 from importlib.metadata import version
-from typing import Any
+from typing import Any, Literal, TypedDict, Unpack
 
-from btm_spark.errors import InputError
+from btm_spark.core.losses import Losses
+from btm_spark.errors import InputError, Notice
 from btm_spark.pipeline.tables.schemas import FORMAT_VERSION
 from btm_spark.version import __version__
 
-Record = dict[str, Any]
-
 _PRODUCT = "btm-spark"
 
+LossSource = Literal["given", "fitted", "borrowed", "none", "unused"]
 
-def new_record(spark_version: str, **fields: Any) -> Record:
-    versions = {_PRODUCT: __version__, "spark": spark_version, "python": platform.python_version()}
+
+@dataclass(frozen=True)
+class FeederLosses:
+    """What was taken from a feeder's head. Updates take the same."""
+
+    source: LossSource
+    no_load_kw: float
+    quadratic_per_kw: float
+    unmetered_customers: bool
+
+    @property
+    def losses(self) -> Losses:
+        return Losses(self.no_load_kw, self.quadratic_per_kw)
+
+
+class RecordedPeriod(TypedDict):
+    start: str
+    end: str
+    settled_until: str
+    checkpoint_day: int
+    end_day: int
+    has_settled_days: bool
+
+
+class RecordedWarning(TypedDict):
+    name: str
+    message: str
+    count: int
+    examples: list[str]
+
+
+class Record(TypedDict, total=False):
+    """`run.json`, or with fewer keys `ingest.json`. docs/tables.md explains each."""
+
+    format_version: int
+    run_id: str
+    updates: int
+    written_at: str
+    period: RecordedPeriod
+    tables: list[str]
+    settings: dict[str, Any]  # a `Config`
+    detected: list[dict[str, Any]]  # of `ingest.Detected`
+    counts: dict[str, dict[str, Any]]
+    feeder_losses: dict[str, dict[str, Any]]  # of `FeederLosses`, by feeder
+    warnings: list[RecordedWarning]
+    timings_seconds: dict[str, float]
+    versions: dict[str, str]
+
+
+def new_record(spark_version: str | None, **fields: Unpack[Record]) -> Record:
+    versions = {_PRODUCT: __version__, **({"spark": spark_version} if spark_version else {})}
+    versions["python"] = platform.python_version()
     versions |= {package: version(package) for package in ("numpy", "pandas", "numba", "pyarrow")}
     return {"format_version": FORMAT_VERSION, **fields, "versions": versions}
+
+
+def recorded(notices: list[Notice]) -> list[RecordedWarning]:
+    return [
+        {"name": n.name, "message": n.message, "count": n.count, "examples": list(n.examples)}
+        for n in notices
+    ]
+
+
+def notices_in(record: Record) -> list[Notice]:
+    return [
+        Notice(each["name"], each["message"], each["count"], tuple(each["examples"]))
+        for each in record["warnings"]
+    ]
+
+
+def feeder_losses_in(record: Record) -> dict[str, FeederLosses]:
+    return {name: FeederLosses(**each) for name, each in record.get("feeder_losses", {}).items()}
 
 
 def parse_record(text: str, name: str) -> Record:

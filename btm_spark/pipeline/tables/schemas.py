@@ -1,95 +1,176 @@
 """The output tables' columns. docs/tables.md explains them."""
 
-from collections.abc import Iterable, Mapping
-from typing import Any
+from dataclasses import dataclass
 
 import pyarrow as pa
 
-from btm_spark.pipeline.tables import states as state
+from btm_spark.pipeline.engine.parcels import Tag
+from btm_spark.pipeline.tables.columns import (
+    Bytes,
+    Count,
+    Date,
+    Instant,
+    Real,
+    Reals,
+    Text,
+    Texts,
+    schema_of,
+)
 
 FORMAT_VERSION = 1
 
-INSTANT = pa.timestamp("us", tz="UTC")
-_TEXT, _REAL, _COUNT = pa.string(), pa.float64(), pa.int64()
+
+@dataclass(frozen=True)
+class EstimateRows:
+    level: Text
+    group_id: Text
+    timestamp: Instant
+    net_kw: Real
+    pv_kw: Real
+    native_kw: Real
+    hidden_pv_kw: Real
+    hidden_pv_low_kw: Real
+    hidden_pv_high_kw: Real
+    coverage: Real
 
 
-def _columns(kind: pa.DataType, names: str) -> list[tuple[str, pa.DataType]]:
-    return [(name, kind) for name in names.split()]
+@dataclass(frozen=True)
+class GroupRow:
+    level: Text
+    group_id: Text
+    status: Text
+    reason: Text
+    parent_id: Text
+    region: Text
+    meters: Count
+    hidden_pv_meters: Count
+    metered_pv_meters: Count
+    no_pv_meters: Count
+    silent_meters: Count
+    hidden_capacity_kw: Real
+    net_kwh: Real
+    pv_kwh: Real
+    hidden_pv_kwh: Real
+    native_kwh: Real
+    peak_net_kw: Real
+    peak_native_kw: Real
+    peak_reverse_kw: Real
+    peak_native_at: Instant
+    fit_residual_percent: Real
+    coverage: Real
 
 
-_GROUP = _columns(_TEXT, "level group_id")
+@dataclass(frozen=True)
+class EventRow:
+    level: Text
+    group_id: Text
+    kind: Text
+    start: Instant
+    detected_at: Instant
+    capacity_before_kw: Real
+    capacity_after_kw: Real
+    meter_id: Text
+
+
+@dataclass(frozen=True)
+class CapacityRows:
+    level: Text
+    group_id: Text
+    date: Date
+    hidden_capacity_kw: Real
+
+
+@dataclass(frozen=True)
+class WeightRow:
+    level: Text
+    group_id: Text
+    region: Text
+    role: Text
+    exemplar: Count
+    weight: Real
+
+
+@dataclass(frozen=True)
+class TraceRows:
+    level: Text
+    group_id: Text
+    timestamp: Instant
+    alpha: Real
+    beta: Real
+    fitted_native_kw: Real
+    demand_weights: Reals
+    solar_weights: Reals
+
+
+@dataclass(frozen=True)
+class LibraryRow:
+    region: Text
+    role: Text
+    exemplar: Count
+    members: Texts
+    member_peak_kw: Reals
+    gamma: Reals
+    series: Reals
+    start: Instant
+    interval_minutes: Count
+    format_version: Count
+
+
+@dataclass(frozen=True)
+class MeterRows:
+    meter_id: Text
+    transformer_id: Text
+    lateral_id: Text
+    feeder_id: Text
+    region: Text
+    kind: Text
+    declared_kind: Text
+    pv_capacity_kw: Real
+    warnings: Text
+    joined: Date
+    left: Date
+    section: Count
+
+
+@dataclass(frozen=True)
+class RejectedRow:
+    file: Text
+    row: Text
+    reason: Text
+
+
+@dataclass(frozen=True)
+class StateRow:
+    scope: Text
+    id: Text
+    arrays: Bytes
+
 
 SCHEMAS: dict[str, pa.Schema] = {
-    "estimates": pa.schema(
-        _GROUP
-        + _columns(INSTANT, "timestamp")
-        + _columns(_REAL, "net_kw pv_kw native_kw")
-        + _columns(_REAL, "hidden_pv_kw hidden_pv_low_kw hidden_pv_high_kw coverage")
-    ),
-    "groups": pa.schema(
-        _GROUP
-        + _columns(_TEXT, "status reason parent_id region")
-        + _columns(_COUNT, "meters hidden_pv_meters metered_pv_meters no_pv_meters silent_meters")
-        + _columns(_REAL, "hidden_capacity_kw net_kwh pv_kwh hidden_pv_kwh native_kwh")
-        + _columns(_REAL, "peak_net_kw peak_native_kw peak_reverse_kw")
-        + _columns(INSTANT, "peak_native_at")
-        + _columns(_REAL, "fit_residual_percent coverage")
-    ),
-    "events": pa.schema(
-        _GROUP
-        + _columns(_TEXT, "kind")
-        + _columns(INSTANT, "start detected_at")
-        + _columns(_REAL, "capacity_before_kw capacity_after_kw")
-        + _columns(_TEXT, "meter_id")
-    ),
-    "capacity": pa.schema(
-        _GROUP + _columns(pa.date32(), "date") + _columns(_REAL, "hidden_capacity_kw")
-    ),
-    "weights": pa.schema(
-        _GROUP
-        + _columns(_TEXT, "region role")
-        + _columns(_COUNT, "exemplar")
-        + _columns(_REAL, "weight")
-    ),
-    "trace": pa.schema(
-        _GROUP
-        + _columns(INSTANT, "timestamp")
-        + _columns(_REAL, "alpha beta fitted_native_kw")
-        + _columns(pa.list_(_REAL), "demand_weights solar_weights")
-    ),
-    "library": pa.schema(
-        _columns(_TEXT, "region role")
-        + _columns(_COUNT, "exemplar")
-        + _columns(pa.list_(_TEXT), "members")
-        + _columns(pa.list_(_REAL), "member_peak_kw gamma series")
-        + _columns(INSTANT, "start")
-        + _columns(_COUNT, "interval_minutes format_version")
-    ),
-    "meters": pa.schema(
-        _columns(_TEXT, "meter_id transformer_id lateral_id feeder_id region kind declared_kind")
-        + _columns(_REAL, "pv_capacity_kw")
-        + _columns(_TEXT, "warnings")
-        + _columns(pa.date32(), "joined left")
-        + _columns(_COUNT, "section")
-    ),
-    "rejected": pa.schema(_columns(_TEXT, "file row reason")),
-    "state": state.SCHEMA,
+    "estimates": schema_of(EstimateRows),
+    "groups": schema_of(GroupRow),
+    "events": schema_of(EventRow),
+    "capacity": schema_of(CapacityRows),
+    "weights": schema_of(WeightRow),
+    "trace": schema_of(TraceRows),
+    "library": schema_of(LibraryRow),
+    "meters": schema_of(MeterRows),
+    "rejected": schema_of(RejectedRow),
+    "state": schema_of(StateRow),
 }
 
+# Tables with rows for each day. Their settled days are stored apart, and an update leaves them alone.
+GROWING = ("estimates", "capacity", "trace")
 
-def batch(table: str, columns: Mapping[str, Any]) -> pa.RecordBatch:
-    """Rows of a table from its columns. NaN becomes null: what is unknown is never a number."""
-    schema = SCHEMAS[table]
-    arrays = [
-        column if isinstance(column, pa.Array) else pa.array(column, field.type, from_pandas=True)
-        for field, column in ((field, columns[field.name]) for field in schema)
-    ]
-    return pa.RecordBatch.from_arrays(arrays, schema=schema)
-
-
-def batch_of_rows(table: str, rows: Iterable[Mapping[str, Any]]) -> pa.RecordBatch:
-    listed = list(rows)
-    return batch(table, {name: [row.get(name) for row in listed] for name in SCHEMAS[table].names})
+# The other tables' rows travel as they are, under the table's name.
+GROUPS = Tag[pa.RecordBatch]("groups")
+EVENTS = Tag[pa.RecordBatch]("events")
+WEIGHTS = Tag[pa.RecordBatch]("weights")
+LIBRARY = Tag[pa.RecordBatch]("library")
+METERS = Tag[pa.RecordBatch]("meters")
+REJECTED = Tag[pa.RecordBatch]("rejected")
+STATE = Tag[pa.RecordBatch]("state")
+WHOLE = (GROUPS, EVENTS, WEIGHTS, LIBRARY, METERS, REJECTED, STATE)
 
 
 def table_names(trace: bool) -> list[str]:

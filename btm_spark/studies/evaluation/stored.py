@@ -8,7 +8,7 @@ from pyspark.sql import functions as F
 from btm_spark import ingest
 from btm_spark.config import Config
 from btm_spark.errors import InputError
-from btm_spark.pipeline.engine.cache import Keeper
+from btm_spark.pipeline.engine.cache import FrameCache
 from btm_spark.pipeline.runs.run import Run
 from btm_spark.studies.evaluation.distributed import evaluate
 from btm_spark.studies.evaluation.tables import Evaluation
@@ -19,10 +19,10 @@ def evaluate_run(run: Run, truth: DataFrame | str | Path) -> Evaluation:
     config, meters = run.config, run.meters.withColumn("kind", F.col("declared_kind"))
     if not isinstance(truth, str | Path):
         return evaluate(run.estimates, meters, truth, config.interval_minutes)
-    with Keeper(config.scratch_schema) as keeper:
+    with FrameCache(config.scratch_schema) as cache:
         # The settings that described the run's readings need not hold for this file.
         plain = Config(timezone=config.timezone)
-        rows = ingest.read_readings(meters.sparkSession, truth, plain, keeper.keep).readings
+        rows = ingest.read_readings(meters.sparkSession, truth, plain, cache.keep).readings
         if rows.where(F.col("channel") == "generation").isEmpty():
             rows = rows.drop("channel")
         try:

@@ -1,4 +1,4 @@
-"""The six studies, on any runner. Each takes a `Bench` and gives a `Study`."""
+"""The six studies, on any runner. Each takes a `StudyInput` and gives a `Study`."""
 
 from btm_spark.studies.experiments import (
     compare,

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from btm_spark.errors import Notice
+from btm_spark.methods import METHODS, PUBLISHED
 from btm_spark.studies.experiments.result import (
     COLOURS,
     ERRORS,
@@ -17,8 +18,8 @@ from btm_spark.studies.experiments.result import (
     scored,
     widest_level,
 )
-from btm_spark.studies.experiments.site_job import Scene
-from btm_spark.studies.experiments.study_input import Bench, Rows
+from btm_spark.studies.experiments.site_job import SiteJob
+from btm_spark.studies.experiments.study_input import StudyInput, StudyRows
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,30 +28,31 @@ _ROLES = ("solar", "demand")
 _RANKS = ("best", "average", "worst")
 
 
-def methods_for(bench: Bench) -> tuple[list[str], list[Notice]]:
-    """The methods that this data allows, and why `physical` is not among them."""
-    methods = ["rgvp-plus", "rgvp", "direct"]
-    if bench.weather is not None:
-        return [*methods, "physical"], []
-    message = (
-        "The physical method is left out. Set weather, latitude and longitude under [physical]."
-    )
-    return methods, [Notice("no_weather", message)]
+def methods_for(study_input: StudyInput) -> tuple[list[str], list[Notice]]:
+    """The methods that this data allows, and why any other is not among them."""
+    left_out = [
+        name
+        for name, each in METHODS.items()
+        if each.models_weather and study_input.weather is None
+    ]
+    message = "The {} method is left out. Set weather, latitude and longitude under [physical]."
+    notices = [Notice("no_weather", message.format(name)) for name in left_out]
+    return [name for name in METHODS if name not in left_out], notices
 
 
 def unscored(methods: list[str], rows: pd.DataFrame) -> list[Notice]:
     missing = tuple(method for method in methods if method not in set(rows["method"]))
     message = (
-        "Methods gave no estimate to score. rgvp and direct need metered PV, and physical needs "
+        "Methods gave no estimate to score. The paper's need metered PV, or to model the weather, "
         "pv_capacity_kw."
     )
     return [Notice("methods_not_scored", message, len(missing), missing)] if missing else []
 
 
-def study(bench: Bench) -> Study:
-    sites = bench.scored_sites()
-    methods, notices = methods_for(bench)
-    rows = scored(bench.run(sites, [*methods, *_ROLES], _work), bench)
+def study(study_input: StudyInput) -> Study:
+    sites = study_input.scored_sites()
+    methods, notices = methods_for(study_input)
+    rows = scored(study_input.run(sites, [*methods, *_ROLES], _work), study_input)
     rows = rows.assign(pv_energy_abs_bias_percent=rows["pv_energy_bias_percent"].abs())
     singles = [_ranked(rows[rows["method"] == role], role) for role in _ROLES]
     rows = pd.concat([rows[rows["method"].isin(methods)], *(s for some in singles for s in some)])
@@ -60,14 +62,14 @@ def study(bench: Bench) -> Study:
         ["method"],
         [*ERRORS, "pv_rmse_kw", "pv_energy_abs_bias_percent", "scored_percent"],
     ).astype({"method": str})
-    notices = [*bench.notices(sites), *notices, *unscored(methods, table)]
-    finding = _finding(table, methods, bench.basis)
-    return Study("compare", table, finding, notices, partial(_draw, table, bench.basis))
+    notices = [*study_input.notices(sites), *notices, *unscored(methods, table)]
+    finding = _finding(table, methods, study_input.basis)
+    return Study("compare", table, finding, notices, partial(_draw, table, study_input.basis))
 
 
-def _work(scene: Scene, name: str) -> Rows:
-    method = scene.method(method="rgvp" if name in _ROLES else name)
-    library = scene.library(method)
+def _work(site_job: SiteJob, name: str) -> StudyRows:
+    method = site_job.method(method=PUBLISHED.name if name in _ROLES else name)
+    library = site_job.library(method)
     variants = [library]
     if name == "solar":
         skies = (replace(library.sky, solar=one[None]) for one in library.sky.solar)
@@ -77,12 +79,12 @@ def _work(scene: Scene, name: str) -> Rows:
     return [
         row | {"method": name, "exemplar": number}
         for number, variant in enumerate(variants)
-        for row in scene.scores(method, variant)
+        for row in site_job.scores(method, variant)
     ]
 
 
 def _label(rank: str, role: str) -> str:
-    return f"rgvp, {rank} single {role} exemplar"
+    return f"{PUBLISHED.name}, {rank} single {role} exemplar"
 
 
 def _ranked(rows: pd.DataFrame, role: str) -> list[pd.DataFrame]:
@@ -112,7 +114,8 @@ def _finding(table: pd.DataFrame, methods: list[str], basis: str) -> str:
     if _label("best", "solar") in errors:
         best, worst = (errors[_label(rank, "solar")] for rank in ("best", "worst"))
         finding += (
-            f" With one solar exemplar in place of the composite, rgvp has {best:.1f}–{worst:.1f}%."
+            f" With one solar exemplar in place of the composite, {PUBLISHED.name} has "
+            f"{best:.1f}–{worst:.1f}%."
         )
     return finding
 

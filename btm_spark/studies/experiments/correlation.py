@@ -16,8 +16,8 @@ from btm_spark.core.clock import Clock
 from btm_spark.core.gaps import fill_gaps
 from btm_spark.errors import InputError
 from btm_spark.studies.experiments.result import COLOURS, Study
-from btm_spark.studies.experiments.site_job import Scene
-from btm_spark.studies.experiments.study_input import Bench, Rows
+from btm_spark.studies.experiments.site_job import SiteJob
+from btm_spark.studies.experiments.study_input import StudyInput, StudyRows
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,13 +34,13 @@ _LEAST_SLOTS = 24
 _HIGH, _SMALL = 0.8, 0.3
 
 
-def study(bench: Bench) -> Study:
-    first = {site.region: site for site in reversed(bench.own_sites())}
-    sites = [s if bench.truth else replace(s, tested=s.tested[:0]) for s in first.values()]
-    rows = bench.run(sites, [None], _work)
+def study(study_input: StudyInput) -> Study:
+    first = {site.region: site for site in reversed(study_input.own_sites())}
+    sites = [s if study_input.truth else replace(s, tested=s.tested[:0]) for s in first.values()]
+    rows = study_input.run(sites, [None], _work)
     if rows.empty or rows["correlation"].isna().all():
         raise InputError(
-            f"{bench.names.readings}: no region has two meters whose demand or PV is measured. "
+            f"{study_input.names.readings}: no region has two meters whose demand or PV is measured. "
             "Add no_pv meters and metered PV."
         )
     by = rows.dropna(subset=["correlation"]).groupby(["premise", "order", "case"])
@@ -52,16 +52,18 @@ def study(bench: Bench) -> Study:
         in_daylight=("in_daylight", "median"),
     ).reset_index()
     table = table.drop(columns="order").assign(premise=[_PREMISES[n] for n in table["premise"]])
-    return Study("correlation", table, _finding(table), bench.notices(sites), partial(_draw, table))
+    return Study(
+        "correlation", table, _finding(table), study_input.notices(sites), partial(_draw, table)
+    )
 
 
-def _work(scene: Scene, _: None) -> Rows:
-    clock, random = scene.span.clock, np.random.default_rng(scene.config.library.seed)
-    demand, pv = _known_series(scene)
+def _work(site_job: SiteJob, _: None) -> StudyRows:
+    clock, random = site_job.span.clock, np.random.default_rng(site_job.config.library.seed)
+    demand, pv = _known_series(site_job)
     pv = pv[random.permutation(len(pv))[:_MOST_SYSTEMS]]
     sun = np.nansum(pv, axis=0)
     daylight = sun > _DAYLIGHT_SHARE * sun.max()
-    reported = np.isin(np.arange(clock.size), scene.span.reported)
+    reported = np.isin(np.arange(clock.size), site_job.span.reported)
     demand = np.where(reported, fill_gaps(demand, clock, 0)[0], np.nan)
     return [
         {
@@ -75,19 +77,19 @@ def _work(scene: Scene, _: None) -> Rows:
     ]
 
 
-def _known_series(scene: Scene) -> tuple[Floats, Floats]:
+def _known_series(site_job: SiteJob) -> tuple[Floats, Floats]:
     """The native demand and the PV of every meter where they are measured, or the truth gives them."""
-    pv = {meter: truth.kw for meter, truth in scene.truths.items()}
-    library = scene.site.library
+    pv = {meter: truth.kw for meter, truth in site_job.truths.items()}
+    library = site_job.site.library
     for meter in library.loc[library["kind"] == "metered_pv", "meter_id"]:
-        pv[meter] = scene.measured["generation", meter]
+        pv[meter] = site_job.measured["generation", meter]
     plain = library.loc[(library["kind"] == "no_pv") & ~library["exports"], "meter_id"]
     demand = [
-        scene.measured["net", meter] + pv.get(meter, 0.0)
+        site_job.measured["net", meter] + pv.get(meter, 0.0)
         for meter in sorted({*plain, *pv})
-        if ("net", meter) in scene.measured
+        if ("net", meter) in site_job.measured
     ]
-    size = scene.span.clock.size
+    size = site_job.span.clock.size
     generating = [pv[meter] for meter in sorted(pv) if np.nansum(pv[meter]) > 0]
     present = [kw for kw in demand if not np.isnan(kw).all()]
     return np.reshape(present, (-1, size)), np.reshape(generating, (-1, size))

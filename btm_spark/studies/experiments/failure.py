@@ -9,12 +9,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from btm_spark.core.span import Span, day_to_date
+from btm_spark.core.clock import day_to_date
+from btm_spark.core.span import Span
 from btm_spark.errors import InputError
+from btm_spark.methods import DEFAULT
+from btm_spark.pipeline.prepare.plan import ID_COLUMN
 from btm_spark.studies.experiments.compare import methods_for, unscored
 from btm_spark.studies.experiments.result import COLOURS, Study, nothing_scored
-from btm_spark.studies.experiments.site_job import Homes, Scene
-from btm_spark.studies.experiments.study_input import Bench, Rows
+from btm_spark.studies.experiments.site_job import Homes, SiteJob
+from btm_spark.studies.experiments.study_input import StudyInput, StudyRows
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -32,21 +35,21 @@ _DAYS = range(-28, 42)
 _UNAWARE = "unaware"
 
 
-def study(bench: Bench) -> Study:
-    span = bench.prepared.span
+def study(study_input: StudyInput) -> Study:
+    span = study_input.prepared.span
     if span.clock.days < _LEAST_DAYS:
         raise InputError(
-            f"{bench.names.readings}: {span.clock.days} days are too few to see a failure and the "
+            f"{study_input.names.readings}: {span.clock.days} days are too few to see a failure and the "
             f"recovery. Give at least {_LEAST_DAYS}."
         )
-    sites = bench.scored_sites()
-    methods, notices = methods_for(bench)
+    sites = study_input.scored_sites()
+    methods, notices = methods_for(study_input)
     hidden = pd.concat([site.tested[site.tested["kind"] == "net_pv"] for site in sites])
-    levels = [n for n in ("lateral", "transformer") if n in bench.config.levels]
-    level = next((n for n in levels if (hidden[f"{n}_id"] != "").any()), "meter")
-    rows = bench.run(sites, [*methods, _UNAWARE], partial(_work, level))
+    levels = [n for n in ("lateral", "transformer") if n in study_input.config.levels]
+    level = next((n for n in levels if (hidden[ID_COLUMN[n]] != "").any()), "meter")
+    rows = study_input.run(sites, [*methods, _UNAWARE], partial(_work, level))
     if rows.empty:
-        raise nothing_scored(bench)
+        raise nothing_scored(study_input)
     keys = ["stopped_percent", "method"]
     rows["method"] = pd.Categorical(rows["method"], [*methods, _UNAWARE])
     by = rows.assign(**_errors(rows)).groupby(keys, observed=True)
@@ -55,19 +58,19 @@ def study(bench: Bench) -> Study:
     table.insert(0, "level", level)
     daily = {key: _daily_percent(some) for key, some in by}
     when = day_to_date(span.clock.first_day + _failure_day(span))
-    notices = [*bench.notices(sites), *notices, *unscored(methods, table)]
-    draw = partial(_draw, daily, f"{level.capitalize()}s, {bench.basis}", str(when))
-    return Study("failure", table, _finding(table, bench.basis), notices, draw)
+    notices = [*study_input.notices(sites), *notices, *unscored(methods, table)]
+    draw = partial(_draw, daily, f"{level.capitalize()}s, {study_input.basis}", str(when))
+    return Study("failure", table, _finding(table, study_input.basis), notices, draw)
 
 
 def _failure_day(span: Span) -> int:
     return span.clock.days // 2
 
 
-def _work(level: str, scene: Scene, name: str) -> Rows:
-    method = scene.method(method="rgvp-plus" if name == _UNAWARE else name, levels=(level,))
-    library, sound, clock = scene.library(method), scene.homes(level), scene.span.clock
-    days = _failure_day(scene.span) + np.array(_DAYS)
+def _work(level: str, site_job: SiteJob, name: str) -> StudyRows:
+    method = site_job.method(method=DEFAULT.name if name == _UNAWARE else name, levels=(level,))
+    library, sound, clock = site_job.library(method), site_job.homes(level), site_job.span.clock
+    days = _failure_day(site_job.span) + np.array(_DAYS)
     inside = (days >= 0) & (days < clock.days)
 
     def by_day(kw: np.ndarray) -> np.ndarray:
@@ -75,32 +78,32 @@ def _work(level: str, scene: Scene, name: str) -> Rows:
 
     rows = []
     for percent in _STOPPED_PERCENT:
-        homes, lost = _stopped(scene, sound, level, percent / 100)
+        homes, lost = _stopped(site_job, sound, level, percent / 100)
         if name == _UNAWARE:
             homes = replace(homes, measured=sound.measured)
-        for found in scene.estimate(method, library, homes):
+        for found in site_job.estimate(method, library, homes):
             error = found.series.hidden_pv - found.truth.kw
             true = found.truth.kw + 0 * error
             if by_day(true).any():
                 sums = {"true": true, "error": error, "miss": np.abs(error)}
-                sums["sound"] = true + lost[found.series.group_id]
+                sums["sound"] = true + lost[found.group.id]
                 sums = {column: by_day(kw) for column, kw in sums.items()}
                 rows.append({"method": name, "stopped_percent": percent, **sums})
     return rows
 
 
 def _stopped(
-    scene: Scene, homes: Homes, level: str, share: float
+    site_job: SiteJob, homes: Homes, level: str, share: float
 ) -> tuple[Homes, dict[str, np.ndarray]]:
     """The homes after the failure, and each group's lost kW.
 
     Systems stop in random order until that share of the group's energy is gone; the last stops in part.
     """
-    clock, random = scene.span.clock, np.random.default_rng(scene.config.library.seed)
-    after = np.arange(clock.size) >= _failure_day(scene.span) * clock.slots_per_day
+    clock, random = site_job.span.clock, np.random.default_rng(site_job.config.library.seed)
+    after = np.arange(clock.size) >= _failure_day(site_job.span) * clock.slots_per_day
     measured, truths, lost = dict(homes.measured), dict(homes.truths), {}
     known = [meter in truths and ("net", meter) in measured for meter in homes.meters["meter_id"]]
-    for group_id, meters in homes.meters[known].groupby(f"{level}_id"):
+    for group_id, meters in homes.meters[known].groupby(ID_COLUMN[level]):
         ids = random.permutation(meters["meter_id"].to_numpy())
         energy = np.array([max(np.nansum(truths[meter].kw[after]), 1e-9) for meter in ids])
         parts = np.clip((share * energy.sum() - (energy.cumsum() - energy)) / energy, 0, 1)

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from btm_spark.studies.experiments.result import COLOURS, Study, averaged, scored
-from btm_spark.studies.experiments.site_job import Scene
-from btm_spark.studies.experiments.study_input import Bench, Rows
+from btm_spark.studies.experiments.site_job import SiteJob
+from btm_spark.studies.experiments.study_input import StudyInput, StudyRows
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,12 +25,15 @@ _COLUMNS = {
 }
 
 
-def study(bench: Bench) -> Study:
-    sites = bench.held_out_sites()
+def study(study_input: StudyInput) -> Study:
+    sites = study_input.held_out_sites()
     rows = scored(
-        bench.run(sites + (bench.own_sites() if bench.truth else []), [None], _work), bench
+        study_input.run(
+            sites + (study_input.own_sites() if study_input.truth else []), [None], _work
+        ),
+        study_input,
     )
-    held = scored(rows[rows["held_out"]], bench)
+    held = scored(rows[rows["held_out"]], study_input)
     held = held.assign(
         expected=_at_full_size(held), energy_error=held["pv_energy_bias_percent"].abs()
     )
@@ -39,17 +42,19 @@ def study(bench: Bench) -> Study:
     table.insert(6, "best_fold_percent", table["level"].map(folds.min()))
     table.insert(7, "worst_fold_percent", table["level"].map(folds.max()))
     own = rows[~rows["held_out"]]
-    if bench.truth:
-        true = scored(own, bench).groupby("level")["pv_mape_percent"].mean()
+    if study_input.truth:
+        true = scored(own, study_input).groupby("level")["pv_mape_percent"].mean()
         table["true_pv_mape_percent"] = table["level"].map(true)
-    finding = _finding(table, bench.config.method)
-    return Study("holdout", table, finding, bench.notices(sites), partial(_draw, table, held, own))
+    finding = _finding(table, study_input.config.method)
+    return Study(
+        "holdout", table, finding, study_input.notices(sites), partial(_draw, table, held, own)
+    )
 
 
-def _work(scene: Scene, _: None) -> Rows:
-    levels = tuple(dict.fromkeys(["meter", *scene.config.levels]))
-    method = scene.method(levels=levels)
-    return scene.scores(method, scene.library(method), scene.homes(*levels))
+def _work(site_job: SiteJob, _: None) -> StudyRows:
+    levels = tuple(dict.fromkeys(["meter", *site_job.config.levels]))
+    method = site_job.method(levels=levels)
+    return site_job.scores(method, site_job.library(method), site_job.homes(*levels))
 
 
 def _at_full_size(held: pd.DataFrame) -> pd.Series:

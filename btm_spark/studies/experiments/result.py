@@ -4,18 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from itertools import cycle
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from btm_spark.errors import InputError, Notice
+from btm_spark.methods import METHODS
 from btm_spark.studies.evaluation.tables import LEVELS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from btm_spark.studies.experiments.study_input import Bench
+    from btm_spark.studies.experiments.study_input import StudyInput
 
 ERRORS = ["pv_mape_percent", "native_mape_percent"]
 
@@ -24,10 +26,7 @@ COLOURS = {
     "meter": "#999999",
     "transformer": "#E69F00",
     "lateral": "#0072B2",
-    "rgvp-plus": "#009E73",
-    "rgvp": "#0072B2",
-    "direct": "#CC79A7",
-    "physical": "#D55E00",
+    **dict(zip(METHODS, cycle(["#009E73", "#0072B2", "#CC79A7", "#D55E00", "#56B4E9"]))),
     "unaware": "#999999",
 }
 
@@ -54,20 +53,20 @@ class Study:
         return figure
 
 
-def scored(rows: pd.DataFrame, bench: Bench) -> pd.DataFrame:
+def scored(rows: pd.DataFrame, study_input: StudyInput) -> pd.DataFrame:
     """The rows that have a PV error. A study with none is refused."""
     if len(rows) and rows["pv_mape_percent"].notna().any():
         return rows.dropna(subset=["pv_mape_percent"])
-    raise nothing_scored(bench)
+    raise nothing_scored(study_input)
 
 
-def nothing_scored(bench: Bench) -> InputError:
+def nothing_scored(study_input: StudyInput) -> InputError:
     fix = "that the metered PV systems work"
-    if bench.truth:
+    if study_input.truth:
         fix += ", and that the truth has the same dates and every hidden system of some group"
-    if bench.config.method == "physical":
+    if study_input.method.models_weather:
         fix += ", and that pv_capacity_kw is filled in"
-    return InputError(f"{bench.names.readings}: no group could be scored. Check {fix}.")
+    return InputError(f"{study_input.names.readings}: no group could be scored. Check {fix}.")
 
 
 def averaged(rows: pd.DataFrame, keys: Sequence[str], columns: Sequence[str]) -> pd.DataFrame:

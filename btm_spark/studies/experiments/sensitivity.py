@@ -17,8 +17,8 @@ from btm_spark.studies.experiments.result import (
     scored,
     widest_level,
 )
-from btm_spark.studies.experiments.site_job import Scene
-from btm_spark.studies.experiments.study_input import Bench, Rows
+from btm_spark.studies.experiments.site_job import SiteJob
+from btm_spark.studies.experiments.study_input import StudyInput, StudyRows
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,36 +31,38 @@ _DRAWS = 3
 _NEAR = 0.1
 
 
-def study(bench: Bench) -> Study:
-    if bench.config.method == "physical":
-        raise InputError("settings: the physical method has no library to vary. Choose another.")
-    sites = bench.scored_sites()
+def study(study_input: StudyInput) -> Study:
+    if study_input.method.models_weather:
+        raise InputError(
+            f"settings: the {study_input.method.name} method has no library to vary. Choose another."
+        )
+    sites = study_input.scored_sites()
     most = {kind: max((site.library["kind"] == kind).sum() for site in sites) for kind in _COUNTS}
     trials: list[tuple[str, int, int] | None] = [
         (kind, count, draw)
         for kind, counts in _COUNTS.items()
         for count in counts
         if count < most[kind]
-        for draw in range(_DRAWS if bench.truth and count else 1)
+        for draw in range(_DRAWS if study_input.truth and count else 1)
     ]
-    rows = scored(bench.run(sites, [None, *trials], _work), bench)
+    rows = scored(study_input.run(sites, [None, *trials], _work), study_input)
     whole = rows[rows["varied"] == ""]
     parts = [whole.assign(varied=kind, meters_per_region=count) for kind, count in most.items()]
     rows = pd.concat([rows[rows["varied"] != ""], *parts])
     table = averaged(rows, ["varied", "meters_per_region"], ERRORS)
-    finding = _finding(table, bench.config.method, bench.basis)
-    draw = partial(_draw, table, bench.config.method, bench.basis)
-    return Study("sensitivity", table, finding, bench.notices(sites), draw)
+    finding = _finding(table, study_input.config.method, study_input.basis)
+    draw = partial(_draw, table, study_input.config.method, study_input.basis)
+    return Study("sensitivity", table, finding, study_input.notices(sites), draw)
 
 
-def _work(scene: Scene, trial: tuple[str, int, int] | None) -> Rows:
+def _work(site_job: SiteJob, trial: tuple[str, int, int] | None) -> StudyRows:
     """`trial` keeps a count of one kind of meter, by a numbered draw; None keeps all."""
     kind, count, draw = trial or ("", 0, 0)
-    meters, method = scene.site.library, scene.method()
-    fold = scene.site.number if scene.site.held_out else 0
-    random = np.random.default_rng([scene.config.library.seed, fold, draw])
+    meters, method = site_job.site.library, site_job.method()
+    fold = site_job.site.number if site_job.site.held_out else 0
+    random = np.random.default_rng([site_job.config.library.seed, fold, draw])
     dropped = random.permutation(meters.index[meters["kind"] == kind])[count:]
-    rows = scene.scores(method, scene.learn(method, meters.drop(dropped)))
+    rows = site_job.scores(method, site_job.learn(method, meters.drop(dropped)))
     return [row | {"varied": kind, "meters_per_region": count} for row in rows]
 
 

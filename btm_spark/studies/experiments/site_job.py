@@ -13,14 +13,16 @@ from btm_spark.core.arrays import Floats
 from btm_spark.core.clock import Clock
 from btm_spark.core.gaps import fill_gaps
 from btm_spark.core.span import Span
-from btm_spark.methods.base import Method, choose_method, no_sky
-from btm_spark.pipeline.engine.parcels import Parcel, values
-from btm_spark.pipeline.estimate.blocks import Estimator
-from btm_spark.pipeline.estimate.series import GroupSeries
+from btm_spark.methods import Method, choose_method
+from btm_spark.methods.records import Exemplars, Sky
+from btm_spark.pipeline.engine.memory import MemoryParcels
+from btm_spark.pipeline.estimate.blocks import BlockEstimator
+from btm_spark.pipeline.estimate.groups import GroupFinisher
+from btm_spark.pipeline.estimate.series import SlotValues
 from btm_spark.pipeline.library.stage import Learner
-from btm_spark.pipeline.library.stored import Exemplars
-from btm_spark.pipeline.prepare.block import Block, Channel
-from btm_spark.pipeline.runs.in_memory import LocalParcels
+from btm_spark.pipeline.prepare.block import BLOCK, Block, Channel
+from btm_spark.pipeline.prepare.plan import ID_COLUMN
+from btm_spark.pipeline.tables.states import Owner
 from btm_spark.studies.evaluation.scoring import Grid, Truth, add_truths, score
 from btm_spark.studies.experiments.sites import Site
 
@@ -46,17 +48,18 @@ class Homes:
 
 
 @dataclass(frozen=True)
-class Estimate:
+class EstimateAndTruth:
     """One group's result, and its truth: NaN where that is unknown."""
 
-    series: GroupSeries
+    group: Owner
+    series: SlotValues
     truth: Truth
     homes: int
     residual_percent: float
 
 
 @dataclass(frozen=True)
-class Scene:
+class SiteJob:
     site: Site
     measured: Measured
     truths: Mapping[str, Truth]
@@ -69,16 +72,16 @@ class Scene:
         return choose_method(self.config.model_copy(update=settings), self.weather)
 
     def library(self, method: Method) -> Exemplars:
-        """From the site's whole sample. Methods of one class share it, whatever their window."""
+        """From the site's whole sample. A method keeps it, whatever its window."""
         if type(method) not in self._libraries:
             self._libraries[type(method)] = self.learn(method, self.site.library)
         return self._libraries[type(method)]
 
     def learn(self, method: Method, meters: pd.DataFrame) -> Exemplars:
         if meters.empty:
-            return Exemplars(np.zeros((0, self.span.clock.size)), no_sky(self.span))
+            return Exemplars(np.zeros((0, self.span.clock.size)), Sky.unknown(self.span.clock))
         meters = meters.assign(block=0)
-        blocks = LocalParcels([self._block(meters, self.measured)])
+        blocks = MemoryParcels([BLOCK.parcel(self._block(meters, self.measured))])
         library = Learner(blocks, meters, 1, self.span, method, None, {}).library()
         return library.exemplars()[self.site.region]
 
@@ -106,25 +109,24 @@ class Scene:
         )
         return Homes(tested, measured, truths)
 
-    def estimate(self, method: Method, library: Exemplars, homes: Homes) -> Iterator[Estimate]:
+    def estimate(
+        self, method: Method, library: Exemplars, homes: Homes
+    ) -> Iterator[EstimateAndTruth]:
         """Every group that has hidden PV, at the method's levels."""
-        levels = method.config.levels
-        meters = homes.meters.assign(**{f"{level}_target": -1 for level in levels})
-        estimator = Estimator(method, {self.site.region: library}, self._unsaved)
-        results = list(estimator([self._block(meters, homes.measured)]))
-        residuals = {
-            (row["level"], row["group_id"]): row["fit_residual_percent"]
-            for batch in values(results, "groups")
-            for row in batch.select(["level", "group_id", "fit_residual_percent"]).to_pylist()
-        }
-        members = self._members(homes, levels)
+        where = (method, {self.site.region: library}, self._unsaved)
+        estimator = BlockEstimator(self._block(homes.meters, homes.measured), *where)
+        estimator.estimate_sections()
+        members = self._members(homes, method.config.levels)
         unknown = Truth(np.full(self.span.clock.size, np.nan))
-        for series in (each for some in values(results, "estimates") for each in some):
-            group = (series.level, series.group_id)
-            if group in members and (not self.site.held_out or group in self.site.stands_for):
-                truth = add_truths(homes.truths.get(meter, unknown) for meter in members[group])
-                residual = np.nan if residuals[group] is None else residuals[group]
-                yield Estimate(series, truth or unknown, len(members[group]), residual)
+        for group in estimator.groups():
+            key = group.key
+            if key in members and (not self.site.held_out or key in self.site.stands_for):
+                done = GroupFinisher(*where)(group)
+                truth = add_truths(homes.truths.get(meter, unknown) for meter in members[key])
+                residual = done.row.fit_residual_percent
+                yield EstimateAndTruth(
+                    key, done.series.values, truth or unknown, len(members[key]), residual
+                )
 
     def scores(
         self, method: Method, library: Exemplars, homes: Homes | None = None
@@ -143,12 +145,10 @@ class Scene:
             }
             arrays = {name: np.broadcast_to(a, clock.size)[inside] for name, a in columns.items()}
             group = {
-                "level": series.level,
-                "group_id": series.group_id,
+                "level": found.group.scope,
+                "group_id": found.group.id,
                 "homes": found.homes,
-                "stands_for": self.site.stands_for.get(
-                    (series.level, series.group_id), found.homes
-                ),
+                "stands_for": self.site.stands_for.get(found.group, found.homes),
                 "residual_percent": found.residual_percent,
             }
             rows.append(group | score(arrays, found.truth, grid_of(clock)))
@@ -168,7 +168,9 @@ class Scene:
         hidden = meters[(meters["kind"] == "net_pv") | meters["meter_id"].isin(homes.truths)]
         members: dict[tuple[str, str], list[str]] = {}
         for level in levels:
-            for meter_id, group_id in zip(hidden["meter_id"], hidden[f"{level}_id"], strict=True):
+            for meter_id, group_id in zip(
+                hidden["meter_id"], hidden[ID_COLUMN[level]], strict=True
+            ):
                 members.setdefault((level, group_id), []).append(meter_id)
         return members
 
@@ -184,18 +186,19 @@ class Scene:
         )
         return float(dip_kw / peak_kw) if dip_kw > 0 else 1.0
 
-    def _block(self, meters: pd.DataFrame, measured: Measured) -> Parcel:
+    def _block(self, meters: pd.DataFrame, measured: Measured) -> Block:
         net, generation = (
             _channel([measured.get((name, m)) for m in meters["meter_id"]], self.span.clock)
             for name in ("net", "generation")
         )
-        return Parcel(0, "block", Block(meters.reset_index(drop=True), net, generation, {}))
+        return Block(meters.reset_index(drop=True), net, generation, {}, {})
 
 
 def _channel(series: list[Floats | None], clock: Clock) -> Channel:
-    having = [row for row, kw in enumerate(series) if kw is not None]
-    kw = np.reshape([kw for kw in series if kw is not None], (len(having), clock.size))
-    observed = ~np.isnan(kw)
-    rows, hours = np.full(len(series), -1), np.zeros(len(series))
-    rows[having], hours[having] = range(len(having)), observed.sum(axis=1) * clock.interval_hours
-    return Channel(rows, fill_gaps(kw, clock, 0)[0], observed, hours)
+    having = {
+        row: (fill_gaps(kw[None], clock, 0)[0][0], seen, seen.sum() * clock.interval_hours)
+        for row, kw in enumerate(series)
+        if kw is not None
+        for seen in [~np.isnan(kw)]
+    }
+    return Channel.stacked(having, len(series), clock)

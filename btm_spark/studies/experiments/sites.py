@@ -14,6 +14,7 @@ import pandas as pd
 
 from btm_spark.config import Config
 from btm_spark.pipeline.library import sampling
+from btm_spark.pipeline.prepare.plan import ID_COLUMN, is_grouped
 
 LEAST_SYSTEMS = 3
 MOST_REGIONS = 8
@@ -85,7 +86,7 @@ def held_out_sites(meters: pd.DataFrame, config: Config) -> list[Site]:
 
 
 def _hidden(meters: pd.DataFrame, config: Config) -> pd.DataFrame:
-    grouped = (meters[[f"{level}_id" for level in config.levels]] != "").any(axis=1)
+    grouped = is_grouped(meters, config.levels)
     return meters[grouped & meters["usable"] & (meters["kind"] == "net_pv")]
 
 
@@ -102,8 +103,8 @@ def _random(config: Config, *stream: int) -> np.random.Generator:
 def _library_sample(meters: pd.DataFrame, config: Config) -> pd.DataFrame:
     """The meters that a run would learn its sky from, and a sample of those without PV."""
     settings = config.library.model_copy(update={"demand_sample": _LIBRARY_NO_PV_METERS})
-    choice = sampling.choose(meters, settings, whole_series=True)
-    return meters[meters["meter_id"].isin([m for ids in choice.values() for m in ids])]
+    choice = sampling.choose(meters, settings, with_net=True)
+    return meters[meters["meter_id"].isin([m for ids in vars(choice).values() for m in ids])]
 
 
 def _folds(library: pd.DataFrame, hidden: pd.DataFrame, config: Config) -> Iterator[Site]:
@@ -116,7 +117,7 @@ def _folds(library: pd.DataFrame, hidden: pd.DataFrame, config: Config) -> Itera
         return
     held = min(len(candidates), max(len(systems) // 3, min(2, len(systems) // 2)))
     sizes = {
-        level: np.sort(hidden.loc[hidden[f"{level}_id"] != "", f"{level}_id"].value_counts())
+        level: np.sort(hidden.loc[hidden[ID_COLUMN[level]] != "", ID_COLUMN[level]].value_counts())
         for level in config.levels
     }
     draws: dict[str, Iterator[int]] = {
@@ -160,7 +161,7 @@ def _grouped(
         while placed < max(len(homes), min(_HOMES_PER_LEVEL, len(homes) ** 2)):
             name, size = f"{level} {placed}", next(draws[level])
             group = homes.iloc[np.roll(order, -placed)[:size]]
-            ids = {"meter_id": f"{name} " + group["meter_id"], f"{level}_id": name}
+            ids = {"meter_id": f"{name} " + group["meter_id"], ID_COLUMN[level]: name}
             parts.append(group.assign(**ids))
             stands_for[level, name] = size
             placed += len(group)

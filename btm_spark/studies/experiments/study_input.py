@@ -7,45 +7,52 @@ from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
-import pyarrow as pa
 
 from btm_spark.config import Config
-from btm_spark.core.clock import standard_offset_seconds
-from btm_spark.core.readings import joined
+from btm_spark.core.arrays import Floats
+from btm_spark.core.readings import Readings, joined
 from btm_spark.core.span import Span
-from btm_spark.errors import InputError, Notice
-from btm_spark.pipeline.engine.parcels import Parcel, Parcels, Runner, values
+from btm_spark.errors import InputError, Notice, notices_about
+from btm_spark.methods import METHODS, Method
+from btm_spark.pipeline.engine.parcels import Parcel, Parcels, Runner, Tag
 from btm_spark.pipeline.engine.progress import Stages
+from btm_spark.pipeline.engine.scan_rows import ChannelCode
 from btm_spark.pipeline.job import Job
-from btm_spark.pipeline.prepare import scan as pack
-from btm_spark.pipeline.prepare.block import Block
+from btm_spark.pipeline.prepare.block import BLOCK
 from btm_spark.pipeline.prepare.notices import input_notices
-from btm_spark.pipeline.prepare.stage import Names, Prepared
+from btm_spark.pipeline.prepare.scan import FRAGMENT, Packer, unpack
+from btm_spark.pipeline.prepare.stage import InputNames, Prepared
 from btm_spark.studies.evaluation.scoring import meter_truth
 from btm_spark.studies.experiments import sites as choosing
-from btm_spark.studies.experiments.site_job import Scene, grid_of
+from btm_spark.studies.experiments.site_job import SiteJob, grid_of
 from btm_spark.studies.experiments.sites import Site
 
-Rows = list[dict[str, Any]]
+# StudyRows of a study's table, whose columns differ from study to study.
+StudyRows = list[dict[str, Any]]
+
+_ROWS = Tag[StudyRows]("study rows")
+_MEASURED = Tag[dict[tuple[str, str], Floats]]("measured")  # by channel and meter
+_TRUTH = Tag[list[tuple[str, Readings]]]("truth")  # by meter
+_SERIES_NUMBERS = Tag[list[int]]("series numbers")
 
 # Few sites share their trials among this many tasks, so that cores do not stay idle.
 _LEAST_TASKS = 4
 
 
 @dataclass(frozen=True)
-class _Truth:
+class _ScannedTruth:
     fragments: Parcels
     series: Mapping[int, str]  # the meter behind each of the scan's series that is generation
 
 
 @dataclass(frozen=True)
-class Bench:
+class StudyInput:
     config: Config
     prepared: Prepared
-    names: Names
+    names: InputNames
     stages: Stages
     weather: pd.DataFrame | None
-    truth: _Truth | None
+    truth: _ScannedTruth | None
 
     @classmethod
     def of(
@@ -54,7 +61,7 @@ class Bench:
         meters: pd.DataFrame,
         truth: Runner | None = None,
         truth_name: str = "truth",
-    ) -> "Bench":
+    ) -> "StudyInput":
         """Scan and clean the job's readings, and the truth. No study scans them again."""
         levels = tuple(level for level in job.config.levels if level != "feeder")
         if not levels:
@@ -69,6 +76,11 @@ class Bench:
             with job.stages("Scan the truth"):
                 scanned = _scan_truth(truth, prepared, truth_name)
         return cls(config, prepared, job.names, job.stages, job.weather, scanned)
+
+    @property
+    def method(self) -> type[Method]:
+        """The one that the settings name."""
+        return METHODS[self.config.method]
 
     def own_sites(self) -> list[Site]:
         """The user's own groups; with a truth, those that it covers."""
@@ -107,7 +119,10 @@ class Bench:
         return "against the truth" if self.truth else "on held-out homes"
 
     def run(
-        self, sites: Sequence[Site], trials: Sequence[Any], work: Callable[[Scene, Any], Rows]
+        self,
+        sites: Sequence[Site],
+        trials: Sequence[Any],
+        work: Callable[[SiteJob, Any], StudyRows],
     ) -> pd.DataFrame:
         """The rows that `work` gives for every site and trial. Only they reach the driver."""
         lots = min(len(trials), math.ceil(_LEAST_TASKS / len(sites)))
@@ -118,7 +133,7 @@ class Bench:
                 routes[meter_id].append(key)
         meters, span = self.prepared.meters, self.prepared.span
         blocks = meters.loc[meters["meter_id"].isin(routes), "block"].unique().tolist()
-        sent = self.prepared.cleaned.tagged("block").keyed(blocks).each(_Sender(dict(routes)))
+        sent = self.prepared.cleaned.tagged(BLOCK).keyed(blocks).each(_Sender(dict(routes)))
         if self.truth:
             wanted = {n: meter for n, meter in self.truth.series.items() if meter in routes}
             sender = _TruthSender(dict(routes), wanted)
@@ -126,10 +141,8 @@ class Bench:
         worker = _Worker(units, work, self.config, span, self.weather)
         with self.stages("Run the study"):
             found = sent.by_key(worker, len(units)).collect()
-        for message in values(found, "fault"):
-            raise InputError(message)
         ordered = sorted(found, key=lambda parcel: parcel.key)
-        return pd.DataFrame([row for rows in values(ordered, "rows") for row in rows])
+        return pd.DataFrame([row for rows in _ROWS.values(ordered) for row in rows])
 
     def notices(self, sites: Sequence[Site]) -> list[Notice]:
         """The input's warnings, and how the sites fall short of the whole network."""
@@ -141,14 +154,14 @@ class Bench:
                 "Regions with hidden PV are left out: they lack metered PV or truth, or are not "
                 f"among the {choosing.MOST_REGIONS} largest."
             )
-            notices.append(Notice("regions_left_out", message, len(left), tuple(left[:5])))
+            notices += notices_about("regions_left_out", message, left)
         tested = pd.concat([site.tested for site in sites])
         if paired := sorted(set(tested.loc[tested["size_id"] != "", "pv_id"])):
             message = (
                 "Held-out systems have no net channel. Each was sized like a hidden system and "
                 "put behind the load of a no_pv meter."
             )
-            notices.append(Notice("borrowed_loads", message, len(paired), tuple(paired[:5])))
+            notices += notices_about("borrowed_loads", message, paired)
         return notices
 
     def _no_hidden_pv(self) -> InputError:
@@ -158,25 +171,23 @@ class Bench:
         )
 
 
-def _scan_truth(truth: Runner, prepared: Prepared, name: str) -> _Truth:
+def _scan_truth(truth: Runner, prepared: Prepared, name: str) -> _ScannedTruth:
     meters = prepared.plan.meters
-    packer = pack.Packer(
-        pa.array(meters["meter_id"], pa.string()),
-        meters["block"].to_numpy(),
-        standard_offset_seconds(prepared.span.clock.timezone),
+    packer = Packer.of(prepared.plan, prepared.span.clock.timezone)
+    fragments = truth.scan(packer).tagged(FRAGMENT).keep()
+    listed = fragments.each(
+        lambda parcel: [_SERIES_NUMBERS.parcel(FRAGMENT.value(parcel).series.tolist())]
     )
-    fragments = truth.scan(packer).tagged("fragment").keep()
-    listed = fragments.each(lambda parcel: [Parcel(0, "series", parcel.value.series)]).collect()
-    found = {int(number) for numbers in values(listed, "series") for number in numbers}
+    found = {number for numbers in _SERIES_NUMBERS.collect(listed) for number in numbers}
     # A file with no generation channel holds nothing but generation.
-    found = {number for number in found if number % 2 == pack.GENERATION} or found
+    found = {number for number in found if number % 2 == ChannelCode.GENERATION} or found
     ids, kinds = meters["meter_id"].to_numpy(), prepared.meters["kind"].to_numpy()
     series = {number: ids[number // 2] for number in found if kinds[number // 2] != "metered_pv"}
     if not any(kinds[number // 2] == "net_pv" for number in series):
         raise InputError(
             f"{name}: it has none of the meters with hidden PV. Check its meter ids and columns."
         )
-    return _Truth(fragments, series)
+    return _ScannedTruth(fragments, series)
 
 
 @dataclass(frozen=True)
@@ -186,7 +197,7 @@ class _Sender:
     routes: Mapping[str, list[int]]
 
     def __call__(self, parcel: Parcel) -> Iterator[Parcel]:
-        block: Block = parcel.value
+        block = BLOCK.value(parcel)
         bundles: dict[int, dict[tuple[str, str], Any]] = defaultdict(dict)
         for row, meter_id in enumerate(block.meters["meter_id"]):
             for name, channel in [("net", block.net), ("generation", block.generation)]:
@@ -194,7 +205,7 @@ class _Sender:
                     series = channel.measured(row)
                     for key in self.routes[meter_id]:
                         bundles[key][name, meter_id] = series
-        return (Parcel(key, "measured", bundle) for key, bundle in bundles.items())
+        return (_MEASURED.parcel(bundle, key) for key, bundle in bundles.items())
 
 
 @dataclass(frozen=True)
@@ -204,16 +215,16 @@ class _TruthSender:
 
     def __call__(self, parcel: Parcel) -> Iterator[Parcel]:
         bundles = defaultdict(list)
-        for number, pieces in pack.unpack([parcel.value]).items():
+        for number, pieces in unpack([FRAGMENT.value(parcel)]).items():
             for key in self.routes.get(self.series.get(number, ""), []):
                 bundles[key].append((self.series[number], joined(pieces)))
-        return (Parcel(key, "truth", bundle) for key, bundle in bundles.items())
+        return (_TRUTH.parcel(bundle, key) for key, bundle in bundles.items())
 
 
 @dataclass(frozen=True)
 class _Worker:
     units: list[tuple[Site, Sequence[Any]]]
-    work: Callable[[Scene, Any], Rows]
+    work: Callable[[SiteJob, Any], StudyRows]
     config: Config
     span: Span
     weather: pd.DataFrame | None
@@ -221,19 +232,15 @@ class _Worker:
     def __call__(self, parcels: list[Parcel]) -> Iterator[Parcel]:
         key = parcels[0].key
         site, trials = self.units[key]
-        measured = {name: kw for some in values(parcels, "measured") for name, kw in some.items()}
+        measured = {name: kw for some in _MEASURED.values(parcels) for name, kw in some.items()}
         pieces = defaultdict(list)
-        for bundle in values(parcels, "truth"):
+        for bundle in _TRUTH.values(parcels):
             for meter_id, readings in bundle:
                 pieces[meter_id].append(readings)
         whole = ((meter_id, joined(some)) for meter_id, some in pieces.items())
         grid = grid_of(self.span.clock)
         truths = {meter_id: meter_truth(r.seconds, r.kwh, grid) for meter_id, r in whole}
-        scene = Scene(site, measured, truths, self.config, self.span, self.weather)
+        site_job = SiteJob(site, measured, truths, self.config, self.span, self.weather)
         place = {"region": site.region, "site": site.number, "held_out": site.held_out}
-        try:
-            rows = [place | row for trial in trials for row in self.work(scene, trial)]
-        except InputError as error:  # raised in a task, it would reach the user as a stack trace
-            yield Parcel(key, "fault", str(error))
-        else:
-            yield Parcel(key, "rows", rows)
+        rows = [place | row for trial in trials for row in self.work(site_job, trial)]
+        yield _ROWS.parcel(rows, key)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from btm_spark.errors import InputError, Notice
+from btm_spark.methods import PUBLISHED
 from btm_spark.studies.experiments.result import (
     Study,
     averaged,
@@ -16,8 +17,8 @@ from btm_spark.studies.experiments.result import (
     scored,
     widest_level,
 )
-from btm_spark.studies.experiments.site_job import Scene
-from btm_spark.studies.experiments.study_input import Bench, Rows
+from btm_spark.studies.experiments.site_job import SiteJob
+from btm_spark.studies.experiments.study_input import StudyInput, StudyRows
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,40 +26,40 @@ if TYPE_CHECKING:
 _WINDOW_HOURS = (12, 24, 48, 96, 168, 336, 720, 1440)
 
 
-def study(bench: Bench) -> Study:
-    method = "direct" if bench.config.method == "direct" else "rgvp"  # the others have no window
-    span = bench.prepared.span
+def study(study_input: StudyInput) -> Study:
+    method = (study_input.method if study_input.method.has_window else PUBLISHED).name
+    span = study_input.prepared.span
     hours = len(span.reported) * span.clock.interval_hours
-    grid = sorted(t for t in {*_WINDOW_HOURS, bench.config.window_hours} if t <= hours / 2)
+    grid = sorted(t for t in {*_WINDOW_HOURS, study_input.config.window_hours} if t <= hours / 2)
     if len(grid) < 2:
         raise InputError(
-            f"{bench.names.readings}: {hours:.0f} hours are too few to compare windows. "
+            f"{study_input.names.readings}: {hours:.0f} hours are too few to compare windows. "
             "Give at least two days, and better some months."
         )
-    sites, notices = bench.own_sites(), []
-    if not bench.truth:
+    sites, notices = study_input.own_sites(), []
+    if not study_input.truth:
         try:
-            sites += bench.held_out_sites()
+            sites += study_input.held_out_sites()
         except InputError as error:  # the residual needs no held-out homes
             notices.append(Notice("no_pv_error", f"The PV error is not measured. {error}"))
 
-    rows = bench.run(sites, [(method, window) for window in grid], _work)
+    rows = study_input.run(sites, [(method, window) for window in grid], _work)
     own = rows[~rows["held_out"]].dropna(subset=["residual_percent"])
     if own.empty:
-        raise nothing_scored(bench)
+        raise nothing_scored(study_input)
     keys = ["level", "window_hours"]
     table = averaged(own, keys[1:], ["residual_percent"])
     if not notices:
-        errors = averaged(scored(rows, bench), keys[1:], ["pv_mape_percent"])
+        errors = averaged(scored(rows, study_input), keys[1:], ["pv_mape_percent"])
         table = table.merge(errors.drop(columns="groups"), how="left", on=keys)
-    draw = partial(_draw, table, method, bench.basis)
-    finding = _finding(table, method, bench.basis)
-    return Study("window", table, finding, bench.notices(sites) + notices, draw)
+    draw = partial(_draw, table, method, study_input.basis)
+    finding = _finding(table, method, study_input.basis)
+    return Study("window", table, finding, study_input.notices(sites) + notices, draw)
 
 
-def _work(scene: Scene, trial: tuple[str, float]) -> Rows:
-    method = scene.method(method=trial[0], window_hours=trial[1])
-    rows = scene.scores(method, scene.library(method))
+def _work(site_job: SiteJob, trial: tuple[str, float]) -> StudyRows:
+    method = site_job.method(method=trial[0], window_hours=trial[1])
+    rows = site_job.scores(method, site_job.library(method))
     return [row | {"window_hours": trial[1]} for row in rows]
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from btm_spark.core.arrays import Floats, Ints
 from btm_spark.core.clock import Clock
-from btm_spark.studies.simulation.sky import Sky, drift
+from btm_spark.studies.simulation.sky import RegionWeather, drift
 
 # How busy a working day's morning, daytime and evening are.
 _ROUTINES = (
@@ -37,7 +37,7 @@ def _calendar(clock: Clock) -> _Calendar:
     )
 
 
-def demand_kw(random: np.random.Generator, clock: Clock, sky: Sky) -> Floats:
+def demand_kw(random: np.random.Generator, clock: Clock, sky: RegionWeather) -> Floats:
     calendar = _calendar(clock)
     size = random.lognormal(0, 0.35)
     at_home = _days_at_home(random, clock.days)
@@ -87,7 +87,7 @@ def _appliances(
     return _bursts(clock, slots + random.random(runs), hours, random.uniform(0.8, 3.2, runs))
 
 
-def _climate(random: np.random.Generator, sky: Sky, activity: Floats) -> Floats:
+def _climate(random: np.random.Generator, sky: RegionWeather, activity: Floats) -> Floats:
     # Most homes burn gas, and need only a fan to move the heat.
     heating_kw_per_c = random.uniform(0.04, 0.13) if random.random() < 0.3 else 0.008
     cooling_kw_per_c = random.uniform(0.08, 0.25) if random.random() < 0.7 else 0.01

@@ -8,7 +8,7 @@ from btm_spark.core.arrays import Floats, Ints
 from btm_spark.studies.simulation.household import demand_kw
 from btm_spark.studies.simulation.network import Network
 from btm_spark.studies.simulation.rooftop import battery_kw, pv_per_kw
-from btm_spark.studies.simulation.sky import build_sky
+from btm_spark.studies.simulation.sky import region_weather
 from btm_spark.studies.simulation.utility import Stream, Utility, random_stream
 
 _OUTAGE_DAYS = (1.0, 5.0)
@@ -23,7 +23,7 @@ class Recorded(NamedTuple):
 
 
 def record(utility: Utility, network: Network, meter: int) -> Recorded:
-    sky = build_sky(utility, int(network.region[meter]))
+    sky = region_weather(utility, int(network.region[meter]))
     load = demand_kw(random_stream(utility, Stream.DEMAND, meter), utility.clock, sky)
     generation = np.zeros(len(load))
     if network.capacity_kw[meter] > 0:

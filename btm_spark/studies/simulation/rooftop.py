@@ -6,13 +6,15 @@ The model differs from the `physical` baseline's on purpose, so that no method i
 import numpy as np
 
 from btm_spark.core.arrays import Floats, compiled
-from btm_spark.studies.simulation.sky import Sky
+from btm_spark.studies.simulation.sky import RegionWeather
 
 _GROUND_ALBEDO = 0.2
 _BATTERY_ONE_WAY_EFFICIENCY = 0.95
 
 
-def pv_per_kw(random: np.random.Generator, sky: Sky, place_km: Floats, latitude: float) -> Floats:
+def pv_per_kw(
+    random: np.random.Generator, sky: RegionWeather, place_km: Floats, latitude: float
+) -> Floats:
     """AC kW per kW of DC nameplate, in every slot."""
     equator = np.pi if latitude >= 0 else 0.0
     beam, ghi = sky.light_at(place_km)
@@ -46,7 +48,7 @@ def _roof_faces(random: np.random.Generator) -> list[tuple[float, float]]:
     return [(share, turn - np.pi / 2), (1 - share, turn + np.pi / 2)]
 
 
-def _unshaded(random: np.random.Generator, sky: Sky, equator: float) -> Floats:
+def _unshaded(random: np.random.Generator, sky: RegionWeather, equator: float) -> Floats:
     """The share of direct light that gets past a tree or a neighbour's roof."""
     bearing = equator + random.uniform(-1.8, 1.8)
     height = np.radians(random.uniform(5, 25))

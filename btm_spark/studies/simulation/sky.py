@@ -19,7 +19,7 @@ _STATION_KM = np.array([7.5, 7.5])
 
 
 @dataclass(frozen=True)
-class Sky:
+class RegionWeather:
     """One region's weather. The fields after `lit` cover only those slots, when the sun is up."""
 
     air_c: Floats
@@ -57,7 +57,7 @@ def drift(random: np.random.Generator, size: int, memory_steps: float) -> Floats
 
 
 @lru_cache(maxsize=2)
-def build_sky(utility: Utility, region: int) -> Sky:
+def region_weather(utility: Utility, region: int) -> RegionWeather:
     clock = utility.clock
     shared = random_stream(utility, Stream.WEATHER)
     own = random_stream(utility, Stream.REGION, region)
@@ -74,7 +74,7 @@ def build_sky(utility: Utility, region: int) -> Sky:
     # Meinel's clear sky, with haze that comes and goes.
     haze = 0.72 + 0.015 * wander(shared, 48)[lit]
     beam = 1353 * haze ** ((1 / (sun[2] + 0.025)) ** 0.678)
-    return Sky(
+    return RegionWeather(
         air_c=air_c,
         felt_c=_lagged(air_c, 2.5, clock),
         wind_m_s=2.8 * np.exp(0.45 * wander(shared, 10)),
@@ -90,7 +90,7 @@ def build_sky(utility: Utility, region: int) -> Sky:
 
 def weather_table(utility: Utility) -> pd.DataFrame:
     """What one weather station records, in the middle of the first region."""
-    sky = build_sky(utility, 0)
+    sky = region_weather(utility, 0)
     ghi = np.zeros(utility.clock.size)
     ghi[sky.lit] = sky.light_at(_STATION_KM)[1]
     columns = (utility.clock.timestamps, ghi.round(1), sky.air_c.round(1), sky.wind_m_s.round(1))

@@ -8,7 +8,7 @@ from scipy.ndimage import gaussian_filter1d
 from btm_spark.core.clock import Clock
 from btm_spark.core.gaps import fill_gaps
 from btm_spark.methods import plus
-from btm_spark.methods.records import RegionSample, Section, SectionEstimate, Series, Sky
+from btm_spark.methods.records import MeterSeries, RegionSample, Section, SectionEstimate, Sky
 
 FIRST_DAY = 19_800  # in March
 HIDDEN, PLAIN = 6, 6
@@ -84,10 +84,10 @@ def sample_of(world):
     listed = np.char.startswith(world.ids, "pv")
     ids, systems = np.array(world.ids), [f"system{i}" for i in range(len(world.generation))]
     return RegionSample(
-        Series(systems, world.generation),
-        Series(systems, np.full(world.generation.shape, np.nan)),
-        Series(ids[~listed].tolist(), world.net[~listed]),
-        Series(ids[listed].tolist(), world.net[listed]),
+        MeterSeries(systems, world.generation),
+        MeterSeries(systems, np.full(world.generation.shape, np.nan)),
+        MeterSeries(ids[~listed].tolist(), world.net[~listed]),
+        MeterSeries(ids[listed].tolist(), world.net[listed]),
     )
 
 

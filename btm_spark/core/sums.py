@@ -1,0 +1,34 @@
+"""Adding records field by field, so that a new field needs no code of its own to be added up."""
+
+from collections.abc import Sequence
+from dataclasses import fields, is_dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+Additive = TypeVar("Additive")
+
+
+def total(parts: Sequence[Additive]) -> Additive:
+    """The sum of numbers, arrays or lists; of dicts, by key; of dataclasses, by field.
+
+    None counts as nothing. Arrays are summed as floats, and no part is changed.
+    """
+    present: list[Any] = [part for part in parts if part is not None]
+    if not present:
+        return parts[0]
+    first = present[0]
+    result: Any
+    if isinstance(first, np.ndarray):
+        result = first.astype(np.float64, copy=len(present) > 1)
+        for array in present[1:]:
+            result += array
+    elif isinstance(first, dict):
+        keys = dict.fromkeys(key for part in present for key in part)
+        result = type(first)({key: total([part.get(key) for part in present]) for key in keys})
+    elif is_dataclass(first) and not isinstance(first, type):
+        names = (field.name for field in fields(first))
+        result = type(first)(**{n: total([getattr(part, n) for part in present]) for n in names})
+    else:
+        result = sum(present[1:], first)
+    return result

@@ -1,0 +1,81 @@
+"""`rgvp-plus` behind the methods' interface."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from btm_spark.core.arrays import Bools, Floats
+from btm_spark.core.span import Span
+from btm_spark.core.state import State
+from btm_spark.methods import plus
+from btm_spark.methods.base import Method
+from btm_spark.methods.records import (
+    Exemplars,
+    GroupEstimate,
+    HiddenSums,
+    RegionSample,
+    Section,
+    SectionEstimate,
+    Sky,
+    SolarClusters,
+)
+
+# A metered system that reports this share of its peak in the dark is stuck, not noisy.
+_NIGHT_NOISE = 0.05
+# Filled readings are no evidence of a change, but a large group is never complete.
+_MOSTLY_REPORTING = 0.9
+
+
+class RgvpPlus(Method):
+    name = "rgvp-plus"
+    finds_changes = learns_from_net = relearns_open_runs = True
+
+    def learn_sky(
+        self, sample: RegionSample, span: Span, state: State, clusters: SolarClusters | None
+    ) -> Sky:
+        settings = self.config.library
+        return plus.learn_sky(
+            sample, span.clock, span.checkpoint, state, settings.solar_exemplars, settings.seed
+        )
+
+    def metered_pv(self, generation: Floats, net: Floats, sky: Sky) -> Floats:
+        """As measured, except where a faulty generation meter breaks the physics."""
+        pv = np.maximum(-generation if generation.sum() < 0 else generation, 0.0)
+        daylight = ~(sky.solar <= 0).all(axis=0) if len(sky.solar) else np.ones(len(pv), dtype=bool)
+        pv[~daylight & (pv > _NIGHT_NOISE * pv.max())] = 0.0
+        return np.where(daylight, np.fmax(pv, -net), pv)
+
+    def shows_pv(self, section: Section, sky: Sky, span: Span, state: State) -> Bools:
+        clock, ids = span.clock, section.meter_ids
+        onset = plus.screen(section.net, section.observed, ids, sky, clock, span.checkpoint, state)
+        return onset < clock.size
+
+    def estimate_section(
+        self, section: Section, exemplars: Exemplars, span: Span, state: State
+    ) -> SectionEstimate:
+        return plus.estimate_section(
+            section, exemplars.demand, exemplars.sky, span.clock, span.checkpoint, state
+        )
+
+    def estimate_group(
+        self, sums: HiddenSums, exemplars: Exemplars, span: Span, state: State, in_section: bool
+    ) -> GroupEstimate:
+        """The sum, with its interval; and the changes that no one section could see."""
+        summed = sums.estimate
+        assert summed is not None
+        low, high = plus.interval(summed.pv, summed.uncertainty)
+        estimate = super().estimate_group(sums, exemplars, span, state, in_section)
+        if in_section:
+            return replace(estimate, low=low, high=high)
+        changes, state = plus.detect_changes(
+            sums.net,
+            sums.reporting >= _MOSTLY_REPORTING * sums.reporting.max(),
+            summed.pv,
+            summed.capacity,
+            exemplars.demand,
+            exemplars.sky,
+            span.clock,
+            span.checkpoint,
+            state,
+        )
+        return replace(estimate, low=low, high=high, changes=changes, state=state)

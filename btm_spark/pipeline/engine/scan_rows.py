@@ -1,0 +1,48 @@
+"""The rows that a scan meets, from any runner. `spark.scan_frame` makes the same in SQL."""
+
+from enum import IntEnum
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+REQUIRED_COLUMNS = ("meter_id", "timestamp", "kwh")
+OPTIONAL_COLUMNS = ("channel", "interval_minutes")
+
+_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+
+
+class ChannelCode(IntEnum):
+    """A row's channel, or why it is of no use. A row with no value is a gap, not a fault."""
+
+    NET = 0
+    GENERATION = 1
+    NO_VALUE = -1
+    UNUSABLE = -2
+
+
+def scan_columns(rows: pa.RecordBatch) -> pa.RecordBatch:
+    """Canonical rows as `meter_id`, `seconds`, `channel` (a code) and `kwh`.
+
+    If they state their intervals, also as `length`: in seconds, and 0 where a row does not.
+    """
+    ids, instants = rows["meter_id"].cast(pa.string()), rows["timestamp"]
+    ticks = instants.cast(pa.int64()).fill_null(0).to_numpy()
+    kwh = rows["kwh"].cast(pa.float64()).to_numpy(zero_copy_only=False)
+    channel = np.full(len(rows), ChannelCode.NET, dtype=np.int8)
+    if "channel" in rows.schema.names:
+        names = rows["channel"].cast(pa.string()).fill_null("net")
+        channel[_mask(pc.not_equal(names, "net"))] = ChannelCode.UNUSABLE
+        channel[_mask(pc.equal(names, "generation"))] = ChannelCode.GENERATION
+    channel[~np.isfinite(kwh)] = ChannelCode.NO_VALUE
+    channel[_mask(pc.or_(ids.is_null(), instants.is_null()))] = ChannelCode.UNUSABLE
+    seconds = ticks // _PER_SECOND[instants.type.unit]
+    columns = {"meter_id": ids, "seconds": seconds, "channel": channel, "kwh": kwh}
+    if "interval_minutes" in rows.schema.names:
+        minutes = rows["interval_minutes"].cast(pa.int64()).fill_null(0).to_numpy()
+        columns["length"] = 60 * np.maximum(minutes, 0)
+    return pa.record_batch(list(columns.values()), list(columns))
+
+
+def _mask(flags: pa.Array) -> np.ndarray:
+    return flags.to_numpy(zero_copy_only=False)

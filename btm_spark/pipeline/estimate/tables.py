@@ -1,0 +1,50 @@
+"""Every stage's parcels as the output tables."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Literal
+
+import pyarrow as pa
+
+from btm_spark.core.clock import Clock
+from btm_spark.pipeline.engine.parcels import LazyTable, Parcels, Tag
+from btm_spark.pipeline.estimate.series import estimate_rows, trace_rows
+from btm_spark.pipeline.estimate.stage import (
+    OPEN_CAPACITY,
+    OPEN_SERIES,
+    SETTLED_CAPACITY,
+    SETTLED_SERIES,
+)
+from btm_spark.pipeline.tables.schemas import SCHEMAS, WHOLE
+
+_TASKS_PER_SMALL_FILE = 16
+
+Days = Literal["all", "settled", "open"]
+
+
+@dataclass(frozen=True)
+class OutputTables:
+    series: Parcels
+    small: Parcels
+    clock: Clock
+
+    @classmethod
+    def of(cls, results: Parcels, others: Parcels, tasks: int, clock: Clock) -> "OutputTables":
+        # Taken out once, so that each small table does not read through all the series again.
+        small = results.union(others).tagged(*WHOLE, SETTLED_CAPACITY, OPEN_CAPACITY)
+        return cls(results, small.gathered(1 + tasks // _TASKS_PER_SMALL_FILE).keep(), clock)
+
+    def table(self, name: str, days: Days = "all") -> LazyTable:
+        def chosen(settled: Tag[Any], still_open: Tag[Any]) -> list[Tag[Any]]:
+            return {"all": [settled, still_open], "settled": [settled], "open": [still_open]}[days]
+
+        if lay_out := {"estimates": estimate_rows, "trace": trace_rows}.get(name):
+            parcels = self.series.tagged(*chosen(SETTLED_SERIES, OPEN_SERIES))
+            return LazyTable(parcels, partial(lay_out, self.clock), SCHEMAS[name])
+        tags = chosen(SETTLED_CAPACITY, OPEN_CAPACITY) if name == "capacity" else [Tag(name)]
+        return LazyTable(self.small.tagged(*tags), _as_it_is, SCHEMAS[name])
+
+
+def _as_it_is(batch: pa.RecordBatch) -> Iterable[pa.RecordBatch]:
+    return [batch]

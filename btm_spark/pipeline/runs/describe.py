@@ -1,0 +1,49 @@
+"""A job's record."""
+
+from collections import defaultdict
+from dataclasses import asdict
+from datetime import UTC, datetime
+from uuid import uuid4
+
+from btm_spark.ingest import Ingested
+from btm_spark.pipeline.engine.progress import Stages
+from btm_spark.pipeline.job import JobOutput
+from btm_spark.pipeline.prepare.notices import input_counts
+from btm_spark.pipeline.tables.record import Record, new_record, recorded
+from btm_spark.pipeline.tables.schemas import table_names
+
+
+def describe(
+    output: JobOutput, ingested: Ingested | None, stages: Stages, spark_version: str | None
+) -> Record:
+    prepared, span = output.prepared, output.prepared.span
+    step = span.clock.interval_minutes * 60
+    groups: dict[str, dict[str, int]] = defaultdict(dict)
+    for (level, status), count in sorted(output.statuses.items()):
+        groups[level][status] = count
+    file_rows = {"file_rows": asdict(ingested.counts)} if ingested and ingested.counts else {}
+    return new_record(
+        spark_version,
+        run_id=uuid4().hex,
+        updates=0,
+        written_at=datetime.now(UTC).isoformat(timespec="seconds"),
+        period={
+            "start": _instant(span.start_seconds + span.reported.start * step),
+            "end": _instant(span.start_seconds + span.reported.stop * step),
+            "settled_until": _instant(span.checkpoint_seconds),
+            "checkpoint_day": span.checkpoint_day,
+            "end_day": span.clock.end_day,
+            "has_settled_days": span.saves_states,
+        },
+        tables=table_names(output.config.trace),
+        settings=output.config.model_dump(mode="json", exclude_none=True),
+        detected=[asdict(found) for found in ingested.detected] if ingested else [],
+        counts={**file_rows, **input_counts(prepared), "groups": dict(groups)},
+        feeder_losses={name: asdict(each) for name, each in prepared.feeder_losses.items()},
+        warnings=recorded([*(ingested.notices if ingested else []), *output.notices]),
+        timings_seconds=stages.seconds,
+    )
+
+
+def _instant(seconds: int) -> str:
+    return datetime.fromtimestamp(seconds, UTC).isoformat()

@@ -1,0 +1,46 @@
+"""Tables declared as dataclasses: each field is a column, and its annotation gives the Arrow type.
+
+An instance holds one row, or with arrays in its fields, many.
+"""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import Annotated, Any, get_type_hints
+
+import pyarrow as pa
+
+INSTANT = pa.timestamp("us", tz="UTC")
+
+Text = Annotated[Any, pa.string()]
+Real = Annotated[Any, pa.float64()]
+Count = Annotated[Any, pa.int64()]
+Instant = Annotated[Any, INSTANT]  # microseconds since the epoch
+Date = Annotated[Any, pa.date32()]  # a day number
+Bytes = Annotated[Any, pa.binary()]
+Texts = Annotated[Any, pa.list_(pa.string())]
+Reals = Annotated[Any, pa.list_(pa.float64())]
+
+
+@cache
+def schema_of(table: type) -> pa.Schema:
+    hints = get_type_hints(table, include_extras=True)
+    return pa.schema([(name, hint.__metadata__[0]) for name, hint in hints.items()])
+
+
+def batch_of_columns(columns: Any) -> pa.RecordBatch:
+    """NaN becomes null: what is unknown is never a number."""
+    schema = schema_of(columns.__class__)
+    return _batch([getattr(columns, name) for name in schema.names], schema)
+
+
+def batch_of_rows(table: type, rows: Sequence[object]) -> pa.RecordBatch:
+    schema = schema_of(table)
+    return _batch([[getattr(row, name) for row in rows] for name in schema.names], schema)
+
+
+def _batch(columns: list[Any], schema: pa.Schema) -> pa.RecordBatch:
+    arrays = [
+        column if isinstance(column, pa.Array) else pa.array(column, kind, from_pandas=True)
+        for column, kind in zip(columns, schema.types, strict=True)
+    ]
+    return pa.RecordBatch.from_arrays(arrays, schema=schema)
