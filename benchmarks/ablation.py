@@ -12,7 +12,7 @@ import numpy as np
 from cases import Case, cases_in
 from robustness import errors, keep_systems, print_header, print_row
 
-from btm_spark.core.plus import daylight, demand, game, meter, section
+from btm_spark.core.plus import demand, game, meter, roofs, section
 
 add_losses, library_of = game.add_losses, meter.Library.of
 
@@ -39,8 +39,8 @@ PARTS = {
     "The demand floor": [(meter, "_FLOOR_WEIGHT", 0.0)],
     "The clouds": [(game, "add_losses", floor_losses_only)],
     "The game (equal weights)": [(game, "_EVEN_PULL", 1e7)],
-    "Made-up orientations": [(daylight, "_LEAN", 0.0)],
-    "The blurred expert": [(daylight, "_BLUR_HOURS", 1e-6)],
+    "Made-up orientations": [(roofs, "_LEAN", 0.0)],
+    "The blurred expert": [(roofs, "_BLUR_HOURS", 1e-6)],
     "Demand exemplars": [(meter.Library, "of", library_without_demand)],
     "Weights on readings": [(demand, "_precision", equal_precision)],
     "The long memory (4 days)": [(game, "_MEMORY_DAYS", 4.0), (game, "_ROUND_DAYS", 2)],

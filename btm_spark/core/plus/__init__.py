@@ -2,6 +2,10 @@
 
 Every function takes a `checkpoint`, a day index into its clock, and returns its state as of the
 start of that day. A later call continues from that state with a clock that starts on that day.
+A state that is not what such a call left raises `StateError`.
+
+Equation numbers are those of docs/rgvp-plus-model.md. A constant's comment says what it is for. Its
+value is empirical, one of the defaults chosen on the measured cases, unless the comment derives it.
 """
 
 from btm_spark.core.plus.changes import detect_changes

@@ -11,7 +11,14 @@ from btm_spark.core.plus.daylight import daylight, describe
 from btm_spark.core.plus.memory import Memory
 from btm_spark.core.plus.meter import Library, Meter
 
-_MOST_TRIALS = 10
+_COVERAGE = 0.9
+_MOST_TRIALS = 10  # each is a whole fit, on the driver
+_LEAST_TRIAL_HOURS = 50  # of daylight, to place a 90th percentile
+_NARROWEST, _WIDEST = 0.25, 4  # so that one odd system cannot set the width
+_DAYLIGHT = 0.01  # of a system's peak; coverage is counted above it
+_BRIGHT = 0.1  # of the peak; above it, standby power hardly distorts a system's scale
+_LEAST_NET_SHARE = 0.5  # of the slots, for a system's own net channel to serve
+_COMMON_SIZE = 0.5  # systems commonly meet about half of a home's energy
 # A few trials are a poor guide, so a width of 1 counts as this many more. It takes more to narrow
 # the interval than to widen it, since metered systems may be alike where the hidden ones are not.
 _PRIOR_TRIALS_TO_WIDEN = 4
@@ -21,7 +28,7 @@ _PRIOR_TRIALS_TO_NARROW = 7
 def interval_width(
     sample: RegionSample, used: Bools, shares: Floats, systems: Floats, labels: Ints, clock: Clock
 ) -> float:
-    """The factor on the interval that makes it cover 90% of the held-out systems' daylight.
+    """The factor on the interval that covers 90% of the held-out systems' daylight (eq. 21).
 
     `shares` are the `used` systems as measured, and `systems` the same with their gaps filled.
     """
@@ -36,29 +43,28 @@ def interval_width(
         solar = centres(others, np.unique(np.delete(labels, row), return_inverse=True)[1])
         learned = describe(others, solar, clock, Memory(0))
         misses = _misses(*trial, Sky(solar, [], learned=learned), clock)
-        if len(misses) * clock.interval_hours >= 50:
-            widths.append(np.clip(np.quantile(misses, 0.9), 0.25, 4))
+        if len(misses) * clock.interval_hours >= _LEAST_TRIAL_HOURS:
+            widths.append(np.clip(np.quantile(misses, _COVERAGE), _NARROWEST, _WIDEST))
     excess = sum(widths) - len(widths)
     prior = _PRIOR_TRIALS_TO_WIDEN if excess > 0 else _PRIOR_TRIALS_TO_NARROW
     return float(1 + excess / (len(widths) + prior))
 
 
 def _hide(sample: RegionSample, row: int, share: Floats) -> tuple[Floats, Floats] | None:
-    """Net demand and PV. A system without a net channel is put on a home without PV."""
+    """Net demand and PV, in kW. A system without a net channel is put on a home without PV."""
     kw, net = sample.generation.kw[row], sample.generation_net.kw[row]
-    trusted = share > 0.1
+    trusted = share > _BRIGHT
     if not trusted.any():
         return None
     pv = share * np.median(np.abs(kw[trusted]) / share[trusted])
-    if np.isfinite(net).mean() > 0.5:
+    if np.isfinite(net).mean() > _LEAST_NET_SHARE:
         return np.where(np.isfinite(pv), net, np.nan), pv
     if not len(sample.no_pv.kw):
         return None
     home = sample.no_pv.kw[row % len(sample.no_pv.kw)]
     if not np.nansum(home) > 0:
         return None
-    # Sized as systems commonly are, to meet about half of the home's energy.
-    pv = share * 0.5 * np.nanmean(home) / np.nanmean(share)
+    pv = share * _COMMON_SIZE * np.nanmean(home) / np.nanmean(share)
     return home - pv, pv
 
 
@@ -70,5 +76,5 @@ def _misses(net: Floats, pv: Floats, sky: Sky, clock: Clock) -> Floats:
     meter.first_look()
     estimate = meter.estimate(())
     reach = uncertainty.interval(estimate.pv, estimate.uncertainty)[1] - estimate.pv
-    counted = observed & (pv > 0.01 * np.nanmax(pv)) & (reach > 0)
+    counted = observed & (pv > _DAYLIGHT * np.nanmax(pv)) & (reach > 0)
     return np.abs(estimate.pv - pv)[counted] / reach[counted]

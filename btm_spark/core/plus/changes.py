@@ -8,18 +8,30 @@ from btm_spark.core.arrays import Bools, Floats
 from btm_spark.core.clock import Clock
 from btm_spark.core.model import Change, Sky
 from btm_spark.core.plus.daylight import Daylight, daylight
+from btm_spark.core.plus.guards import NEAR_UNDERFLOW, SMALL, TINY
 from btm_spark.core.plus.memory import Memory
 from btm_spark.core.plus.steps import HISTORY_DAYS, Step, find_steps
 from btm_spark.core.state import State
 
 # The rows of a record, which add up over meters. Its days are `HISTORY_DAYS`, then the clock's.
 NET, PV, SCALE, SEEN, CAPACITY = range(5)
-_LEAST_STEP = 0.1
+
+_DIM = 0.25  # of the day's highest usual sun; the hours below it show demand without much PV
+_LEAST_SEEN = 0.6  # of a day's midday readings, or it is mostly filled
+_LEAST_SCATTER = 0.1  # against 2 on a usual day, so that no calm day outweighs the rest
+_SPARE_SHARE = 0.05  # of the highest capacity: while nothing works, it shows what would be produced
 # The season moves many roofs' yield against many exemplars' by about this share in a month. One
 # roof's moves twice as much again, on either side of the comparison.
 _DRIFT = 0.018
-_METERS_IN_A_FEEDER = 20  # or more
-_NO_STEP = -(10**6)
+_ONE_ROOF_DRIFT = 2**2  # that, as a variance
+_METERS_IN_A_FEEDER = 20  # or more, by when their own drift hardly counts
+
+# A step is reported if the fitted capacity moved by this share of itself, and of the step's size.
+_LEAST_STEP = 0.1
+_LEAST_BORNE_OUT = 0.4
+_BEFORE_DAYS = 14  # whose median is the capacity before a step
+
+_NO_STEP = -(10**6)  # in a state, a day number before any reading
 
 
 def detect_changes(
@@ -35,14 +47,14 @@ def detect_changes(
 ) -> tuple[list[Change], State]:
     """Changes in a sum of sections, from its hidden-PV meters' net and their estimates.
 
-    `observed` says which slots were measured, or what share of each.
+    Power is in kW, and the test is eqs. 22 to 26. `observed` says which slots were measured, or
+    what share of each.
     """
     if not len(sky.solar):
         return [], {}
     light, memory = daylight(sky, clock), Memory(checkpoint, state)
     watch = Watch.over(demand, light, clock, memory)
-    # While nothing works, the exemplars show what would be produced.
-    spare = 0.05 * capacity.max() + 1e-12 * np.abs(np.nan_to_num(net)).mean()
+    spare = _SPARE_SHARE * capacity.max() + TINY * np.abs(np.nan_to_num(net)).mean()
     shaped = np.nan_to_num(pv).reshape(light.mean.shape) + spare * light.mean
     record = watch.record(np.nan_to_num(net), observed, shaped, capacity + spare, memory)
     record[CAPACITY, HISTORY_DAYS:] = capacity
@@ -66,13 +78,15 @@ class Watch:
     @classmethod
     def over(cls, demand: Floats, light: Daylight, clock: Clock, memory: Memory) -> "Watch":
         usual = light.usual
-        midday = usual / (usual.sum(axis=1, keepdims=True) + 1e-12)
-        dim = usual <= np.maximum(0.25 * usual.max(axis=1), usual.min(axis=1))[:, None]
+        midday = usual / (usual.sum(axis=1, keepdims=True) + TINY)
+        dim = usual <= np.maximum(_DIM * usual.max(axis=1), usual.min(axis=1))[:, None]
         contrast = midday - dim / dim.sum(axis=1, keepdims=True)
         # A small cluster is a noisy guide to the weather's effect on demand.
-        roughness = (np.diff(demand) ** 2).mean(axis=1) + 1e-9 * (demand**2).mean(axis=1) + 1e-300
+        roughness = (
+            (np.diff(demand) ** 2).mean(axis=1) + SMALL * (demand**2).mean(axis=1) + NEAR_UNDERFLOW
+        )
         trust = np.abs(demand.mean(axis=1)) / roughness
-        trust /= trust @ np.abs(demand).mean(axis=1) + 1e-300
+        trust /= trust @ np.abs(demand).mean(axis=1) + NEAR_UNDERFLOW
         trust = memory.left["trust"] = memory.recall("trust", trust)
         common = (trust @ demand).reshape(usual.shape)
         today = [contrast * common, midday * np.abs(common), midday * np.sqrt(light.spread)]
@@ -98,16 +112,19 @@ class Watch:
     def steps(self, record: Floats, meters: int, state: State) -> list[Step]:
         """Steps detected within the clock. `state` is the group's from `steps_state`."""
         demand, level, spread = self.weather
-        valid = record[SEEN] > 0.6 * record[SCALE]
+        valid = record[SEEN] > _LEAST_SEEN * record[SCALE]
         if not valid.any():
             return []
         # Half of the scatter is put down to the roofs and half to demand.
-        level, spread = (each[valid] / (each[valid].mean() + 1e-12) for each in (level, spread))
+        level, spread = (each[valid] / (each[valid].mean() + TINY) for each in (level, spread))
         daily = np.zeros((4, len(valid)))
         net, pv, scale = record[:SEEN, valid]
-        daily[:, valid] = net, pv / scale, demand[valid], 1 / (level**2 + spread**2 + 0.1)
+        weight = 1 / (level**2 + spread**2 + _LEAST_SCATTER)
+        daily[:, valid] = net, pv / scale, demand[valid], weight
         first_day = self.clock.first_day
-        drift = _DRIFT * (1 + 4 / meters + 4 / self.light.systems) ** 0.5
+        drift = (
+            _DRIFT * (1 + _ONE_ROOF_DRIFT / meters + _ONE_ROOF_DRIFT / self.light.systems) ** 0.5
+        )
         return find_steps(daily, drift, first_day - HISTORY_DAYS, first_day, _earlier_steps(state))
 
     def steps_state(self, steps: list[Step], state: State) -> State:
@@ -120,7 +137,7 @@ class Watch:
     def confirmed(
         self, steps: list[Step], record: Floats, transformer_id: str | None
     ) -> list[Change]:
-        """The steps that the estimate bears out.
+        """The steps that the estimate bears out (eq. 26).
 
         A holiday also lowers midday net demand, but the capacity that is fitted afresh after the
         step, from the clouds and the floor, is then what it was before.
@@ -129,14 +146,14 @@ class Watch:
         offset = HISTORY_DAYS - self.clock.first_day
         for step in steps:
             start, stop = step.start + offset, step.detected + offset + 1
-            earlier = record[CAPACITY, max(start - 14, 0) : start]
+            earlier = record[CAPACITY, max(start - _BEFORE_DAYS, 0) : start]
             earlier = earlier[np.isfinite(earlier)]
             if not len(earlier):
                 continue
             before = float(np.median(earlier))
             after = float(np.median(record[CAPACITY, max(start, HISTORY_DAYS) : stop]))
             moved = (after - before) * np.sign(step.size)
-            if moved > max(_LEAST_STEP * max(before, after), 0.4 * abs(step.size)):
+            if moved > max(_LEAST_STEP * max(before, after), _LEAST_BORNE_OUT * abs(step.size)):
                 kind = "capacity_rise" if step.size > 0 else "capacity_drop"
                 changes.append(
                     Change(kind, step.start, step.detected, before, after, transformer_id)

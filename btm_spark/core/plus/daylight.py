@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from btm_spark.core.arrays import Bools, Floats, Ints
 from btm_spark.core.clock import Clock
 from btm_spark.core.model import Sky
+from btm_spark.core.plus import roofs
 from btm_spark.core.plus.memory import Memory
 from btm_spark.core.state import State
 
@@ -16,15 +17,20 @@ Experts = NDArray[np.float32]
 
 # Cloud is what departs from the mean of about a week either side, at the same time of day.
 PASSING_DAYS = 7.0
-_SEASON_DAYS = 15.0
-_TWILIGHT = 0.01  # of the exemplars' peak
-_BLUR_HOURS = 2.0
-_LEAN = 1.0  # how far the made-up roofs depart from the metered ones
+TWILIGHT = 0.01  # of the exemplars' peak; a time of day that is usually below it is night
+_LEAST_NIGHT = 0.15  # of a day: under the midnight sun, the darkest hours stand in for the night
+# A mean of a high power, raised a little, is close to the clear days' and needs no location.
+_CLEAR_POWER, _CLEAR_GAIN, _CLEAR_DAYS = 4, 1.15, 10.0
+_LEAST_CLEAR = 1e-3  # of the peak, so that clearness falls to 0 at dusk
+_SKIES_KEPT = 4  # unpacked; a task seldom moves among more regions
 
 
 @dataclass(frozen=True)
 class Daylight:
-    """Arrays are (days, slots of the day) unless stated, and are 0 where the sky is unknown."""
+    """Arrays are (days, slots of the day) unless stated, and are 0 where the sky is unknown.
+
+    Power is in units of the exemplars' peak.
+    """
 
     mean: Floats  # of the exemplars
     usual: Floats  # its running mean by time of day
@@ -49,25 +55,25 @@ def describe(systems: Floats, solar: Floats, clock: Clock, memory: Memory) -> St
     shape = (clock.days, clock.slots_per_day)
     known = np.isfinite(solar[0]).reshape(shape).astype(np.float64)
     mean = np.nan_to_num(solar.mean(axis=0)).reshape(shape)
-    usual = memory.mean("usual", mean, known, _SEASON_DAYS)
-    # A fourth-power mean is close to the clear days', and needs no location.
-    clear = 1.15 * memory.mean("clear", mean**4, known, 10.0) ** 0.25
-    clearness = np.minimum(mean / (clear + 1e-3), 1)
-    spread = _spread(np.nan_to_num(systems), known, clear, clearness, memory)
+    usual = memory.mean("usual", mean, known, roofs.SEASON_DAYS)
+    powers = memory.mean("clear", mean**_CLEAR_POWER, known, _CLEAR_DAYS)
+    clear = _CLEAR_GAIN * powers ** (1 / _CLEAR_POWER)
+    clearness = np.minimum(mean / (clear + _LEAST_CLEAR), 1)
+    spread = roofs.spread(np.nan_to_num(systems), known, clear, clearness, memory)
     learned = {"usual": usual.ravel(), "clearness": clearness.ravel(), "spread": spread.ravel()}
     learned |= {
         "systems": np.array([len(systems)]),
         "width": np.ones(1),
         "roof_kw": np.full(1, np.inf),
     }
-    experts = _experts(solar, usual, clearness)
+    experts = roofs.solar_experts(solar, usual, clearness)
     learned["passing"] = memory.recall("passing", np.zeros((2, len(experts) * shape[1])))
     passing(experts, known, memory)
     return learned
 
 
 def passing(series: Floats, known: Floats, memory: Memory) -> Floats:
-    """Each row of `series`, (rows, slots), less its running mean by time of day."""
+    """Each row of `series`, (rows, slots), less its running mean by time of day (eq. 1)."""
     rows, (days, slots) = len(series), known.shape
     by_day = series.reshape(rows, days, slots).transpose(1, 0, 2).reshape(days, rows * slots)
     mean = memory.mean("passing", by_day, np.tile(known, rows), PASSING_DAYS)
@@ -83,7 +89,7 @@ def daylight(sky: Sky, clock: Clock) -> Daylight:
         if seen is sky and seen_clock == clock:
             return light
     light = _unpack(sky, clock)
-    _latest[:] = [(sky, clock, light), *_latest[:3]]
+    _latest[:] = [(sky, clock, light), *_latest[: _SKIES_KEPT - 1]]
     return light
 
 
@@ -94,19 +100,18 @@ def _unpack(sky: Sky, clock: Clock) -> Daylight:
     )
     known = np.isfinite(sky.solar[0]).reshape(shape)
     mean = np.nan_to_num(sky.solar.mean(axis=0)).reshape(shape)
-    experts = _experts(sky.solar, usual, clearness)
+    experts = roofs.solar_experts(sky.solar, usual, clearness)
     cloud = passing(experts, known.astype(np.float64), Memory(0, sky.learned))
     lit = np.flatnonzero(mean > 0)
-    # Under the midnight sun, the darkest hours stand in for the night.
-    night = usual <= np.maximum(np.quantile(usual, 0.15, axis=1, keepdims=True), _TWILIGHT)
+    night = usual <= np.maximum(np.quantile(usual, _LEAST_NIGHT, axis=1, keepdims=True), TWILIGHT)
     hour = clock.slots_in(1)
-    sunny = (usual > _TWILIGHT) | (mean > 0)
+    sunny = (usual > TWILIGHT) | (mean > 0)
     possible = sunny | np.roll(sunny, hour, axis=1) | np.roll(sunny, -hour, axis=1)
     return Daylight(
         mean=mean,
         usual=usual,
         spread=spread * known,
-        lean=np.hypot(experts[-3] - mean.ravel(), experts[-2] - mean.ravel()).reshape(shape),
+        lean=roofs.lean(experts, mean),
         known=known,
         night=night,
         possible=possible,
@@ -120,53 +125,3 @@ def _unpack(sky: Sky, clock: Clock) -> Daylight:
         systems=float(sky.learned["systems"][0]),
         roof_kw=float(sky.learned["roof_kw"][0]),
     )
-
-
-def _experts(solar: Floats, usual: Floats, clearness: Floats) -> Floats:
-    """The exemplars, then made-up roofs: far off, east, west, and with a wide or a narrow day.
-
-    A few metered roofs seldom span a region's orientations. Only direct sun has a direction, so
-    the made-up roofs depart from the mean in proportion to the sky's clearness.
-    """
-    solar = np.nan_to_num(solar)
-    mean = solar.mean(axis=0)
-    direct = _LEAN * mean * clearness.ravel()
-    from_noon = _from_noon(usual).ravel()
-    west = direct * np.tanh(from_noon / 1.5)
-    wide = direct * np.minimum(0.3 * (from_noon**2 - 0.7), 0.8)
-    blurred = _blur(mean.reshape(usual.shape), usual).ravel()
-    return np.vstack([solar, blurred, mean - west, mean + west, mean + wide, mean - wide])
-
-
-def _blur(mean: Floats, usual: Floats) -> Floats:
-    """The mean with its clouds spread over a few hours, as a roof some way off would meet them."""
-    slots = usual.shape[1]
-    apart = np.abs(np.arange(slots)[:, None] - np.arange(slots))
-    kernel = np.exp(-np.minimum(apart, slots - apart) * 24 / slots / _BLUR_HOURS)
-    return usual * (mean @ kernel) / (usual @ kernel + 1e-9)
-
-
-def _from_noon(usual: Floats) -> Floats:
-    """Each slot's distance from the middle of the solar day, in that day's standard deviations."""
-    turn = np.exp(2j * np.pi * np.arange(usual.shape[1]) / usual.shape[1])
-    share = usual / (usual.sum(axis=1, keepdims=True) + 1e-12)
-    angle = np.angle(turn * np.conj(share @ turn)[:, None])
-    return angle / np.sqrt((share * angle**2).sum(axis=1, keepdims=True) + 1e-6)
-
-
-def _spread(
-    systems: Floats, known: Floats, clear: Floats, clearness: Floats, memory: Memory
-) -> Floats:
-    """How far one roof strays from the rest, beyond what its orientation explains."""
-    count, shape = len(systems), known.shape
-    mean = systems.mean(axis=0).reshape(shape)
-    usual = memory.mean("systems", mean, known, _SEASON_DAYS) + 1e-9
-    squares = np.zeros(shape)
-    for row, system in enumerate(systems.reshape(count, *shape)):
-        own = memory.mean(f"system{row}", system, known, _SEASON_DAYS)
-        squares += (system - mean * own / usual) ** 2
-    flat = np.pad(squares.ravel(), 1, mode="edge")
-    squares = np.convolve(flat, [0.25, 0.5, 0.25], "valid").reshape(shape)
-    # Roofs differ most under broken cloud. That counts as one more system, so one is enough.
-    expected = clear**2 * (0.02**2 + 0.08 * clearness * (1 - clearness))
-    return (squares + expected) / count + (0.03 * mean) ** 2 + 1e-5

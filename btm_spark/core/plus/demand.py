@@ -9,6 +9,7 @@ import numpy as np
 
 from btm_spark.core.arrays import Bools, Floats, compiled
 from btm_spark.core.plus.daylight import PASSING_DAYS, Daylight
+from btm_spark.core.plus.guards import SLIGHT
 from btm_spark.core.plus.memory import Memory
 
 # Residuals are Student's t with this many degrees of freedom. `_density` is written for 3.
@@ -16,8 +17,23 @@ _TAILS = 3.0
 # The share of daylight hours in which demand is taken to rest on its floor.
 _RESTING = 0.25
 _LEAST_VARIANCE = 0.02**2  # or a vacant home's weeks would outweigh all the others
-_FLOOR_DAYS = 10.0
-_SCATTER_DAYS = 30.0
+_SCATTER_DAYS = 30.0  # a scatter takes more days to learn than a level
+_SIDES = 2  # only about half of the readings depart each way
+
+_FLOOR_DAYS = 10.0  # the base load moves with the weather
+_FLOOR_QUANTILE = 0.2  # of a night's readings: low, but clear of a stray one
+_FLOOR_TOP_QUANTILE = 0.35  # its distance from the floor shows how sharp the floor is
+# The base load by day is not quite the night's: by this share of it, and by this much at least.
+_FLOOR_DOUBT = 0.1
+_LEAST_FLOOR_DOUBT = 0.01
+# On PV's variance, or the floor's loss would chase the hours when this roof alone had the sun.
+_LOCAL_SUN = 2
+_BELOW_FLOOR = 0.1  # a reading below the floor is discounted this much less than one above
+
+# The correction rests on a rough density, so it removes only this share of the variance that it
+# should, and is itself in doubt by this share of its square.
+_CORRECTION_TRUST = 0.5
+_CORRECTION_DOUBT = 0.25
 
 
 @dataclass(frozen=True)
@@ -39,20 +55,21 @@ class Habit:
 
 
 def night_floor(net: Floats, observed: Bools, light: Daylight, memory: Memory) -> Floor:
+    """The floor of `net`, (days, slots of the day), and its variance (eq. 8)."""
     dark = observed & light.night
     ranked = np.sort(np.where(dark, net, np.inf), axis=1)
     count = dark.sum(axis=1, keepdims=True)
     seen = (count > 1).astype(np.float64)
     low, higher = (
         np.where(seen, np.take_along_axis(ranked, (share * count).astype(int), axis=1), 0)
-        for share in (0.2, 0.35)
+        for share in (_FLOOR_QUANTILE, _FLOOR_TOP_QUANTILE)
     )
     rough = memory.mean("rough_floor", low, seen, _FLOOR_DAYS)
-    scatter = memory.mean("floor_scatter", np.abs(low - rough), seen, _SCATTER_DAYS) + 1e-6
+    scatter = memory.mean("floor_scatter", np.abs(low - rough), seen, _SCATTER_DAYS) + SLIGHT
     calm = seen / (1 + (np.maximum(low - rough, 0) / scatter) ** 2)  # a busy night is no floor
     level = memory.mean("floor", low, calm, _FLOOR_DAYS)
     width = memory.mean("floor_width", np.abs(higher - level), seen, _SCATTER_DAYS)
-    return Floor(level, (width + 0.1 * np.abs(level) + 0.01) ** 2)
+    return Floor(level, (width + _FLOOR_DOUBT * np.abs(level) + _LEAST_FLOOR_DOUBT) ** 2)
 
 
 def learn_habit(
@@ -63,10 +80,13 @@ def learn_habit(
     memory: Memory,
     scatter_of: Habit | None = None,
 ) -> Habit:
-    """One reweighting step towards the mode of `excess`, the demand above the floor.
+    """One reweighting step towards the mode of `excess`, the demand above the floor (eqs. 9, 10).
 
     Appliances only add to demand, so readings scatter further above the mode than below it. With a
     scale for each side, the quiet hours, in which PV shows most clearly, get the most weight.
+
+    For the weights, see Lange, Little and Taylor, Robust Statistical Modeling Using the t
+    Distribution, JASA 84 (1989).
     """
     usual = memory.mean("habit", excess, weights, PASSING_DAYS)
     residual = excess - usual
@@ -81,16 +101,16 @@ def learn_habit(
 
 
 def _variance(mean_departure: Floats) -> Floats:
-    """In place: one side's variance, from the mean over all readings of the departure that way."""
+    """In place: one side's variance (eq. 9), from all readings' mean departure that way."""
     mean_departure *= mean_departure
-    mean_departure *= 2
+    mean_departure *= _SIDES
     mean_departure += _LEAST_VARIANCE
     return mean_departure
 
 
 @compiled
 def _density(residual: float, below: float, above: float) -> float:
-    """A two-piece t density, up to a constant, with a variance for each side."""
+    """A two-piece t density, up to a constant, with a variance for each side (eq. 17)."""
     kernel = 1 / (1 + residual**2 / (_TAILS * (above if residual > 0 else below)))
     return 2 * kernel**2 / (np.sqrt(below) + np.sqrt(above))
 
@@ -99,6 +119,7 @@ def _density(residual: float, below: float, above: float) -> float:
 def _precision(
     residual: Floats, below: Floats, above: Floats, pv_variance: Floats, seen: Floats
 ) -> Floats:
+    """Each reading's weight (eq. 10)."""
     weights = np.empty(residual.shape)
     for day in range(residual.shape[0]):
         for slot in range(residual.shape[1]):
@@ -116,14 +137,13 @@ def floor_weights(
     floor_variance: Floats,
     seen: Floats,
 ) -> Floats:
-    """Readings well above the floor say nothing about it; those below it say much."""
+    """The w′ of eq. 12. Readings well above the floor say nothing of it; those below say much."""
     weights = np.empty(excess.shape)
     for day in range(excess.shape[0]):
         for slot in range(excess.shape[1]):
-            # Doubled, or the fit would chase the hours when this roof alone had the sun.
-            variance = floor_variance[day, 0] + 2 * pv_variance[day, slot]
+            variance = floor_variance[day, 0] + _LOCAL_SUN * pv_variance[day, slot]
             height = excess[day, slot] + pv[day, slot]
-            squared = height**2 * (1.0 if height > 0 else 0.1)
+            squared = height**2 * (1.0 if height > 0 else _BELOW_FLOOR)
             weights[day, slot] = seen[day, slot] * variance / (variance + squared) ** 2
     return weights
 
@@ -141,8 +161,10 @@ def correct(
 ) -> tuple[Floats, Floats]:
     """Give PV its share of each residual, which is large when roofs disagree and demand is calm.
 
-    The shift is PV's variance times the slope of the log density (Tweedie's formula), for demand
-    that either follows its habit or rests on its floor. Also gives the variance that remains.
+    The shift (eq. 17) is PV's variance times about the slope of the log density, for demand that
+    either follows its habit or rests on its floor. Also gives the variance that remains.
+
+    After Efron, Tweedie's Formula and Selection Bias, JASA 106 (2011).
     """
     corrected, variance = np.empty(pv.shape), np.empty(pv.shape)
     for day in range(pv.shape[0]):
@@ -158,5 +180,6 @@ def correct(
             resting /= rest + max(height, 0.0) ** 2 / _TAILS
             shift = -share * (busy * residual + resting * height)
             corrected[day, slot] = pv[day, slot] + shift
-            variance[day, slot] = noise * (1 - 0.5 * share * (busy + resting)) + 0.25 * shift**2
+            remaining = 1 - _CORRECTION_TRUST * share * (busy + resting)
+            variance[day, slot] = noise * remaining + _CORRECTION_DOUBT * shift**2
     return corrected, variance

@@ -4,6 +4,8 @@ Each round adds its squared error, a quadratic in the experts' coefficients, to 
 forgets. The mixture played in a round is the one with the least regret on that memory (follow the
 regularised leader). The solar coefficients sum to the separator's β and the demand ones to its α,
 so one non-negative solve gives both the weights and the scales, in any unit of power.
+
+For the rule, see Shalev-Shwartz, Online Learning and Online Convex Optimization (2012).
 """
 
 from dataclasses import dataclass
@@ -13,15 +15,17 @@ import numpy as np
 
 from btm_spark.core.arrays import Floats, Ints, compiled
 from btm_spark.core.plus.daylight import Experts
+from btm_spark.core.plus.guards import SLIGHT
 from btm_spark.core.plus.linear import minimise_non_negative
 from btm_spark.core.plus.memory import Memory
 
-_ROUND_DAYS = 21
-_MEMORY_DAYS = 45.0
+_ROUND_DAYS = 21  # each costs a solve, and the mixture moves only with the season
+_MEMORY_DAYS = 45.0  # long enough to average demand out, short enough to follow the season
 # What crosses a restart: about a day's evidence, which only matters until there is more.
 _KEPT_AT_RESTART = 0.02
 # The pull towards equal weights on the exemplars, as a precision.
 _EVEN_PULL = 10.0
+_LEAST_PULLED_CAPACITY = 0.05  # the pull is over capacity², and must stay finite without PV
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,7 @@ class Rounds:
 
 @lru_cache(maxsize=32)
 def plan_rounds(days: int, checkpoint: int, restarts: tuple[int, ...]) -> Rounds:
+    """The rounds, and the λ of eq. 13. `checkpoint` and `restarts` are day indices."""
     edges = np.array(sorted({*range(0, days, _ROUND_DAYS), checkpoint, days, *restarts}))
     restart = np.zeros(len(edges), dtype=bool)
     restart[np.searchsorted(edges, restarts)] = True
@@ -51,7 +56,7 @@ def plan_rounds(days: int, checkpoint: int, restarts: tuple[int, ...]) -> Rounds
 
 
 def play(losses: Floats, rounds: Rounds, previous: Floats, even: Floats, memory: Memory) -> Floats:
-    """Each round's coefficients, solar experts first, starting the search from `previous`.
+    """Each round's coefficients (eq. 13), solar experts first, searching from `previous`.
 
     `losses` is (rounds, n + 1, n): each round's Gram matrix, and below it the moment vector.
     `even` holds the solar experts' weights when nothing is known.
@@ -113,7 +118,7 @@ def shift(losses: Floats, origin: Floats) -> None:
 
 @compiled
 def mix(experts: Experts, coefficients: Floats, first_lit: Ints) -> Floats:
-    """The experts, (experts, lit), summed with each day's coefficients."""
+    """The experts, (experts, lit), summed with each day's coefficients: the G of eq. 7."""
     total = np.zeros(experts.shape[1])
     for i in range(len(experts)):
         expert = experts[i]
@@ -129,7 +134,7 @@ def mix(experts: Experts, coefficients: Floats, first_lit: Ints) -> Floats:
 def _remember(
     losses: Floats, fade: Floats, kept: Floats, inherited: Floats, last: int
 ) -> tuple[Floats, Floats]:
-    """Each round's loss plus the faded ones either side, and the memory at edge `last`."""
+    """Each round's loss plus the faded ones either side (eq. 13), and the memory at edge `last`."""
     rounds, size = losses.shape
     remembered, left = np.empty((rounds, size)), inherited.copy()
     past, future = inherited.copy(), np.zeros(size)
@@ -148,7 +153,7 @@ def _remember(
 
 @compiled
 def _lead(losses: Floats, pull: Floats, coefficients: Floats) -> None:
-    """Minimise each loss plus `pull`, a penalty on the solar weights, in place."""
+    """Minimise each loss plus `pull`, a penalty on the solar weights (eq. 13), in place."""
     size = coefficients.shape[1]
     for turn in range(len(losses)):
         loss, capacity = losses[turn], 0.0
@@ -156,11 +161,11 @@ def _lead(losses: Floats, pull: Floats, coefficients: Floats) -> None:
             capacity += coefficients[turn, i]
         for i in range(len(pull)):
             for j in range(i + 1):
-                loss[i, j] += pull[i, j] / max(capacity, 0.05) ** 2
+                loss[i, j] += pull[i, j] / max(capacity, _LEAST_PULLED_CAPACITY) ** 2
         for i in range(size):
             # With no evidence at all, a coefficient stays as it was.
-            loss[i, i] += 1e-6
-            loss[size, i] += 1e-6 * coefficients[turn, i]
+            loss[i, i] += SLIGHT
+            loss[size, i] += SLIGHT * coefficients[turn, i]
             for j in range(i):
                 loss[j, i] = loss[i, j]
             if turn:  # the last round's experts are the quickest place to start from

@@ -3,6 +3,10 @@
 import numpy as np
 
 from btm_spark.core.arrays import Floats, Ints, compiled
+from btm_spark.core.plus.guards import SMALL
+
+_LEAST_PIVOT = 1e-100  # for a column of zeros; dividing by it must not overflow
+_MOST_MOVES = 4  # for each unknown, so that rounding cannot make the search cycle for ever
 
 
 @compiled
@@ -16,7 +20,7 @@ def factorise(matrix: Floats, used: Ints, lower: Floats) -> None:
             if j < i:
                 lower[i, j] = value / lower[j, j]
             else:  # the floor keeps duplicate and empty columns solvable
-                lower[i, i] = np.sqrt(max(value, 1e-9 * matrix[used[i], used[i]], 1e-100))
+                lower[i, i] = np.sqrt(max(value, SMALL * matrix[used[i], used[i]], _LEAST_PIVOT))
 
 
 @compiled
@@ -36,11 +40,14 @@ def substitute(lower: Floats, target: Floats, used: Ints, solution: Floats) -> N
 
 @compiled
 def minimise_non_negative(matrix: Floats, target: Floats, x: Floats) -> None:
-    """Move `x` ≥ 0 to the minimum of x'Ax/2 − b'x over x ≥ 0 (Lawson and Hanson's active set)."""
+    """Move `x` ≥ 0 to the minimum of x'Ax/2 − b'x over x ≥ 0.
+
+    The active-set method of Lawson and Hanson, Solving Least Squares Problems (1974), chapter 23.
+    """
     size = len(x)
     lower, trial, used = np.empty((size, size)), np.empty(size), np.empty(size, np.int64)
     entering = -1
-    for _ in range(4 * size):
+    for _ in range(_MOST_MOVES * size):
         count = 0
         for i in range(size):
             if x[i] > 0 or i == entering:
@@ -62,7 +69,7 @@ def minimise_non_negative(matrix: Floats, target: Floats, x: Floats) -> None:
 @compiled
 def _most_regretted(matrix: Floats, target: Floats, x: Floats) -> int:
     """The unused entry that would lower the loss most, by gradient² over curvature, or -1."""
-    best, most = -1, 1e-9
+    best, most = -1, SMALL
     for i in range(len(x)):
         if x[i] == 0:
             gradient = target[i]

@@ -3,7 +3,11 @@
 import numpy as np
 
 from btm_spark.core.arrays import Floats, compiled
+from btm_spark.core.plus.guards import NEAR_UNDERFLOW
 from btm_spark.core.state import State
+
+# Arrays up to this size stay in double precision: they hold units and day numbers, and cost little.
+_MOST_EXACT = 16
 
 
 class Memory:
@@ -23,10 +27,12 @@ class Memory:
 
     def compact(self) -> State:
         """What is left, with the larger arrays in single precision."""
-        return {k: v.astype(np.float32) if v.size > 16 else v for k, v in self.left.items()}
+        return {
+            k: v.astype(np.float32) if v.size > _MOST_EXACT else v for k, v in self.left.items()
+        }
 
     def mean(self, name: str, values: Floats, weights: Floats, days: float) -> Floats:
-        """Each column's weighted mean around each day, of arrays shaped (days, columns).
+        """Each column's weighted mean around each day (eq. 1), of arrays shaped (days, columns).
 
         A day's weight falls by e for every `days` of distance, back through the inherited days and
         forward as far as there are readings. Without any weight the mean is 0.
@@ -87,7 +93,7 @@ def _mean(
         for column in range(columns):
             at, near, near_weight = first + column, later[column], later_weight[column]
             total[at + columns] = (total[at + columns] + near) / (
-                weight[at + columns] + near_weight + 1e-300
+                weight[at + columns] + near_weight + NEAR_UNDERFLOW
             )
             later[column] = (near + value[at] * given[at]) * decay
             later_weight[column] = (near_weight + given[at]) * decay

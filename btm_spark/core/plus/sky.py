@@ -16,7 +16,8 @@ from btm_spark.core.state import State
 
 # Up to this many systems are each an expert. The game's cost grows with the square.
 _MOST_EXPERTS = 16
-_CLUSTERS = 12
+_CLUSTERS = 12  # for more systems than that
+_LARGE_ROOF_QUANTILE = 0.9  # of the metered peaks; a larger hidden system counts as several roofs
 
 
 def learn_sky(
@@ -27,8 +28,9 @@ def learn_sky(
     solar_exemplars: int | None = None,
     seed: int = 0,
 ) -> Sky:
-    """The exemplars, from metered PV if any of it works and otherwise from exports.
+    """The exemplars, from metered PV if any of it works and otherwise from exports (eqs. 2 to 6).
 
+    The sample is in kW, and each exemplar peaks near 1.
     With a state they keep their members, order and scale.
     """
     if state and state["from_exports"][0]:
@@ -56,7 +58,7 @@ def _from_metered(
     learned = describe(systems, solar, clock, memory)
 
     ids = np.array(generation.meter_ids, dtype=str)
-    learned["roof_kw"] = np.quantile(memory.left["scales_kw"][used, 1], [0.9])
+    learned["roof_kw"] = np.quantile(memory.left["scales_kw"][used, 1], [_LARGE_ROOF_QUANTILE])
     learned["width"] = (
         state["width"]
         if state

@@ -1,7 +1,10 @@
 """A sequential test for a step in capacity, on one number a day.
 
-The days before a candidate start fit: midday net = a + α × midday demand − β × sun. The days from
+The days before a candidate start fit: midday net = c₀ + α × midday demand − β × sun. The days from
 it on then measure a change in β, against that fit's own scatter and uncertainty.
+
+A window-limited generalised likelihood ratio test; see Basseville and Nikiforov, Detection of Abrupt
+Changes (1993).
 """
 
 from dataclasses import dataclass
@@ -11,15 +14,20 @@ import numpy as np
 from btm_spark.core.arrays import Floats, compiled
 from btm_spark.core.plus.linear import factorise, substitute
 
-BASELINE_DAYS = 56
-LONGEST_WAIT_DAYS = 21
+BASELINE_DAYS = 56  # whole weeks, and short enough to lie within a season
+LONGEST_WAIT_DAYS = 21  # after which the baseline is stale
 HISTORY_DAYS = BASELINE_DAYS + LONGEST_WAIT_DAYS
-_LEAST_BASELINE_DAYS = 14
-_LEAST_DAYS = 4
-_REFIT_DAYS = 4
+_LEAST_BASELINE_DAYS = 14  # to fit three terms and a scatter
+_LEAST_DAYS = 4  # longer than a long weekend
+_REFIT_DAYS = 4  # saves time, since a day more hardly moves the baseline
 _HINDSIGHT_DAYS = 7  # after the alarm, to date the start
-_THRESHOLD = 4.5  # standard errors
+_THRESHOLD = 4.5  # standard errors; high, since every start is tried on every group
 _MOST_A_DAY = 5.0  # standard errors; with `_LEAST_DAYS`, no single day can raise an alarm
+_OUTLIER = 3  # scatters, at which a baseline day's weight is halved
+# Under clear skies the sun is too steady to tell β from c₀. This ridge then takes c₀ to be small.
+_INTERCEPT_RIDGE = 1.001
+_DEVIATION_PER_ABSOLUTE = 1.25  # √(π/2): a normal's standard deviation over its mean absolute one
+_FITTED_TERMS = 3  # c₀, α and β, which each take a degree of freedom
 
 # The rows of `daily`. A day with no evidence has a weight of 0.
 NET, SUN, DEMAND, WEIGHT = range(4)
@@ -37,7 +45,7 @@ class Step:
 def find_steps(
     daily: Floats, drift: float, first_day: int, from_day: int, earlier: list[Step]
 ) -> list[Step]:
-    """The steps after `earlier` that are detected on `from_day` or later.
+    """The steps after `earlier` that are detected on `from_day` or later (eqs. 23 to 25).
 
     `daily` is (4, days), and starts on `first_day`. `drift` is the share by which β may move with
     the season alone.
@@ -84,7 +92,7 @@ def _next_step(
 
 @compiled
 def _residual(daily: Floats, day: int, fit: Floats) -> float:
-    """Positive when there was more PV than the baseline expects."""
+    """The e of eq. 23: positive when there was more PV than the baseline expects."""
     return fit[0] + fit[1] * daily[DEMAND, day] - fit[2] * daily[SUN, day] - daily[NET, day]
 
 
@@ -92,19 +100,19 @@ def _residual(daily: Floats, day: int, fit: Floats) -> float:
 def _fit_baseline(
     daily: Floats, older: int, last: int, stop: int, fit: Floats, lower: Floats
 ) -> float:
-    """Fit a, α, β and the last step, robustly. Gives the scatter, or 0 for too few days."""
+    """Fit c₀, α, β and the last step (eq. 23), robustly. Gives the scatter, or 0 for too few days."""
     first = max(stop - BASELINE_DAYS, older if stop - last < 2 * _LEAST_BASELINE_DAYS else last)
     gram, used = np.empty((5, 4)), np.arange(4)  # its last row is the moment vector
     rows, weights = np.empty((5, BASELINE_DAYS)), np.empty(BASELINE_DAYS)
     scatter = 0.0
-    for _ in range(2):
+    for _ in range(2):  # plainly, then with outliers discounted
         count = 0
         for day in range(first, stop):
             weight, before = daily[WEIGHT, day], daily[SUN, day] * (day < last)
             count += weight > 0
             if scatter > 0:
                 residual = _residual(daily, day, fit) + fit[3] * before
-                weight /= 1 + weight * (residual / (3 * scatter)) ** 2
+                weight /= 1 + weight * (residual / (_OUTLIER * scatter)) ** 2
             row = (1.0, daily[DEMAND, day], -daily[SUN, day], before, daily[NET, day])
             for i in range(5):
                 rows[i, day - first] = row[i]
@@ -117,15 +125,14 @@ def _fit_baseline(
                 gram[i, j] = total
         if count < _LEAST_BASELINE_DAYS:
             return 0.0
-        # Under clear skies the sun is too steady to tell β from a. Then a is taken to be small.
-        gram[0, 0] *= 1.001
+        gram[0, 0] *= _INTERCEPT_RIDGE
         factorise(gram, used, lower)
         substitute(lower, gram[4], used, fit)
         scatter = 0.0
         for day in range(first, stop):
             residual = _residual(daily, day, fit) + fit[3] * daily[SUN, day] * (day < last)
             scatter += abs(residual) * np.sqrt(daily[WEIGHT, day])
-        scatter *= 1.25 / (count - 3)
+        scatter *= _DEVIATION_PER_ABSOLUTE / (count - _FITTED_TERMS)
     return scatter
 
 
@@ -140,6 +147,7 @@ def _first_alarm(
     scatter: float,
     drift: float,
 ) -> tuple[int, float]:
+    """The first day on which a step at `start` passes eq. 24, or -1; and the step's size."""
     total = information = sun = demand = 0.0
     count = 0
     for day in range(start, stop):
@@ -168,7 +176,7 @@ def _first_alarm(
 
 @compiled
 def _date(daily: Floats, first: int, alarm: int, sign: float, fit: Floats) -> tuple[int, float]:
-    """The likeliest start and size of a step of the given sign that lasts until the alarm."""
+    """The likeliest start and size (eq. 25) of a step of this sign that lasts until the alarm."""
     best, best_start, best_size = -1.0, first, 0.0
     for start in range(first, alarm + 1):
         total = information = 0.0

@@ -12,14 +12,15 @@ _ORIENTATION = 0.2  # of the made-up roofs' departure from the mean
 _YIELD = 0.085  # of capacity in full sun, and relatively more in low sun, for shade
 # What is left of the energy's error however many systems are metered.
 _BIAS = 0.02
-_NORMAL_95 = 1.645
+_NORMAL_95 = 1.645  # the normal distribution's 95th percentile, which leaves 5% on each side
 
 
 def terms(
     pv: Floats, cloud: Floats, capacity: Floats, alone: Floats, unit_kw: float, light: Daylight
 ) -> Floats:
-    """One meter's terms in kW, (TERMS, slots), from (days, slots of the day) or (days, 1) arrays.
+    """One meter's terms (eq. 19) in kW² and kW, (TERMS, slots).
 
+    The arrays are (days, slots of the day) or (days, 1), with power in units of `unit_kw`.
     `cloud` is the variance that passing cloud leaves in `pv`. `alone` is 1 for a single roof, and
     less for a system that is as large as several.
     """
@@ -53,6 +54,6 @@ def _terms(
 
 
 def interval(pv: Floats, uncertainty: Floats) -> tuple[Floats, Floats]:
-    """The 90% interval of a group's PV, from the sums of its meters' estimates and terms."""
+    """The 90% interval of a group's PV in kW (eq. 20), from the sums of its meters' PV and terms."""
     reach = _NORMAL_95 * np.sqrt(uncertainty[0] + uncertainty[1] ** 2)
     return np.maximum(pv - reach, 0), pv + reach

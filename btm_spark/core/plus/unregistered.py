@@ -1,21 +1,28 @@
-"""Finding PV behind meters that are listed as having none."""
+"""Finding PV behind meters that are listed as having none.
+
+For the CUSUM, see Page, Continuous Inspection Schemes, Biometrika 41 (1954).
+"""
 
 import numpy as np
 
 from btm_spark.core.arrays import Bools, Floats, Ints, compiled
 from btm_spark.core.clock import Clock
 from btm_spark.core.model import Sky
-from btm_spark.core.plus.daylight import daylight
+from btm_spark.core.plus.daylight import TWILIGHT, daylight
 from btm_spark.core.state import State
 
-_EXPORT_DAYS = 3
-_EXPORTS_LAPSE_DAYS = 30
-_LEAST_EXPORT = 0.05  # of the day's mean |net|
+_EXPORT_DAYS = 3  # one or two may be glitches
+_EXPORTS_LAPSE_DAYS = 30  # so that rare glitches do not add up
+_LEAST_EXPORT = 0.05  # of the day's mean |net|; less may be rounding
+# Of the export by day. A meter that is wired backwards, or has a generator, exports in the dark too.
+_MOST_NIGHT_EXPORT = 0.1
 # PV that never exports still mirrors the clouds. Each day of broken cloud adds its correlation,
 # less an allowance, to a CUSUM.
 _BROKEN_CLOUD = 0.1  # the root mean square of the hourly second difference, in peaks
-_ALLOWANCE = 0.3
-_ALARM = 5.0
+_ALLOWANCE = 0.3  # above what chance gives on average, so that the sum falls without PV
+_ALARM = 5.0  # takes eight days at least, even of perfect correlation
+_SUN_UP = 0.05  # of the peak; clouds hardly show in a lower sun
+_LEAST_HOURS = 6  # of readings in a day, for a correlation to mean anything
 # Lighting mirrors the clouds as well, but weakly. PV's capacity is at least this share of demand.
 _LEAST_CAPACITY = 0.3
 
@@ -109,7 +116,7 @@ def _broken_cloud(sun: Floats, usual: Floats, known: Bools, hour: int) -> Floats
         for slot in range(hour, sun.shape[1] - hour):
             early, late = slot - hour, slot + hour
             if (
-                usual[day, slot] > 0.05
+                usual[day, slot] > _SUN_UP
                 and known[day, early]
                 and known[day, slot]
                 and known[day, late]
@@ -118,7 +125,7 @@ def _broken_cloud(sun: Floats, usual: Floats, known: Bools, hour: int) -> Floats
                 cloud[day, slot] -= usual[day, early] + usual[day, late] - 2 * usual[day, slot]
                 squares += cloud[day, slot] ** 2
                 count += 1
-        if count < 6 * hour or squares < count * _BROKEN_CLOUD**2:
+        if count < _LEAST_HOURS * hour or squares < count * _BROKEN_CLOUD**2:
             cloud[day, :] = 0.0
     return cloud
 
@@ -127,13 +134,13 @@ def _broken_cloud(sun: Floats, usual: Floats, known: Bools, hour: int) -> Floats
 def _evidence(
     net: Floats, observed: Bools, usual: Floats, cloud: Floats, hour: int
 ) -> tuple[bool, float]:
-    """Whether a day's export was the sun's, and what its correlation with cloud adds."""
+    """Whether a day's export was the sun's, and what its correlation with cloud adds (eq. 27)."""
     size = by_day = by_night = product = cloud_squares = squares = 0.0
     count = 0
     for slot in range(len(net)):
         size += abs(net[slot]) / len(net)
         if observed[slot] and net[slot] < 0:
-            if usual[slot] > 0.01:
+            if usual[slot] > TWILIGHT:
                 by_day = max(by_day, -net[slot])
             else:
                 by_night = max(by_night, -net[slot])
@@ -143,9 +150,8 @@ def _evidence(
             cloud_squares += cloud[slot] ** 2
             squares += bend**2
             count += 1
-    # A meter that is wired backwards, or has a generator, exports in the dark too.
-    exported = by_day > _LEAST_EXPORT * size and by_night < 0.1 * by_day
-    if count < 6 * hour:
+    exported = by_day > _LEAST_EXPORT * size and by_night < _MOST_NIGHT_EXPORT * by_day
+    if count < _LEAST_HOURS * hour:
         return exported, 0.0
     correlation = product / np.sqrt(cloud_squares * squares) if squares > 0 else 0.0
     if product < _LEAST_CAPACITY * size * cloud_squares:
@@ -155,6 +161,7 @@ def _evidence(
 
 @compiled
 def _weigh(case: Floats, day: int, exported: bool, mirrored: float) -> None:
+    """Add a day's evidence to a case (eq. 27), and close it if that is enough."""
     if case[_SCORE] == 0:
         case[_SCORE_START] = day
     case[_SCORE] = max(case[_SCORE] + mirrored, 0.0)
