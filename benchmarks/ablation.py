@@ -12,9 +12,10 @@ import numpy as np
 from cases import Case, cases_in
 from robustness import errors, keep_systems, print_header, print_row
 
-from btm_spark.core.plus import demand, game, meter, roofs, section
+from btm_spark.core.plus import demand, game, losses, roofs, section
+from btm_spark.core.plus.experts import SectionExperts
 
-add_losses, library_of = game.add_losses, meter.Library.of
+add_losses, experts_of = game.add_losses, SectionExperts.of
 
 
 def floor_losses_only(experts, *rest):
@@ -22,8 +23,8 @@ def floor_losses_only(experts, *rest):
         add_losses(experts, *rest)
 
 
-def library_without_demand(light, exemplars, memory):
-    return library_of(light, 0 * exemplars, memory)
+def experts_without_demand(light, exemplars, memory):
+    return experts_of(light, 0 * exemplars, memory)
 
 
 def equal_precision(residual, below, above, pv_variance, seen):
@@ -36,15 +37,15 @@ def uncorrected(excess, pv, pv_variance, *rest):
 
 PARTS = {
     "Nothing": [],
-    "The demand floor": [(meter, "_FLOOR_WEIGHT", 0.0)],
+    "The demand floor": [(losses, "_FLOOR_WEIGHT", 0.0)],
     "The clouds": [(game, "add_losses", floor_losses_only)],
     "The game (equal weights)": [(game, "_EVEN_PULL", 1e7)],
     "Made-up orientations": [(roofs, "_LEAN", 0.0)],
     "The blurred expert": [(roofs, "_BLUR_HOURS", 1e-6)],
-    "Demand exemplars": [(meter.Library, "of", library_without_demand)],
+    "Demand exemplars": [(SectionExperts, "of", experts_without_demand)],
     "Weights on readings": [(demand, "_precision", equal_precision)],
     "The long memory (4 days)": [(game, "_MEMORY_DAYS", 4.0), (game, "_ROUND_DAYS", 2)],
-    "Restarts at steps": [(section, "_restarts", lambda *_: ())],
+    "Restarts at steps": [(section, "restart_days", lambda *_: ())],
     "PV's share of the residual": [(demand, "correct", uncorrected)],
 }
 

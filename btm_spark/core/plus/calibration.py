@@ -1,5 +1,7 @@
 """Setting the interval's width by hiding metered systems and estimating them from the rest."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from btm_spark.core.arrays import Bools, Floats, Ints
@@ -8,8 +10,9 @@ from btm_spark.core.clustering import centres
 from btm_spark.core.model import RegionSample, Sky
 from btm_spark.core.plus import uncertainty
 from btm_spark.core.plus.daylight import daylight, describe
+from btm_spark.core.plus.experts import SectionExperts
 from btm_spark.core.plus.memory import Memory
-from btm_spark.core.plus.meter import Library, Meter
+from btm_spark.core.plus.meter import MeterFitter
 
 _COVERAGE = 0.9
 _MOST_TRIALS = 10  # each is a whole fit, on the driver
@@ -23,6 +26,14 @@ _COMMON_SIZE = 0.5  # systems commonly meet about half of a home's energy
 # the interval than to widen it, since metered systems may be alike where the hidden ones are not.
 _PRIOR_TRIALS_TO_WIDEN = 4
 _PRIOR_TRIALS_TO_NARROW = 7
+
+
+@dataclass(frozen=True)
+class _HeldOut:
+    """A metered system, made to look like a hidden one. Series are (slots,), in kW."""
+
+    net: Floats
+    pv: Floats
 
 
 def interval_width(
@@ -42,7 +53,7 @@ def interval_width(
         others = np.delete(systems, row, axis=0)
         solar = centres(others, np.unique(np.delete(labels, row), return_inverse=True)[1])
         learned = describe(others, solar, clock, Memory(0))
-        misses = _misses(*trial, Sky(solar, [], learned=learned), clock)
+        misses = _misses(trial, Sky(solar, [], learned=learned), clock)
         if len(misses) * clock.interval_hours >= _LEAST_TRIAL_HOURS:
             widths.append(np.clip(np.quantile(misses, _COVERAGE), _NARROWEST, _WIDEST))
     excess = sum(widths) - len(widths)
@@ -50,29 +61,29 @@ def interval_width(
     return float(1 + excess / (len(widths) + prior))
 
 
-def _hide(sample: RegionSample, row: int, share: Floats) -> tuple[Floats, Floats] | None:
-    """Net demand and PV, in kW. A system without a net channel is put on a home without PV."""
+def _hide(sample: RegionSample, row: int, share: Floats) -> _HeldOut | None:
+    """A system without a net channel is put on a home without PV."""
     kw, net = sample.generation.kw[row], sample.generation_net.kw[row]
     trusted = share > _BRIGHT
     if not trusted.any():
         return None
     pv = share * np.median(np.abs(kw[trusted]) / share[trusted])
     if np.isfinite(net).mean() > _LEAST_NET_SHARE:
-        return np.where(np.isfinite(pv), net, np.nan), pv
+        return _HeldOut(np.where(np.isfinite(pv), net, np.nan), pv)
     if not len(sample.no_pv.kw):
         return None
     home = sample.no_pv.kw[row % len(sample.no_pv.kw)]
     if not np.nansum(home) > 0:
         return None
     pv = share * _COMMON_SIZE * np.nanmean(home) / np.nanmean(share)
-    return home - pv, pv
+    return _HeldOut(home - pv, pv)
 
 
-def _misses(net: Floats, pv: Floats, sky: Sky, clock: Clock) -> Floats:
+def _misses(trial: _HeldOut, sky: Sky, clock: Clock) -> Floats:
     """Each daylight error, as a multiple of the interval's reach."""
-    observed = np.isfinite(net)
-    library = Library.of(daylight(sky, clock), np.empty((0, clock.size)), Memory(0))
-    meter = Meter(np.nan_to_num(net), observed, 0, library, Memory(0))
+    net, pv, observed = trial.net, trial.pv, np.isfinite(trial.net)
+    experts = SectionExperts.of(daylight(sky, clock), np.empty((0, clock.size)), Memory(0))
+    meter = MeterFitter(np.nan_to_num(net), observed, 0, experts, Memory(0))
     meter.first_look()
     estimate = meter.estimate(())
     reach = uncertainty.interval(estimate.pv, estimate.uncertainty)[1] - estimate.pv

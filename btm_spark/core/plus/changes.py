@@ -11,7 +11,7 @@ from btm_spark.core.plus.daylight import Daylight, daylight
 from btm_spark.core.plus.guards import NEAR_UNDERFLOW, SMALL, TINY
 from btm_spark.core.plus.memory import Memory
 from btm_spark.core.plus.steps import HISTORY_DAYS, Step, find_steps
-from btm_spark.core.state import State
+from btm_spark.core.state import State, stored
 
 # The rows of a record, which add up over meters. Its days are `HISTORY_DAYS`, then the clock's.
 NET, PV, SCALE, SEEN, CAPACITY = range(5)
@@ -31,6 +31,7 @@ _LEAST_STEP = 0.1
 _LEAST_BORNE_OUT = 0.4
 _BEFORE_DAYS = 14  # whose median is the capacity before a step
 
+_STEPS_KEPT = 2  # a baseline reaches back no further than the last step but one
 _NO_STEP = -(10**6)  # in a state, a day number before any reading
 
 
@@ -53,19 +54,37 @@ def detect_changes(
     if not len(sky.solar):
         return [], {}
     light, memory = daylight(sky, clock), Memory(checkpoint, state)
-    watch = Watch.over(demand, light, clock, memory)
+    test = StepTest.over(demand, light, clock, memory)
     spare = _SPARE_SHARE * capacity.max() + TINY * np.abs(np.nan_to_num(net)).mean()
     shaped = np.nan_to_num(pv).reshape(light.mean.shape) + spare * light.mean
-    record = watch.record(np.nan_to_num(net), observed, shaped, capacity + spare, memory)
-    record[CAPACITY, HISTORY_DAYS:] = capacity
-    watch.keep("record", record, memory)
-    steps = watch.steps(record, _METERS_IN_A_FEEDER, memory.inherited)
-    changes = watch.confirmed(steps, record, None)
-    return changes, memory.left | watch.steps_state(steps, memory.inherited)
+    record = test.record(
+        FittedSeries(np.nan_to_num(net), observed, shaped, capacity + spare), memory
+    )
+    test.close(record, capacity, memory)
+    earlier = stored_steps(state)
+    steps = test.steps(record, _METERS_IN_A_FEEDER, earlier)
+    changes = test.confirmed(steps, record, None)
+    return changes, memory.left | test.steps_state([*earlier, *steps])
+
+
+def stored_steps(state: State | None) -> list[Step]:
+    """The steps that `StepTest.steps_state` left. A group that is new has no state, and none."""
+    days = stored(state, "steps", (_STEPS_KEPT, 2)).tolist() if state else []
+    return [Step(start, detected, 0.0) for start, detected in days if start != _NO_STEP]
 
 
 @dataclass(frozen=True)
-class Watch:
+class FittedSeries:
+    """A meter's or a group's series in kW, as the test takes them."""
+
+    net: Floats
+    observed: Bools | Floats  # which slots were measured, or what share of each
+    pv: Floats
+    capacity: Floats  # (days,), which gives that PV
+
+
+@dataclass(frozen=True)
+class StepTest:
     """What the tests of all groups in a section share."""
 
     light: Daylight
@@ -76,7 +95,8 @@ class Watch:
     weather: Floats  # (3, days of a record): demand's contrast and midday level, roofs' spread
 
     @classmethod
-    def over(cls, demand: Floats, light: Daylight, clock: Clock, memory: Memory) -> "Watch":
+    def over(cls, demand: Floats, light: Daylight, clock: Clock, memory: Memory) -> "StepTest":
+        """`demand` holds the demand exemplars, in any unit."""
         usual = light.usual
         midday = usual / (usual.sum(axis=1, keepdims=True) + TINY)
         dim = usual <= np.maximum(_DIM * usual.max(axis=1), usual.min(axis=1))[:, None]
@@ -87,30 +107,33 @@ class Watch:
         )
         trust = np.abs(demand.mean(axis=1)) / roughness
         trust /= trust @ np.abs(demand).mean(axis=1) + NEAR_UNDERFLOW
-        trust = memory.left["trust"] = memory.recall("trust", trust)
+        trust = memory.constant("trust", trust)
         common = (trust @ demand).reshape(usual.shape)
         today = [contrast * common, midday * np.abs(common), midday * np.sqrt(light.spread)]
         earlier = memory.recall("weather", np.zeros((3, HISTORY_DAYS)))
         weather = np.hstack([earlier, [each.sum(axis=1) for each in today]])
-        watch = cls(light, clock, memory.checkpoint, midday, contrast, weather)
-        watch.keep("weather", weather, memory)
-        return watch
+        test = cls(light, clock, memory.checkpoint, midday, contrast, weather)
+        test._keep("weather", weather, memory)
+        return test
 
-    def keep(self, name: str, record: Floats, memory: Memory) -> None:
-        memory.left[name] = record[:, self.checkpoint : self.checkpoint + HISTORY_DAYS]
-
-    def record(
-        self, net: Floats, observed: Bools | Floats, pv: Floats, scale: Floats, memory: Memory
-    ) -> Floats:
-        """A record in which `pv` is what the capacity `scale` gives. Unknown days are NaN."""
-        shape = self.midday.shape
-        seen = np.einsum("ds,ds->d", self.midday, observed.reshape(shape) * self.light.known)
-        net, pv = (np.einsum("ds,ds->d", self.contrast, each.reshape(shape)) for each in (net, pv))
+    def record(self, series: FittedSeries, memory: Memory) -> Floats:
+        """The daily sums of eq. 22 in kW, after the inherited days. Unknown days are NaN."""
+        shape, scale = self.midday.shape, series.capacity
+        seen = np.einsum("ds,ds->d", self.midday, series.observed.reshape(shape) * self.light.known)
+        net, pv = (
+            np.einsum("ds,ds->d", self.contrast, each.reshape(shape))
+            for each in (series.net, series.pv)
+        )
         earlier = memory.recall("record", np.full((5, HISTORY_DAYS), np.nan))
         return np.hstack([earlier, [net, pv, scale, seen * scale, scale]])
 
-    def steps(self, record: Floats, meters: int, state: State) -> list[Step]:
-        """Steps detected within the clock. `state` is the group's from `steps_state`."""
+    def close(self, record: Floats, capacity: Floats, memory: Memory) -> None:
+        """Enter each day's final capacity, in kW, and leave the record for the next call."""
+        record[CAPACITY, HISTORY_DAYS:] = capacity
+        self._keep("record", record, memory)
+
+    def steps(self, record: Floats, meters: int, earlier: list[Step]) -> list[Step]:
+        """Steps detected within the clock (eqs. 22 to 25), in the sum of some meters' records."""
         demand, level, spread = self.weather
         valid = record[SEEN] > _LEAST_SEEN * record[SCALE]
         if not valid.any():
@@ -125,14 +148,13 @@ class Watch:
         drift = (
             _DRIFT * (1 + _ONE_ROOF_DRIFT / meters + _ONE_ROOF_DRIFT / self.light.systems) ** 0.5
         )
-        return find_steps(daily, drift, first_day - HISTORY_DAYS, first_day, _earlier_steps(state))
+        return find_steps(daily, drift, first_day - HISTORY_DAYS, first_day, earlier)
 
-    def steps_state(self, steps: list[Step], state: State) -> State:
-        """The last two steps that were detected before the checkpoint."""
-        known = [*_earlier_steps(state), *steps]
-        settled = [s for s in known if s.detected < self.clock.first_day + self.checkpoint]
-        days = [(_NO_STEP, _NO_STEP)] * 2 + [(step.start, step.detected) for step in settled]
-        return {"steps": np.array(days[-2:])}
+    def steps_state(self, steps: list[Step]) -> State:
+        """The last of `steps` that were detected before the checkpoint."""
+        settled = [s for s in steps if s.detected < self.clock.first_day + self.checkpoint]
+        days = [(_NO_STEP, _NO_STEP)] * _STEPS_KEPT + [(s.start, s.detected) for s in settled]
+        return {"steps": np.array(days[-_STEPS_KEPT:])}
 
     def confirmed(
         self, steps: list[Step], record: Floats, transformer_id: str | None
@@ -160,7 +182,5 @@ class Watch:
                 )
         return changes
 
-
-def _earlier_steps(state: State) -> list[Step]:
-    days = state["steps"].tolist() if "steps" in state else []
-    return [Step(start, detected, 0.0) for start, detected in days if start != _NO_STEP]
+    def _keep(self, name: str, record: Floats, memory: Memory) -> None:
+        memory.left[name] = record[:, self.checkpoint : self.checkpoint + HISTORY_DAYS]

@@ -13,7 +13,7 @@ from btm_spark.core.plus.memory import Memory
 from btm_spark.core.state import State
 
 # The game is bound by reading its experts, so they are held in single precision.
-Experts = NDArray[np.float32]
+ExpertRows = NDArray[np.float32]
 
 # Cloud is what departs from the mean of about a week either side, at the same time of day.
 PASSING_DAYS = 7.0
@@ -41,8 +41,8 @@ class Daylight:
     possible: Bools  # within an hour of daylight
     lit: Ints  # the flat positions of the slots in which any PV is expected
     first_lit: Ints  # (days + 1,), where each day begins in `lit`
-    experts: Experts  # (experts, lit): the exemplars, then the made-up roofs
-    passing: Experts  # (experts, lit), less their running means
+    experts: ExpertRows  # (experts, lit): the exemplars, then the made-up roofs
+    passing: ExpertRows  # (experts, lit), less their running means
     exemplars: int
     slot_hours: float
     width: float  # the interval's calibration

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from btm_spark.core.arrays import Floats
+from btm_spark.core.arrays import Bools, Floats
 from btm_spark.core.clock import Clock
 from btm_spark.core.plus.memory import Memory
 
@@ -19,8 +19,11 @@ _LEAST_EXPORTING = 0.01
 _LEAST_IMPORTING = 0.2
 
 
-def exported_shares(net: Floats, clock: Clock, memory: Memory) -> Floats:
-    """How far each meter is below its base load, as a share of its peak. NaN if it is no guide."""
+def exported_shares(net: Floats, clock: Clock, memory: Memory) -> tuple[Floats, Bools]:
+    """How far each meter's net kW is below its base load, as a share of its peak (eq. 3).
+
+    Also gives which meters are a guide. The others' shares are NaN.
+    """
     shape = (clock.days, clock.slots_per_day)
     by_day = net.reshape(len(net), *shape)
     seen = np.isfinite(by_day).astype(np.float64)
@@ -39,8 +42,8 @@ def exported_shares(net: Floats, clock: Clock, memory: Memory) -> Floats:
         floor = memory.mean(f"floor{row}", low, (count > 0).astype(np.float64), _FLOOR_DAYS)
         depth[row] = (np.maximum(floor - kw, 0) * possible).ravel()
     peaks = np.array([_peak(each, kw) for each, kw in zip(depth, net, strict=True)])
-    peaks = memory.left["peaks_kw"] = memory.recall("peaks_kw", peaks)
-    return depth / np.where(peaks > 0, peaks, np.nan)[:, None]
+    peaks = memory.constant("peaks_kw", peaks)
+    return depth / np.where(peaks > 0, peaks, np.nan)[:, None], peaks > 0
 
 
 def envelope(shares: Floats) -> Floats:

@@ -14,7 +14,7 @@ from functools import lru_cache
 import numpy as np
 
 from btm_spark.core.arrays import Floats, Ints, compiled
-from btm_spark.core.plus.daylight import Experts
+from btm_spark.core.plus.daylight import ExpertRows
 from btm_spark.core.plus.guards import SLIGHT
 from btm_spark.core.plus.linear import minimise_non_negative
 from btm_spark.core.plus.memory import Memory
@@ -75,7 +75,7 @@ def play(losses: Floats, rounds: Rounds, previous: Floats, even: Floats, memory:
 
 @compiled
 def add_losses(
-    experts: Experts, weights: Floats, targets: Floats, edges: Ints, losses: Floats
+    experts: ExpertRows, weights: Floats, targets: Floats, edges: Ints, losses: Floats
 ) -> None:
     """Add Σ weight × (target − coefficients · experts)² to each round, whose samples `edges` bound.
 
@@ -117,7 +117,7 @@ def shift(losses: Floats, origin: Floats) -> None:
 
 
 @compiled
-def mix(experts: Experts, coefficients: Floats, first_lit: Ints) -> Floats:
+def mix(experts: ExpertRows, coefficients: Floats, first_lit: Ints) -> Floats:
     """The experts, (experts, lit), summed with each day's coefficients: the G of eq. 7."""
     total = np.zeros(experts.shape[1])
     for i in range(len(experts)):

@@ -1,5 +1,7 @@
 """Cleaning the metered systems, which fail like any others."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from btm_spark.core.arrays import Bools, Floats
@@ -47,8 +49,15 @@ _MESSAGES = {
 }
 
 
-def healthy(generation: Series, clock: Clock, memory: Memory) -> tuple[Floats, list[Notice]]:
-    """Each system as a share of its own peak, with NaN where it is not to be trusted."""
+@dataclass(frozen=True)
+class CleanSystems:
+    shares: Floats  # (systems, slots), with NaN where a system is not to be trusted
+    peak_kw: Floats  # (systems,)
+    notices: list[Notice]
+
+
+def healthy(generation: Series, clock: Clock, memory: Memory) -> CleanSystems:
+    """Each system's kW as a share of its own peak (eq. 2)."""
     shape = (len(generation.kw), clock.days, clock.slots_per_day)
     stuck = _stuck(generation.kw, clock, memory)
     by_day = np.where(stuck, np.nan, generation.kw).reshape(shape)
@@ -60,8 +69,8 @@ def healthy(generation: Series, clock: Clock, memory: Memory) -> tuple[Floats, l
     reversed_now = (daily < 0) & (backwards.sum(axis=1, keepdims=True) > 0)
     kw = np.where(reversed_now[..., None], -by_day, by_day).reshape(generation.kw.shape)
 
-    scales = memory.recall("scales_kw", np.array([_scales(row) for row in kw]))
-    standby, peak = (memory.left.setdefault("scales_kw", scales)).T[..., None]
+    scales = memory.constant("scales_kw", np.array([_scales(row) for row in kw]))
+    standby, peak = scales.T[..., None]
     not_solar = standby[:, 0] > _MOST_STANDBY * peak[:, 0]
     usable = (peak > standby) & ~not_solar[:, None]
     share = np.maximum(kw - standby, 0) / np.where(usable, peak - standby, np.nan)
@@ -77,11 +86,12 @@ def healthy(generation: Series, clock: Clock, memory: Memory) -> tuple[Floats, l
         "metered_pv_not_solar": not_solar & ~never,
     }
     ids = np.array(generation.meter_ids, dtype=str)
-    return share, [
+    notices = [
         Notice(name, _MESSAGES[name], int(rows.sum()), tuple(ids[rows][:_EXAMPLES].tolist()))
         for name, rows in faults.items()
         if rows.any()
     ]
+    return CleanSystems(share, peak[:, 0], notices)
 
 
 def complete(share: Floats, clock: Clock, memory: Memory) -> Floats:

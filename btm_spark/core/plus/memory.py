@@ -4,7 +4,7 @@ import numpy as np
 
 from btm_spark.core.arrays import Floats, compiled
 from btm_spark.core.plus.guards import NEAR_UNDERFLOW
-from btm_spark.core.state import State
+from btm_spark.core.state import ANY, State, StateError, part, stored
 
 # Arrays up to this size stay in double precision: they hold units and day numbers, and cost little.
 _MOST_EXACT = 16
@@ -15,15 +15,28 @@ class Memory:
 
     def __init__(self, checkpoint: int, inherited: State | None = None) -> None:
         self.checkpoint = checkpoint
-        self.inherited: State = inherited or {}
+        self._inherited: State = inherited or {}
         self.left: State = {}
 
+    @property
+    def is_new(self) -> bool:
+        """Nothing was inherited."""
+        return not self._inherited
+
+    def forget(self) -> None:
+        """Go on as if nothing had been inherited."""
+        self._inherited = {}
+
     def recall(self, name: str, default: Floats) -> Floats:
-        """The inherited array, or `default` if there is none of its shape."""
-        value = self.inherited.get(name)
-        if value is None or value.shape != default.shape:
+        """`default` if the memory is new. Otherwise the inherited array, which must be of its shape."""
+        if self.is_new:
             return default
-        return np.array(value, dtype=np.float64)
+        return np.array(stored(self._inherited, name, default.shape), dtype=np.float64)
+
+    def constant(self, name: str, first: Floats) -> Floats:
+        """An array that the first call sets to `first`, and every later one passes on."""
+        self.left[name] = self.recall(name, first)
+        return self.left[name]
 
     def compact(self) -> State:
         """What is left, with the larger arrays in single precision."""
@@ -48,25 +61,35 @@ class Memory:
         return mean
 
 
-def nest(prefix: str, state: State) -> State:
-    return {f"{prefix}.{name}": value for name, value in state.items()}
+def required_part(state: State | None, key: str) -> State:
+    """The part `key`, which only an empty state may lack."""
+    found = part(state, key)
+    if state and not found:
+        raise StateError(f"{key!r} is missing")
+    return found
 
 
-def unnest(prefix: str, state: State | None) -> State:
-    start = f"{prefix}."
-    return {k.removeprefix(start): v for k, v in (state or {}).items() if k.startswith(start)}
-
-
-def stack(prefix: str, states: dict[str, State]) -> State:
+def stack(states: dict[str, State]) -> State:
     """States with the same names and shapes, as one state with a row for each id."""
-    names = next(iter(states.values()), {})
-    rows = {name: np.array([state[name] for state in states.values()]) for name in names}
-    return nest(prefix, {**rows, "id": np.array(list(states), dtype=str)})
+    first = next(iter(states.values()), {})
+    if any(state.keys() != first.keys() for state in states.values()):
+        raise ValueError("only states with the same names can be stacked")
+    rows = {name: np.array([state[name] for state in states.values()]) for name in first}
+    return rows | {"id": np.array(list(states), dtype=str)}
 
 
-def unstack(prefix: str, state: State | None) -> dict[str, State]:
-    rows = unnest(prefix, state)
-    ids = rows.pop("id", np.empty(0)).tolist()
+def unstack(state: State) -> dict[str, State]:
+    """The states that `stack` joined, by id."""
+    if not state:
+        return {}
+    ids = stored(state, "id", (ANY,)).tolist()
+    rows = {
+        name: stored(state, name, (len(ids), *array.shape[1:]))
+        for name, array in state.items()
+        if name != "id"
+    }
+    if ids and not rows:
+        raise StateError("it has ids, but no arrays for them")
     return {key: {name: rows[name][row] for name in rows} for row, key in enumerate(ids)}
 
 

@@ -1,7 +1,6 @@
 """A section's hidden PV: a first look at each meter, the tests for change, then the full fit."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,28 +8,16 @@ from btm_spark.core.arrays import Floats, Ints
 from btm_spark.core.clock import Clock
 from btm_spark.core.model import Change, Section, SectionEstimate, Sky
 from btm_spark.core.plus import uncertainty, unregistered
-from btm_spark.core.plus.changes import CAPACITY, NET, Watch
+from btm_spark.core.plus.changes import StepTest, stored_steps
 from btm_spark.core.plus.daylight import daylight
-from btm_spark.core.plus.memory import Memory, nest, stack, unnest, unstack
-from btm_spark.core.plus.meter import Library, Meter, MeterEstimate
-from btm_spark.core.plus.steps import BASELINE_DAYS, HISTORY_DAYS, Step
-from btm_spark.core.state import State
-
-_WHOLE = "section"
-# Between one update and the next, the date of one step may move by this much.
-_SAME_STEP_DAYS = 4
-
-
-@dataclass
-class _Hidden:
-    """A meter with hidden PV, while its section is worked on."""
-
-    row: int
-    meter_id: str
-    transformer_id: str | None
-    memory: Memory
-    fit: Meter
-    record: Floats
+from btm_spark.core.plus.experts import SectionExperts
+from btm_spark.core.plus.groups import HiddenMeter, restart_days, tested_together, total_record
+from btm_spark.core.plus.memory import Memory, required_part, stack, unstack
+from btm_spark.core.plus.meter import MeterFitter
+from btm_spark.core.plus.meter_estimate import MeterEstimate
+from btm_spark.core.plus.steps import HISTORY_DAYS
+from btm_spark.core.plus.unregistered import Onset
+from btm_spark.core.state import State, nest, part
 
 
 def estimate_section(
@@ -41,8 +28,11 @@ def estimate_section(
     checkpoint: int,
     state: State | None = None,
 ) -> SectionEstimate:
-    """Estimate each meter with hidden PV. `demand` holds the demand exemplars, if any."""
-    if not len(sky.solar):
+    """Estimate each meter with hidden PV, in kW (eqs. 7 to 19), and find changes (eqs. 22 to 27).
+
+    `demand` holds the demand exemplars, if any.
+    """
+    if not len(sky.solar):  # this leaves no state, so the section is new once it has a sky
         return _blank(np.flatnonzero(section.has_pv), demand, sky, clock, {}, _unknown)
     found, left = _find_unregistered(section, sky, clock, checkpoint, state)
     rows = np.array(sorted({*np.flatnonzero(section.has_pv).tolist(), *found}), dtype=np.int64)
@@ -50,38 +40,46 @@ def estimate_section(
     if not len(rows):
         return result
 
-    shared = Memory(checkpoint, unnest("shared", state))
-    library = Library.of(daylight(sky, clock), demand, shared)
-    watch = Watch.over(demand, library.light, clock, shared)
-    inherited, tested = unstack("meter", state), unstack("group", state)
+    # A section that had no hidden PV left only the screen's state.
+    fitted = state if state and len(part(state, "screen")) < len(state) else None
+    shared = Memory(checkpoint, required_part(fitted, "shared"))
+    meter_states = unstack(required_part(fitted, "meter"))
+    group_states = unstack(required_part(fitted, "group"))
+
+    experts = SectionExperts.of(daylight(sky, clock), demand, shared)
+    test = StepTest.over(demand, experts.light, clock, shared)
     meters = []
     for row in rows.tolist():
-        first_day = max(found[row][0] - clock.first_day, 0) if row in found else 0
-        memory = Memory(checkpoint, inherited.get(section.meter_ids[row]))
-        meters.append(_look(section, row, first_day, library, watch, memory))
+        first_day = max(found[row].start - clock.first_day, 0) if row in found else 0
+        # A meter has no state if it has just joined the section, or just been found to have PV.
+        memory = Memory(checkpoint, meter_states.get(section.meter_ids[row]))
+        meters.append(_look(section, row, first_day, experts, test, memory))
 
-    groups = _groups(meters)
+    groups = tested_together(meters)
+    earlier = {group: stored_steps(group_states.get(group.stored_id)) for group in groups}
     steps = {
-        key: watch.steps(_total(each), len(each), tested.get(key, {}))
-        for key, each in groups.items()
+        group: test.steps(total_record(members), len(members), earlier[group])
+        for group, members in groups.items()
     }
     for index, meter in enumerate(meters):
-        keys = _keys(meter)
-        restarts = _restarts([step for key in keys for step in steps.get(key, [])], meter, clock)
-        estimate = meter.fit.estimate(restarts)
+        its_steps = [step for group in meter.groups for step in steps[group]]
+        estimate = meter.fitter.estimate(restart_days(its_steps, meter.memory, clock))
         _write(result, index, estimate)
-        meter.record[CAPACITY, HISTORY_DAYS:] = estimate.capacity
-        watch.keep("record", meter.record, meter.memory)
-        if meter.row in found and found[meter.row][1] >= clock.first_day:
-            result.changes.append(_installation(meter, *found[meter.row], estimate, clock))
+        test.close(meter.record, estimate.capacity, meter.memory)
+        if meter.row in found and found[meter.row].detected >= clock.first_day:
+            result.changes.append(_installation(meter, found[meter.row], estimate, clock))
 
-    for key, members in groups.items():
-        if not key.startswith("meter:"):
-            transformer_id = None if key == _WHOLE else members[0].transformer_id
-            result.changes.extend(watch.confirmed(steps[key], _total(members), transformer_id))
-    left |= nest("shared", shared.left)
-    left |= stack("meter", {meter.meter_id: meter.memory.compact() for meter in meters})
-    left |= stack("group", {k: watch.steps_state(steps[k], tested.get(k, {})) for k in groups})
+    for group, members in groups.items():
+        if group.level != "meter":
+            transformer_id = group.group_id if group.level == "transformer" else None
+            result.changes.extend(
+                test.confirmed(steps[group], total_record(members), transformer_id)
+            )
+    left |= nest(
+        shared=shared.left,
+        meter=stack({meter.meter_id: meter.memory.compact() for meter in meters}),
+        group=stack({g.stored_id: test.steps_state(earlier[g] + steps[g]) for g in groups}),
+    )
     return result
 
 
@@ -124,74 +122,41 @@ def _write(result: SectionEstimate, index: int, estimate: MeterEstimate) -> None
 
 def _find_unregistered(
     section: Section, sky: Sky, clock: Clock, checkpoint: int, state: State | None
-) -> tuple[dict[int, tuple[int, int]], State]:
-    """The start and detection day for each row with unregistered PV, and the screen's state."""
+) -> tuple[dict[int, Onset], State]:
+    """The section's rows with unregistered PV, and the screen's state."""
     rows = np.flatnonzero(~section.has_pv)
     ids = [section.meter_ids[row] for row in rows]
-    cases, left = unregistered.investigate(
+    onsets, left = unregistered.investigate(
         section.net[rows], section.observed[rows], ids, sky, clock, checkpoint, state
     )
-    days = cases[:, [unregistered.START, unregistered.DETECTED]]
-    found = np.flatnonzero(np.isfinite(days[:, 0]))
-    return {int(rows[i]): (int(days[i, 0]), int(days[i, 1])) for i in found}, left
+    return {int(rows[place]): onset for place, onset in onsets.items()}, left
 
 
 def _look(
-    section: Section, row: int, first_day: int, library: Library, watch: Watch, memory: Memory
-) -> _Hidden:
-    fit = Meter(section.net[row], section.observed[row], first_day, library, memory)
-    record = watch.record(*fit.first_look(), memory)
+    section: Section,
+    row: int,
+    first_day: int,
+    experts: SectionExperts,
+    test: StepTest,
+    memory: Memory,
+) -> HiddenMeter:
+    fitter = MeterFitter(section.net[row], section.observed[row], first_day, experts, memory)
+    record = test.record(fitter.first_look(), memory)
     record[:, HISTORY_DAYS : HISTORY_DAYS + first_day] = np.nan
     transformer = section.transformer[row]
     transformer_id = section.transformer_ids[transformer] if transformer >= 0 else None
-    return _Hidden(row, section.meter_ids[row], transformer_id, memory, fit, record)
-
-
-def _keys(meter: _Hidden) -> list[str]:
-    transformer = [] if meter.transformer_id is None else [f"transformer:{meter.transformer_id}"]
-    return [_WHOLE, *transformer, f"meter:{meter.meter_id}"]
-
-
-def _groups(meters: list[_Hidden]) -> dict[str, list[_Hidden]]:
-    """The meters that are tested together. A newcomer waits until it has a baseline of its own."""
-    groups: dict[str, list[_Hidden]] = {}
-    for meter in meters:
-        for key in _keys(meter):
-            groups.setdefault(key, []).append(meter)
-    unknown = {
-        meter.row: int(np.isnan(meter.record[NET, HISTORY_DAYS - BASELINE_DAYS :]).sum())
-        for meter in meters
-    }
-    for key, members in groups.items():
-        fewest = min(unknown[meter.row] for meter in members)
-        groups[key] = [meter for meter in members if unknown[meter.row] == fewest]
-    return groups
-
-
-def _total(meters: list[_Hidden]) -> Floats:
-    return sum((meter.record for meter in meters[1:]), meters[0].record)
-
-
-def _restarts(steps: list[Step], meter: _Hidden, clock: Clock) -> tuple[int, ...]:
-    """The day indices at which to cut the meter's memory, once for each step."""
-    memory = meter.memory
-    settled = float(memory.recall("restarted", np.array([-np.inf]))[0])
-    starts: list[int] = []
-    # Of the groups that saw one step, the quickest to see it dates it best.
-    for step in sorted(steps, key=lambda step: (step.detected - step.start, step.start)):
-        apart = [step.start - settled, *(abs(step.start - start) for start in starts)]
-        if min(apart) > _SAME_STEP_DAYS:
-            starts.append(step.start)
-    restarts = {max(start - clock.first_day, 0): start for start in sorted(starts)}
-    behind = [start for index, start in restarts.items() if index < memory.checkpoint]
-    memory.left["restarted"] = np.array([max([settled, *behind])], dtype=np.float64)
-    return tuple(restarts)
+    return HiddenMeter(row, section.meter_ids[row], transformer_id, memory, fitter, record)
 
 
 def _installation(
-    meter: _Hidden, start: int, detected: int, estimate: MeterEstimate, clock: Clock
+    meter: HiddenMeter, onset: Onset, estimate: MeterEstimate, clock: Clock
 ) -> Change:
-    capacity = float(estimate.capacity[detected - clock.first_day])
     return Change(
-        "unregistered_pv", start, detected, 0.0, capacity, meter.transformer_id, meter.meter_id
+        kind="unregistered_pv",
+        start_day=onset.start,
+        detected_day=onset.detected,
+        capacity_before_kw=0.0,
+        capacity_after_kw=float(estimate.capacity[onset.detected - clock.first_day]),
+        transformer_id=meter.transformer_id,
+        meter_id=meter.meter_id,
     )

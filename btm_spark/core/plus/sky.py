@@ -11,8 +11,8 @@ from btm_spark.core.model import RegionSample, Series, Sky
 from btm_spark.core.plus import exports, health
 from btm_spark.core.plus.calibration import interval_width
 from btm_spark.core.plus.daylight import describe
-from btm_spark.core.plus.memory import Memory, nest, unnest
-from btm_spark.core.state import State
+from btm_spark.core.plus.memory import Memory, required_part
+from btm_spark.core.state import ANY, State, nest, stored
 
 # Up to this many systems are each an expert. The game's cost grows with the square.
 _MOST_EXPERTS = 16
@@ -30,10 +30,10 @@ def learn_sky(
 ) -> Sky:
     """The exemplars, from metered PV if any of it works and otherwise from exports (eqs. 2 to 6).
 
-    The sample is in kW, and each exemplar peaks near 1.
-    With a state they keep their members, order and scale.
+    The sample is in kW, and each exemplar peaks near 1. With a state they keep their members, order
+    and scale. A sky without exemplars leaves no state, so the next call tries afresh.
     """
-    if state and state["from_exports"][0]:
+    if state and stored(state, "from_exports", (1,))[0]:
         return _from_exports(sample, clock, checkpoint, state)
     sky = _from_metered(sample, clock, checkpoint, state or {}, solar_exemplars, seed)
     if len(sky.solar):
@@ -47,31 +47,34 @@ def _from_metered(
     generation = _as_stored(sample.generation, state, clock)
     if not generation.meter_ids:
         return _nothing(clock)
-    memory = Memory(checkpoint, unnest("memory", state))
-    shares, notices = health.healthy(generation, clock, memory)
-    used = state.get("used", np.isfinite(shares).any(axis=1))
+    memory = Memory(checkpoint, required_part(state, "memory"))
+    clean = health.healthy(generation, clock, memory)
+    shares = clean.shares
+    working = np.isfinite(shares).sum(axis=1) > 0
+    used = stored(state, "used", working.shape) if state else working
     if not used.any():
-        return replace(_nothing(clock), notices=notices)
+        return replace(_nothing(clock), notices=clean.notices)
     systems = health.complete(shares[used], clock, memory)
-    labels, gamma = (state["labels"], None) if state else _experts(systems, count, seed)
+    if state:
+        labels, gamma = stored(state, "labels", (len(systems),)), None
+        width = stored(state, "width", (1,))
+    else:
+        labels, gamma = _clusters(systems, count, seed)
+        width = np.array([interval_width(sample, used, shares[used], systems, labels, clock)])
     solar = centres(systems, labels)
     learned = describe(systems, solar, clock, memory)
 
     ids = np.array(generation.meter_ids, dtype=str)
-    learned["roof_kw"] = np.quantile(memory.left["scales_kw"][used, 1], [_LARGE_ROOF_QUANTILE])
-    learned["width"] = (
-        state["width"]
-        if state
-        else np.array([interval_width(sample, used, shares[used], systems, labels, clock)])
-    )
+    learned["roof_kw"] = np.quantile(clean.peak_kw[used], [_LARGE_ROOF_QUANTILE])
+    learned["width"] = width
     left = {"from_exports": np.array([False]), "id": ids, "used": used, "labels": labels}
     return Sky(
         solar=solar,
         members=[ids[used][labels == label].tolist() for label in range(len(solar))],
         gamma=gamma,
         learned=learned,
-        state=left | {"width": learned["width"]} | nest("memory", memory.left),
-        notices=notices,
+        state=left | {"width": width} | nest(memory=memory.left),
+        notices=clean.notices,
     )
 
 
@@ -79,9 +82,8 @@ def _from_exports(sample: RegionSample, clock: Clock, checkpoint: int, state: St
     exporters = _as_stored(sample.exporters, state, clock)
     if not exporters.meter_ids:
         return _nothing(clock)
-    memory = Memory(checkpoint, unnest("memory", state))
-    shares = exports.exported_shares(exporters.kw, clock, memory)
-    used = memory.left["peaks_kw"] > 0
+    memory = Memory(checkpoint, required_part(state, "memory"))
+    shares, used = exports.exported_shares(exporters.kw, clock, memory)
     if not used.any():
         return _nothing(clock)
     solar = health.complete(exports.envelope(shares), clock, memory)
@@ -92,7 +94,7 @@ def _from_exports(sample: RegionSample, clock: Clock, checkpoint: int, state: St
         members=[ids[used].tolist()],
         from_exports=True,
         learned=learned,
-        state={"from_exports": np.array([True]), "id": ids} | nest("memory", memory.left),
+        state={"from_exports": np.array([True]), "id": ids} | nest(memory=memory.left),
     )
 
 
@@ -105,11 +107,11 @@ def _as_stored(series: Series, state: State, clock: Clock) -> Series:
     if not state:
         return series
     rows = dict(zip(series.meter_ids, series.kw, strict=True))
-    ids, gone = state["id"].tolist(), np.full(clock.size, np.nan)
+    ids, gone = stored(state, "id", (ANY,)).tolist(), np.full(clock.size, np.nan)
     return Series(ids, np.array([rows.get(meter_id, gone) for meter_id in ids]))
 
 
-def _experts(systems: Floats, count: int | None, seed: int) -> tuple[Ints, Floats | None]:
+def _clusters(systems: Floats, count: int | None, seed: int) -> tuple[Ints, Floats | None]:
     """Each system's exemplar, and the Γ curve if they were clustered."""
     if len(systems) <= (count or _MOST_EXPERTS):
         return np.arange(len(systems)), None

@@ -3,13 +3,16 @@
 For the CUSUM, see Page, Continuous Inspection Schemes, Biometrika 41 (1954).
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from btm_spark.core.arrays import Bools, Floats, Ints, compiled
 from btm_spark.core.clock import Clock
 from btm_spark.core.model import Sky
 from btm_spark.core.plus.daylight import TWILIGHT, daylight
-from btm_spark.core.state import State
+from btm_spark.core.plus.memory import required_part
+from btm_spark.core.state import ANY, State, nest, stored
 
 _EXPORT_DAYS = 3  # one or two may be glitches
 _EXPORTS_LAPSE_DAYS = 30  # so that rare glitches do not add up
@@ -26,9 +29,17 @@ _LEAST_HOURS = 6  # of readings in a day, for a correlation to mean anything
 # Lighting mirrors the clouds as well, but weakly. PV's capacity is at least this share of demand.
 _LEAST_CAPACITY = 0.3
 
-# The columns of a meter's case. Days are day numbers; DETECTED is infinite until it is.
-START, DETECTED, _EXPORTS, _FIRST_EXPORT, _LAST_EXPORT, _SCORE, _SCORE_START = range(7)
+# The columns of a meter's case. Days are day numbers; _DETECTED is infinite until it is.
+_START, _DETECTED, _EXPORTS, _FIRST_EXPORT, _LAST_EXPORT, _SCORE, _SCORE_START = range(7)
 _NEW_CASE = np.array([np.inf, np.inf, 0, 0, 0, 0, 0])
+
+
+@dataclass(frozen=True)
+class Onset:
+    """When a meter's unregistered PV began, and when it was found. Both are day numbers."""
+
+    start: int
+    detected: int
 
 
 def screen(
@@ -40,12 +51,18 @@ def screen(
     checkpoint: int,
     state: State | None = None,
 ) -> Ints:
-    """The first slot from which each row shows PV, or `clock.size`. `state` is the section's."""
-    if not len(sky.solar):
-        return np.full(len(net), clock.size)
-    cases, _ = investigate(net, observed, meter_ids, sky, clock, checkpoint, state)
-    days = np.clip(cases[:, START] - clock.first_day, 0, clock.days)
-    return days.astype(np.int64) * clock.slots_per_day
+    """The first slot from which each row of `net`, in kW, shows PV (eq. 27), or `clock.size`.
+
+    `state` is the section's.
+    """
+    slots = np.full(len(net), clock.size, dtype=np.int64)
+    if len(sky.solar):
+        onsets, _ = investigate(net, observed, meter_ids, sky, clock, checkpoint, state)
+        for row, onset in onsets.items():
+            slots[row] = (
+                min(max(onset.start - clock.first_day, 0), clock.days) * clock.slots_per_day
+            )
+    return slots
 
 
 def investigate(
@@ -56,14 +73,15 @@ def investigate(
     clock: Clock,
     checkpoint: int,
     state: State | None,
-) -> tuple[Floats, State]:
-    """Each meter's case at the end of the clock, and the state."""
+) -> tuple[dict[int, Onset], State]:
+    """The rows that show PV by the end of the clock, and the screen's part of the section's state."""
     light = daylight(sky, clock)
     cases = np.tile(_NEW_CASE, (len(net), 1))
-    if state and "screen.id" in state:
-        known = dict(zip(state["screen.id"].tolist(), state["screen.case"], strict=True))
+    if earlier := required_part(state, "screen"):
+        ids = stored(earlier, "id", (ANY,)).tolist()
+        known = dict(zip(ids, stored(earlier, "case", (len(ids), len(_NEW_CASE))), strict=True))
         for row, meter_id in enumerate(meter_ids):
-            cases[row] = known.get(meter_id, _NEW_CASE)
+            cases[row] = known.get(meter_id, _NEW_CASE)  # the meter may have just joined
     shape = (len(net), clock.days, clock.slots_per_day)
     left = _follow(
         np.ascontiguousarray(net, dtype=np.float64).reshape(shape),
@@ -76,7 +94,9 @@ def investigate(
         checkpoint,
         cases,
     )
-    return cases, {"screen.id": np.array(meter_ids, dtype=str), "screen.case": left}
+    found = np.flatnonzero(np.isfinite(cases[:, _START])).tolist()
+    onsets = {row: Onset(int(cases[row, _START]), int(cases[row, _DETECTED])) for row in found}
+    return onsets, nest(screen={"id": np.array(meter_ids, dtype=str), "case": left})
 
 
 @compiled
@@ -96,7 +116,7 @@ def _follow(
     for row in range(len(net)):
         case = cases[row]
         for day in range(net.shape[1]):
-            if case[DETECTED] == np.inf:
+            if case[_DETECTED] == np.inf:
                 exported, mirrored = _evidence(
                     net[row, day], observed[row, day], usual[day], cloud[day], hour
                 )
@@ -171,6 +191,6 @@ def _weigh(case: Floats, day: int, exported: bool, mirrored: float) -> None:
         case[_EXPORTS] += 1
         case[_LAST_EXPORT] = day
     if case[_EXPORTS] >= _EXPORT_DAYS:
-        case[START], case[DETECTED] = case[_FIRST_EXPORT], day
+        case[_START], case[_DETECTED] = case[_FIRST_EXPORT], day
     elif case[_SCORE] >= _ALARM:
-        case[START], case[DETECTED] = case[_SCORE_START], day
+        case[_START], case[_DETECTED] = case[_SCORE_START], day

@@ -1,0 +1,81 @@
+"""Which of a section's meters are tested together for steps, and where each then restarts."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from btm_spark.core.arrays import Floats
+from btm_spark.core.clock import Clock
+from btm_spark.core.plus.changes import NET
+from btm_spark.core.plus.memory import Memory
+from btm_spark.core.plus.meter import MeterFitter
+from btm_spark.core.plus.steps import BASELINE_DAYS, HISTORY_DAYS, Step
+
+# Between one update and the next, the date of one step may move by this much.
+_SAME_STEP_DAYS = 4
+
+
+@dataclass(frozen=True)
+class StepGroup:
+    """A section, or one of its transformers or meters."""
+
+    level: Literal["section", "transformer", "meter"]
+    group_id: str = ""
+
+    @property
+    def stored_id(self) -> str:
+        return self.level if self.level == "section" else f"{self.level}:{self.group_id}"
+
+
+@dataclass(frozen=True)
+class HiddenMeter:
+    """A meter with hidden PV, while its section is worked on."""
+
+    row: int
+    meter_id: str
+    transformer_id: str | None
+    memory: Memory
+    fitter: MeterFitter
+    record: Floats  # from `StepTest.record`
+
+    @property
+    def groups(self) -> list[StepGroup]:
+        name = self.transformer_id
+        transformer = [] if name is None else [StepGroup("transformer", name)]
+        return [StepGroup("section"), *transformer, StepGroup("meter", self.meter_id)]
+
+
+def tested_together(meters: list[HiddenMeter]) -> dict[StepGroup, list[HiddenMeter]]:
+    """Each group's members. A newcomer waits until it has a baseline of its own."""
+    groups: dict[StepGroup, list[HiddenMeter]] = {}
+    for meter in meters:
+        for group in meter.groups:
+            groups.setdefault(group, []).append(meter)
+    unknown = {
+        meter.row: int(np.isnan(meter.record[NET, HISTORY_DAYS - BASELINE_DAYS :]).sum())
+        for meter in meters
+    }
+    for group, members in groups.items():
+        fewest = min(unknown[meter.row] for meter in members)
+        groups[group] = [meter for meter in members if unknown[meter.row] == fewest]
+    return groups
+
+
+def total_record(meters: list[HiddenMeter]) -> Floats:
+    return sum((meter.record for meter in meters[1:]), meters[0].record)
+
+
+def restart_days(steps: list[Step], memory: Memory, clock: Clock) -> tuple[int, ...]:
+    """The day indices at which to cut a meter's memory (eq. 13), once for each step."""
+    settled = float(memory.recall("restarted", np.array([-np.inf]))[0])
+    starts: list[int] = []
+    # Of the groups that saw one step, the quickest to see it dates it best.
+    for step in sorted(steps, key=lambda step: (step.detected - step.start, step.start)):
+        apart = [step.start - settled, *(abs(step.start - start) for start in starts)]
+        if min(apart) > _SAME_STEP_DAYS:
+            starts.append(step.start)
+    restarts = {max(start - clock.first_day, 0): start for start in sorted(starts)}
+    behind = [start for index, start in restarts.items() if index < memory.checkpoint]
+    memory.left["restarted"] = np.array([max([settled, *behind])], dtype=np.float64)
+    return tuple(restarts)
