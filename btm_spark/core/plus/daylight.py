@@ -10,7 +10,6 @@ from btm_spark.core.clock import Clock
 from btm_spark.core.model import Sky
 from btm_spark.core.plus import roofs
 from btm_spark.core.plus.memory import Memory
-from btm_spark.core.state import State
 
 # The game is bound by reading its experts, so they are held in single precision.
 ExpertRows = NDArray[np.float32]
@@ -23,6 +22,19 @@ _LEAST_NIGHT = 0.15  # of a day: under the midnight sun, the darkest hours stand
 _CLEAR_POWER, _CLEAR_GAIN, _CLEAR_DAYS = 4, 1.15, 10.0
 _LEAST_CLEAR = 1e-3  # of the peak, so that clearness falls to 0 at dusk
 _SKIES_KEPT = 4  # unpacked; a task seldom moves among more regions
+
+
+@dataclass(frozen=True)
+class SkyStatistics:
+    """What `Sky.learned` holds. It travels to every task, which works out `Daylight` from it."""
+
+    usual: Floats  # (days, slots of the day), the u of eq. 4
+    clearness: Floats  # likewise, its k
+    spread: Floats  # likewise, the σ² of eq. 6
+    passing_sums: Floats  # what the experts' running means inherit
+    systems: int  # how many are behind the exemplars
+    width: float = 1.0  # the interval's calibration, the W of eq. 21
+    roof_kw: float = np.inf  # the peak of a large metered system, if there is any
 
 
 @dataclass(frozen=True)
@@ -50,8 +62,8 @@ class Daylight:
     roof_kw: float  # the peak of a large one
 
 
-def describe(systems: Floats, solar: Floats, clock: Clock, memory: Memory) -> State:
-    """The series that `daylight` needs beside the exemplars. `systems` are the unclustered rows."""
+def describe(systems: Floats, solar: Floats, clock: Clock, memory: Memory) -> SkyStatistics:
+    """What `daylight` needs beside the exemplars (eqs. 4, 6). `systems` are the unclustered rows."""
     shape = (clock.days, clock.slots_per_day)
     known = np.isfinite(solar[0]).reshape(shape).astype(np.float64)
     mean = np.nan_to_num(solar.mean(axis=0)).reshape(shape)
@@ -60,16 +72,10 @@ def describe(systems: Floats, solar: Floats, clock: Clock, memory: Memory) -> St
     clear = _CLEAR_GAIN * powers ** (1 / _CLEAR_POWER)
     clearness = np.minimum(mean / (clear + _LEAST_CLEAR), 1)
     spread = roofs.spread(np.nan_to_num(systems), known, clear, clearness, memory)
-    learned = {"usual": usual.ravel(), "clearness": clearness.ravel(), "spread": spread.ravel()}
-    learned |= {
-        "systems": np.array([len(systems)]),
-        "width": np.ones(1),
-        "roof_kw": np.full(1, np.inf),
-    }
     experts = roofs.solar_experts(solar, usual, clearness)
-    learned["passing"] = memory.recall("passing", np.zeros((2, len(experts) * shape[1])))
-    passing(experts, known, memory)
-    return learned
+    passing_sums = memory.recall("passing", np.zeros((2, len(experts) * shape[1])))
+    passing(experts, known, memory)  # for the sums that it leaves
+    return SkyStatistics(usual, clearness, spread, passing_sums, len(systems))
 
 
 def passing(series: Floats, known: Floats, memory: Memory) -> Floats:
@@ -95,13 +101,12 @@ def daylight(sky: Sky, clock: Clock) -> Daylight:
 
 def _unpack(sky: Sky, clock: Clock) -> Daylight:
     shape = (clock.days, clock.slots_per_day)
-    usual, clearness, spread = (
-        sky.learned[name].reshape(shape) for name in ("usual", "clearness", "spread")
-    )
+    learned: SkyStatistics = sky.learned
+    usual = learned.usual
     known = np.isfinite(sky.solar[0]).reshape(shape)
     mean = np.nan_to_num(sky.solar.mean(axis=0)).reshape(shape)
-    experts = roofs.solar_experts(sky.solar, usual, clearness)
-    cloud = passing(experts, known.astype(np.float64), Memory(0, sky.learned))
+    experts = roofs.solar_experts(sky.solar, usual, learned.clearness)
+    cloud = passing(experts, known.astype(np.float64), Memory(0, {"passing": learned.passing_sums}))
     lit = np.flatnonzero(mean > 0)
     night = usual <= np.maximum(np.quantile(usual, _LEAST_NIGHT, axis=1, keepdims=True), TWILIGHT)
     hour = clock.slots_in(1)
@@ -110,7 +115,7 @@ def _unpack(sky: Sky, clock: Clock) -> Daylight:
     return Daylight(
         mean=mean,
         usual=usual,
-        spread=spread * known,
+        spread=learned.spread * known,
         lean=roofs.lean(experts, mean),
         known=known,
         night=night,
@@ -121,7 +126,7 @@ def _unpack(sky: Sky, clock: Clock) -> Daylight:
         passing=np.ascontiguousarray(cloud[:, lit], dtype=np.float32),
         exemplars=len(sky.solar),
         slot_hours=clock.interval_hours,
-        width=float(sky.learned["width"][0]),
-        systems=float(sky.learned["systems"][0]),
-        roof_kw=float(sky.learned["roof_kw"][0]),
+        width=learned.width,
+        systems=float(learned.systems),
+        roof_kw=learned.roof_kw,
     )

@@ -62,11 +62,13 @@ def _from_metered(
         labels, gamma = _clusters(systems, count, seed)
         width = np.array([interval_width(sample, used, shares[used], systems, labels, clock)])
     solar = centres(systems, labels)
-    learned = describe(systems, solar, clock, memory)
+    learned = replace(
+        describe(systems, solar, clock, memory),
+        width=float(width[0]),
+        roof_kw=float(np.quantile(clean.peak_kw[used], _LARGE_ROOF_QUANTILE)),
+    )
 
     ids = np.array(generation.meter_ids, dtype=str)
-    learned["roof_kw"] = np.quantile(clean.peak_kw[used], [_LARGE_ROOF_QUANTILE])
-    learned["width"] = width
     left = {"from_exports": np.array([False]), "id": ids, "used": used, "labels": labels}
     return Sky(
         solar=solar,

@@ -107,7 +107,7 @@ def test_dozens_of_systems_are_clustered_and_keep_their_places(asked, expected):
 
 def test_the_interval_widens_where_held_out_systems_are_hard_to_estimate():
     world = plant(systems=8)
-    alike = plus.learn_sky(sample_of(world), world.clock, 0).learned["width"]
+    alike = plus.learn_sky(sample_of(world), world.clock, 0).learned.width
     shade = np.random.default_rng(0).uniform(0.3, 1, (8, 24))  # each roof's own, every day
     world.generation *= np.tile(shade, world.clock.days)
-    assert plus.learn_sky(sample_of(world), world.clock, 0).learned["width"] > 1.3 * alike
+    assert plus.learn_sky(sample_of(world), world.clock, 0).learned.width > 1.3 * alike
