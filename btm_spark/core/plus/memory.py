@@ -29,9 +29,12 @@ class Memory:
 
     def recall(self, name: str, default: Floats) -> Floats:
         """`default` if the memory is new. Otherwise the inherited array, which must be of its shape."""
-        if self.is_new:
+        if not self._inherited:
             return default
-        return np.array(stored(self._inherited, name, default.shape), dtype=np.float64)
+        array = self._inherited.get(name)
+        if array is None or array.shape != default.shape:  # `stored` is too slow to ask every time
+            array = stored(self._inherited, name, default.shape)
+        return np.array(array, dtype=np.float64)
 
     def constant(self, name: str, first: Floats) -> Floats:
         """An array that the first call sets to `first`, and every later one passes on."""
