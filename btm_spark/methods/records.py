@@ -10,6 +10,8 @@ from btm_spark.core.clock import Clock
 from btm_spark.core.state import State
 from btm_spark.errors import Notice
 
+ChangeKind = Literal["capacity_drop", "capacity_rise", "unregistered_pv"]
+
 
 @dataclass(frozen=True)
 class MeterSeries:
@@ -81,7 +83,7 @@ class Section:
 class Change:
     """A step in hidden capacity. Days are day numbers, as in `Clock`."""
 
-    kind: Literal["capacity_drop", "capacity_rise", "unregistered_pv"]
+    kind: ChangeKind
     start_day: int
     detected_day: int  # the day whose readings completed the evidence
     capacity_before_kw: float

@@ -3,7 +3,11 @@
 import numpy as np
 
 from btm_spark.core.arrays import Floats, compiled
-from btm_spark.core.state import State
+from btm_spark.core.state import ANY, State, StateError, part, stored
+from btm_spark.methods.plus.guards import NEAR_UNDERFLOW
+
+# Arrays up to this size stay in double precision: they hold units and day numbers, and cost little.
+_MOST_EXACT = 16
 
 
 class Memory:
@@ -11,22 +15,40 @@ class Memory:
 
     def __init__(self, checkpoint: int, inherited: State | None = None) -> None:
         self.checkpoint = checkpoint
-        self.inherited: State = inherited or {}
+        self._inherited: State = inherited or {}
         self.left: State = {}
 
+    @property
+    def is_new(self) -> bool:
+        """Nothing was inherited."""
+        return not self._inherited
+
+    def forget(self) -> None:
+        """Go on as if nothing had been inherited."""
+        self._inherited = {}
+
     def recall(self, name: str, default: Floats) -> Floats:
-        """The inherited array, or `default` if there is none of its shape."""
-        value = self.inherited.get(name)
-        if value is None or value.shape != default.shape:
+        """`default` if the memory is new. Otherwise the inherited array, which must be of its shape."""
+        if not self._inherited:
             return default
-        return np.array(value, dtype=np.float64)
+        array = self._inherited.get(name)
+        if array is None or array.shape != default.shape:  # `stored` is too slow to ask every time
+            array = stored(self._inherited, name, default.shape)
+        return np.array(array, dtype=np.float64)
+
+    def constant(self, name: str, first: Floats) -> Floats:
+        """An array that the first call sets to `first`, and every later one passes on."""
+        self.left[name] = self.recall(name, first)
+        return self.left[name]
 
     def compact(self) -> State:
         """What is left, with the larger arrays in single precision."""
-        return {k: v.astype(np.float32) if v.size > 16 else v for k, v in self.left.items()}
+        return {
+            k: v.astype(np.float32) if v.size > _MOST_EXACT else v for k, v in self.left.items()
+        }
 
     def mean(self, name: str, values: Floats, weights: Floats, days: float) -> Floats:
-        """Each column's weighted mean around each day, of arrays shaped (days, columns).
+        """Each column's weighted mean around each day (eq. 1), of arrays shaped (days, columns).
 
         A day's weight falls by e for every `days` of distance, back through the inherited days and
         forward as far as there are readings. Without any weight the mean is 0.
@@ -42,25 +64,35 @@ class Memory:
         return mean
 
 
-def nest(prefix: str, state: State) -> State:
-    return {f"{prefix}.{name}": value for name, value in state.items()}
+def required_part(state: State | None, key: str) -> State:
+    """The part `key`, which only an empty state may lack."""
+    found = part(state, key)
+    if state and not found:
+        raise StateError(f"{key!r} is missing")
+    return found
 
 
-def unnest(prefix: str, state: State | None) -> State:
-    start = f"{prefix}."
-    return {k.removeprefix(start): v for k, v in (state or {}).items() if k.startswith(start)}
-
-
-def stack(prefix: str, states: dict[str, State]) -> State:
+def stack(states: dict[str, State]) -> State:
     """States with the same names and shapes, as one state with a row for each id."""
-    names = next(iter(states.values()), {})
-    rows = {name: np.array([state[name] for state in states.values()]) for name in names}
-    return nest(prefix, {**rows, "id": np.array(list(states), dtype=str)})
+    first = next(iter(states.values()), {})
+    if any(state.keys() != first.keys() for state in states.values()):
+        raise ValueError("only states with the same names can be stacked")
+    rows = {name: np.array([state[name] for state in states.values()]) for name in first}
+    return rows | {"id": np.array(list(states), dtype=str)}
 
 
-def unstack(prefix: str, state: State | None) -> dict[str, State]:
-    rows = unnest(prefix, state)
-    ids = rows.pop("id", np.empty(0)).tolist()
+def unstack(state: State) -> dict[str, State]:
+    """The states that `stack` joined, by id."""
+    if not state:
+        return {}
+    ids = stored(state, "id", (ANY,)).tolist()
+    rows = {
+        name: stored(state, name, (len(ids), *array.shape[1:]))
+        for name, array in state.items()
+        if name != "id"
+    }
+    if ids and not rows:
+        raise StateError("it has ids, but no arrays for them")
     return {key: {name: rows[name][row] for name in rows} for row, key in enumerate(ids)}
 
 
@@ -87,7 +119,7 @@ def _mean(
         for column in range(columns):
             at, near, near_weight = first + column, later[column], later_weight[column]
             total[at + columns] = (total[at + columns] + near) / (
-                weight[at + columns] + near_weight + 1e-300
+                weight[at + columns] + near_weight + NEAR_UNDERFLOW
             )
             later[column] = (near + value[at] * given[at]) * decay
             later_weight[column] = (near_weight + given[at]) * decay

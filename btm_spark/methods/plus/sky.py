@@ -7,16 +7,17 @@ import numpy as np
 from btm_spark.core.arrays import Floats, Ints
 from btm_spark.core.clock import Clock
 from btm_spark.core.clustering import centres, cluster
-from btm_spark.core.state import State
+from btm_spark.core.state import ANY, State, nest, stored
 from btm_spark.methods.plus import exports, health
 from btm_spark.methods.plus.calibration import interval_width
 from btm_spark.methods.plus.daylight import describe
-from btm_spark.methods.plus.memory import Memory, nest, unnest
+from btm_spark.methods.plus.memory import Memory, required_part
 from btm_spark.methods.records import MeterSeries, RegionSample, Sky
 
 # Up to this many systems are each an expert. The game's cost grows with the square.
 _MOST_EXPERTS = 16
-_CLUSTERS = 12
+_CLUSTERS = 12  # for more systems than that
+_LARGE_ROOF_QUANTILE = 0.9  # of the metered peaks; a larger hidden system counts as several roofs
 
 
 def learn_sky(
@@ -27,11 +28,12 @@ def learn_sky(
     solar_exemplars: int | None = None,
     seed: int = 0,
 ) -> Sky:
-    """The exemplars, from metered PV if any of it works and otherwise from exports.
+    """The exemplars, from metered PV if any of it works and otherwise from exports (eqs. 2 to 6).
 
-    With a state they keep their members, order and scale.
+    The sample is in kW, and each exemplar peaks near 1. With a state they keep their members, order
+    and scale. A sky without exemplars leaves no state, so the next call tries afresh.
     """
-    if state and state["from_exports"][0]:
+    if state and stored(state, "from_exports", (1,))[0]:
         return _from_exports(sample, clock, checkpoint, state)
     sky = _from_metered(sample, clock, checkpoint, state or {}, solar_exemplars, seed)
     if len(sky.solar):
@@ -44,44 +46,48 @@ def _from_metered(
 ) -> Sky:
     generation = _as_stored(sample.generation, state, clock)
     if not generation.meter_ids:
-        return _nothing(clock)
-    memory = Memory(checkpoint, unnest("memory", state))
-    shares, notices = health.healthy(generation, clock, memory)
-    used = state.get("used", np.isfinite(shares).any(axis=1))
+        return Sky.unknown(clock)
+    memory = Memory(checkpoint, required_part(state, "memory"))
+    clean = health.healthy(generation, clock, memory)
+    shares = clean.shares
+    working = np.isfinite(shares).sum(axis=1) > 0
+    used = stored(state, "used", working.shape) if state else working
     if not used.any():
-        return replace(_nothing(clock), notices=notices)
+        return replace(Sky.unknown(clock), notices=clean.notices)
     systems = health.complete(shares[used], clock, memory)
-    labels, gamma = (state["labels"], None) if state else _experts(systems, count, seed)
+    if state:
+        labels, gamma = stored(state, "labels", (len(systems),)), None
+        width = stored(state, "width", (1,))
+    else:
+        labels, gamma = _clusters(systems, count, seed)
+        width = np.array([interval_width(sample, used, shares[used], systems, labels, clock)])
     solar = centres(systems, labels)
-    learned = describe(systems, solar, clock, memory)
+    learned = replace(
+        describe(systems, solar, clock, memory),
+        width=float(width[0]),
+        roof_kw=float(np.quantile(clean.peak_kw[used], _LARGE_ROOF_QUANTILE)),
+    )
 
     ids = np.array(generation.meter_ids, dtype=str)
-    learned["roof_kw"] = np.quantile(memory.left["scales_kw"][used, 1], [0.9])
-    learned["width"] = (
-        state["width"]
-        if state
-        else np.array([interval_width(sample, used, shares[used], systems, labels, clock)])
-    )
     left = {"from_exports": np.array([False]), "id": ids, "used": used, "labels": labels}
     return Sky(
         solar=solar,
         members=[ids[used][labels == label].tolist() for label in range(len(solar))],
         gamma=gamma,
         learned=learned,
-        state=left | {"width": learned["width"]} | nest("memory", memory.left),
-        notices=notices,
+        state=left | {"width": width} | nest(memory=memory.left),
+        notices=clean.notices,
     )
 
 
 def _from_exports(sample: RegionSample, clock: Clock, checkpoint: int, state: State) -> Sky:
     exporters = _as_stored(sample.exporters, state, clock)
     if not exporters.meter_ids:
-        return _nothing(clock)
-    memory = Memory(checkpoint, unnest("memory", state))
-    shares = exports.exported_shares(exporters.kw, clock, memory)
-    used = memory.left["peaks_kw"] > 0
+        return Sky.unknown(clock)
+    memory = Memory(checkpoint, required_part(state, "memory"))
+    shares, used = exports.exported_shares(exporters.kw, clock, memory)
     if not used.any():
-        return _nothing(clock)
+        return Sky.unknown(clock)
     solar = health.complete(exports.envelope(shares), clock, memory)
     learned = describe(solar, solar, clock, memory)
     ids = np.array(exporters.meter_ids, dtype=str)
@@ -90,12 +96,8 @@ def _from_exports(sample: RegionSample, clock: Clock, checkpoint: int, state: St
         members=[ids[used].tolist()],
         from_exports=True,
         learned=learned,
-        state={"from_exports": np.array([True]), "id": ids} | nest("memory", memory.left),
+        state={"from_exports": np.array([True]), "id": ids} | nest(memory=memory.left),
     )
-
-
-def _nothing(clock: Clock) -> Sky:
-    return Sky(np.empty((0, clock.size)), [])
 
 
 def _as_stored(series: MeterSeries, state: State, clock: Clock) -> MeterSeries:
@@ -103,11 +105,11 @@ def _as_stored(series: MeterSeries, state: State, clock: Clock) -> MeterSeries:
     if not state:
         return series
     rows = dict(zip(series.meter_ids, series.kw, strict=True))
-    ids, gone = state["id"].tolist(), np.full(clock.size, np.nan)
+    ids, gone = stored(state, "id", (ANY,)).tolist(), np.full(clock.size, np.nan)
     return MeterSeries(ids, np.array([rows.get(meter_id, gone) for meter_id in ids]))
 
 
-def _experts(systems: Floats, count: int | None, seed: int) -> tuple[Ints, Floats | None]:
+def _clusters(systems: Floats, count: int | None, seed: int) -> tuple[Ints, Floats | None]:
     """Each system's exemplar, and the Γ curve if they were clustered."""
     if len(systems) <= (count or _MOST_EXPERTS):
         return np.arange(len(systems)), None

@@ -1,27 +1,45 @@
-"""Finding PV behind meters that are listed as having none."""
+"""Finding PV behind meters that are listed as having none.
+
+For the CUSUM, see Page, Continuous Inspection Schemes, Biometrika 41 (1954).
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from btm_spark.core.arrays import Bools, Floats, Ints, compiled
 from btm_spark.core.clock import Clock
-from btm_spark.core.state import State
-from btm_spark.methods.plus.daylight import daylight
+from btm_spark.core.state import ANY, State, nest, stored
+from btm_spark.methods.plus.daylight import TWILIGHT, daylight
+from btm_spark.methods.plus.memory import required_part
 from btm_spark.methods.records import Sky
 
-_EXPORT_DAYS = 3
-_EXPORTS_LAPSE_DAYS = 30
-_LEAST_EXPORT = 0.05  # of the day's mean |net|
+_EXPORT_DAYS = 3  # one or two may be glitches
+_EXPORTS_LAPSE_DAYS = 30  # so that rare glitches do not add up
+_LEAST_EXPORT = 0.05  # of the day's mean |net|; less may be rounding
+# Of the export by day. A meter that is wired backwards, or has a generator, exports in the dark too.
+_MOST_NIGHT_EXPORT = 0.1
 # PV that never exports still mirrors the clouds. Each day of broken cloud adds its correlation,
 # less an allowance, to a CUSUM.
 _BROKEN_CLOUD = 0.1  # the root mean square of the hourly second difference, in peaks
-_ALLOWANCE = 0.3
-_ALARM = 5.0
+_ALLOWANCE = 0.3  # above what chance gives on average, so that the sum falls without PV
+_ALARM = 5.0  # takes eight days at least, even of perfect correlation
+_SUN_UP = 0.05  # of the peak; clouds hardly show in a lower sun
+_LEAST_HOURS = 6  # of readings in a day, for a correlation to mean anything
 # Lighting mirrors the clouds as well, but weakly. PV's capacity is at least this share of demand.
 _LEAST_CAPACITY = 0.3
 
-# The columns of a meter's case. Days are day numbers; DETECTED is infinite until it is.
-START, DETECTED, _EXPORTS, _FIRST_EXPORT, _LAST_EXPORT, _SCORE, _SCORE_START = range(7)
+# The columns of a meter's case. Days are day numbers; _DETECTED is infinite until it is.
+_START, _DETECTED, _EXPORTS, _FIRST_EXPORT, _LAST_EXPORT, _SCORE, _SCORE_START = range(7)
 _NEW_CASE = np.array([np.inf, np.inf, 0, 0, 0, 0, 0])
+
+
+@dataclass(frozen=True)
+class Onset:
+    """When a meter's unregistered PV began, and when it was found. Both are day numbers."""
+
+    start: int
+    detected: int
 
 
 def screen(
@@ -33,12 +51,18 @@ def screen(
     checkpoint: int,
     state: State | None = None,
 ) -> Ints:
-    """The first slot from which each row shows PV, or `clock.size`. `state` is the section's."""
-    if not len(sky.solar):
-        return np.full(len(net), clock.size)
-    cases, _ = investigate(net, observed, meter_ids, sky, clock, checkpoint, state)
-    days = np.clip(cases[:, START] - clock.first_day, 0, clock.days)
-    return days.astype(np.int64) * clock.slots_per_day
+    """The first slot from which each row of `net`, in kW, shows PV (eq. 27), or `clock.size`.
+
+    `state` is the section's.
+    """
+    slots = np.full(len(net), clock.size, dtype=np.int64)
+    if len(sky.solar):
+        onsets, _ = investigate(net, observed, meter_ids, sky, clock, checkpoint, state)
+        for row, onset in onsets.items():
+            slots[row] = (
+                min(max(onset.start - clock.first_day, 0), clock.days) * clock.slots_per_day
+            )
+    return slots
 
 
 def investigate(
@@ -49,14 +73,15 @@ def investigate(
     clock: Clock,
     checkpoint: int,
     state: State | None,
-) -> tuple[Floats, State]:
-    """Each meter's case at the end of the clock, and the state."""
+) -> tuple[dict[int, Onset], State]:
+    """The rows that show PV by the end of the clock, and the screen's part of the section's state."""
     light = daylight(sky, clock)
     cases = np.tile(_NEW_CASE, (len(net), 1))
-    if state and "screen.id" in state:
-        known = dict(zip(state["screen.id"].tolist(), state["screen.case"], strict=True))
+    if earlier := required_part(state, "screen"):
+        ids = stored(earlier, "id", (ANY,)).tolist()
+        known = dict(zip(ids, stored(earlier, "case", (len(ids), len(_NEW_CASE))), strict=True))
         for row, meter_id in enumerate(meter_ids):
-            cases[row] = known.get(meter_id, _NEW_CASE)
+            cases[row] = known.get(meter_id, _NEW_CASE)  # the meter may have just joined
     shape = (len(net), clock.days, clock.slots_per_day)
     left = _follow(
         np.ascontiguousarray(net, dtype=np.float64).reshape(shape),
@@ -69,7 +94,9 @@ def investigate(
         checkpoint,
         cases,
     )
-    return cases, {"screen.id": np.array(meter_ids, dtype=str), "screen.case": left}
+    found = np.flatnonzero(np.isfinite(cases[:, _START])).tolist()
+    onsets = {row: Onset(int(cases[row, _START]), int(cases[row, _DETECTED])) for row in found}
+    return onsets, nest(screen={"id": np.array(meter_ids, dtype=str), "case": left})
 
 
 @compiled
@@ -89,7 +116,7 @@ def _follow(
     for row in range(len(net)):
         case = cases[row]
         for day in range(net.shape[1]):
-            if case[DETECTED] == np.inf:
+            if case[_DETECTED] == np.inf:
                 exported, mirrored = _evidence(
                     net[row, day], observed[row, day], usual[day], cloud[day], hour
                 )
@@ -109,7 +136,7 @@ def _broken_cloud(sun: Floats, usual: Floats, known: Bools, hour: int) -> Floats
         for slot in range(hour, sun.shape[1] - hour):
             early, late = slot - hour, slot + hour
             if (
-                usual[day, slot] > 0.05
+                usual[day, slot] > _SUN_UP
                 and known[day, early]
                 and known[day, slot]
                 and known[day, late]
@@ -118,7 +145,7 @@ def _broken_cloud(sun: Floats, usual: Floats, known: Bools, hour: int) -> Floats
                 cloud[day, slot] -= usual[day, early] + usual[day, late] - 2 * usual[day, slot]
                 squares += cloud[day, slot] ** 2
                 count += 1
-        if count < 6 * hour or squares < count * _BROKEN_CLOUD**2:
+        if count < _LEAST_HOURS * hour or squares < count * _BROKEN_CLOUD**2:
             cloud[day, :] = 0.0
     return cloud
 
@@ -127,13 +154,13 @@ def _broken_cloud(sun: Floats, usual: Floats, known: Bools, hour: int) -> Floats
 def _evidence(
     net: Floats, observed: Bools, usual: Floats, cloud: Floats, hour: int
 ) -> tuple[bool, float]:
-    """Whether a day's export was the sun's, and what its correlation with cloud adds."""
+    """Whether a day's export was the sun's, and what its correlation with cloud adds (eq. 27)."""
     size = by_day = by_night = product = cloud_squares = squares = 0.0
     count = 0
     for slot in range(len(net)):
         size += abs(net[slot]) / len(net)
         if observed[slot] and net[slot] < 0:
-            if usual[slot] > 0.01:
+            if usual[slot] > TWILIGHT:
                 by_day = max(by_day, -net[slot])
             else:
                 by_night = max(by_night, -net[slot])
@@ -143,9 +170,8 @@ def _evidence(
             cloud_squares += cloud[slot] ** 2
             squares += bend**2
             count += 1
-    # A meter that is wired backwards, or has a generator, exports in the dark too.
-    exported = by_day > _LEAST_EXPORT * size and by_night < 0.1 * by_day
-    if count < 6 * hour:
+    exported = by_day > _LEAST_EXPORT * size and by_night < _MOST_NIGHT_EXPORT * by_day
+    if count < _LEAST_HOURS * hour:
         return exported, 0.0
     correlation = product / np.sqrt(cloud_squares * squares) if squares > 0 else 0.0
     if product < _LEAST_CAPACITY * size * cloud_squares:
@@ -155,6 +181,7 @@ def _evidence(
 
 @compiled
 def _weigh(case: Floats, day: int, exported: bool, mirrored: float) -> None:
+    """Add a day's evidence to a case (eq. 27), and close it if that is enough."""
     if case[_SCORE] == 0:
         case[_SCORE_START] = day
     case[_SCORE] = max(case[_SCORE] + mirrored, 0.0)
@@ -164,6 +191,6 @@ def _weigh(case: Floats, day: int, exported: bool, mirrored: float) -> None:
         case[_EXPORTS] += 1
         case[_LAST_EXPORT] = day
     if case[_EXPORTS] >= _EXPORT_DAYS:
-        case[START], case[DETECTED] = case[_FIRST_EXPORT], day
+        case[_START], case[_DETECTED] = case[_FIRST_EXPORT], day
     elif case[_SCORE] >= _ALARM:
-        case[START], case[DETECTED] = case[_SCORE_START], day
+        case[_START], case[_DETECTED] = case[_SCORE_START], day

@@ -49,7 +49,7 @@ def test_sums_of_sections_are_tested_too(ratio, kinds):
     world.pv[:, world.slot(70) :] *= ratio
     result = run(world)
     sums = world.net[:HIDDEN].sum(axis=0), np.ones(world.clock.size, bool), result.pv.sum(axis=0)
-    capacity = result.estimate.capacity.sum(axis=0)
+    capacity = result.each("capacity").sum(axis=0)
 
     def detect(start, stop, checkpoint, sky, state=None):
         part = slice(world.slot(start), world.slot(stop))

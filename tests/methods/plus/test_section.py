@@ -40,14 +40,14 @@ def test_recovers_the_planted_pv(settings, most):
     result = run(world)
     assert error(result.pv, world.pv) < most
     assert not result.changes()
-    assert result.estimate.rows.tolist() == list(range(HIDDEN))
+    assert list(result.estimate.meters) == list(range(HIDDEN))
 
 
 def test_each_meter_has_its_own_energy_and_capacity(world, result):
     assert result.pv[:HIDDEN].sum(axis=1) == pytest.approx(world.pv[:HIDDEN].sum(axis=1), rel=0.06)
     peaks = np.quantile(world.pv[:HIDDEN], 0.997, axis=1)
-    assert result.estimate.capacity.mean(axis=1) == pytest.approx(peaks, rel=0.12)
-    assert result.estimate.solar_mix.sum(axis=1) == pytest.approx(result.estimate.capacity)
+    assert result.each("capacity").mean(axis=1) == pytest.approx(peaks, rel=0.12)
+    assert result.each("solar_mix").sum(axis=1) == pytest.approx(result.each("capacity"))
 
 
 def test_pv_is_not_negative_is_zero_at_night_and_covers_the_export(world, result):
@@ -62,15 +62,17 @@ def test_the_unit_of_power_changes_nothing_else(factor):
     world = plant()
     world.pv[:, world.slot(70) :] *= 0.5
     scaled = {name: getattr(world, name) * factor for name in ("generation", "demand", "pv")}
-    one, other = run(world).estimate, run(replace(world, **scaled)).estimate
+    one, other = run(world), run(replace(world, **scaled))
     np.testing.assert_allclose(other.pv / factor, one.pv, atol=1e-6)
-    np.testing.assert_allclose(other.capacity / factor, one.capacity, atol=1e-6)
+    np.testing.assert_allclose(other.each("capacity") / factor, one.each("capacity"), atol=1e-6)
     np.testing.assert_allclose(
-        np.divide(plus.interval(other.pv[0], other.uncertainty[0]), factor),
-        plus.interval(one.pv[0], one.uncertainty[0]),
+        np.divide(plus.interval(other.pv[0], other.each("uncertainty")[0]), factor),
+        plus.interval(one.pv[0], one.each("uncertainty")[0]),
         atol=1e-6,
     )
-    days = [[(c.kind, c.start_day, c.detected_day) for c in e.changes] for e in (one, other)]
+    days = [
+        [(c.kind, c.start_day, c.detected_day) for c in e.estimate.changes] for e in (one, other)
+    ]
     assert days[0] == days[1] != []
 
 
@@ -81,9 +83,9 @@ def test_the_order_of_meters_changes_nothing(world, result):
 
 @pytest.mark.parametrize("rows", [slice(0, 1), slice(0, 2), slice(None)])
 def test_the_interval_holds_the_estimate_and_most_of_the_truth(world, result, rows):
-    estimate, truth = result.estimate, world.pv[:HIDDEN][rows].sum(axis=0)
-    pv = estimate.pv[rows].sum(axis=0)
-    low, high = plus.interval(pv, estimate.uncertainty[rows].sum(axis=0))
+    truth = world.pv[:HIDDEN][rows].sum(axis=0)
+    pv = result.pv[:HIDDEN][rows].sum(axis=0)
+    low, high = plus.interval(pv, result.each("uncertainty")[rows].sum(axis=0))
     assert ((low >= 0) & (low <= pv) & (pv <= high)).all()
     day = truth > 0.01 * truth.max()
     assert ((low <= truth) & (truth <= high))[day].mean() > 0.85
@@ -93,7 +95,7 @@ def test_the_interval_holds_the_estimate_and_most_of_the_truth(world, result, ro
 def test_works_without_demand_exemplars(world):
     alone = world.homes(range(HIDDEN))
     result = run(alone)
-    assert result.estimate.demand_mix.shape == (HIDDEN, 0, world.clock.days)
+    assert result.each("demand_mix").shape == (HIDDEN, 0, world.clock.days)
     assert error(result.pv, alone.pv) < 5
 
 
@@ -125,15 +127,12 @@ def test_a_silent_meter_gets_no_pv_and_harms_no_other(reading):
     world.pv[0], world.demand[0] = 0, reading
     result = run(world)
     assert not result.pv[0].any()
-    assert np.isfinite(result.estimate.uncertainty).all()
+    assert np.isfinite(result.each("uncertainty")).all()
     assert error(result.pv, world.pv) < 6
 
 
 def test_a_section_without_pv_has_no_rows(world):
-    assert run(world.homes(range(HIDDEN, len(world.ids)))).estimate.pv.shape == (
-        0,
-        world.clock.size,
-    )
+    assert run(world.homes(range(HIDDEN, len(world.ids)))).estimate.meters == {}
 
 
 def test_hours_in_which_a_battery_holds_net_at_zero_do_not_hide_the_pv():

@@ -99,6 +99,10 @@ class Run:
     demand: np.ndarray
     screened: np.ndarray
 
+    def each(self, name):
+        """A field of the estimates, with a row for each meter with hidden PV."""
+        return np.array([getattr(meter, name) for meter in self.estimate.meters.values()])
+
     def changes(self, transformer_id=None):
         return [each for each in self.estimate.changes if each.transformer_id == transformer_id]
 
@@ -116,10 +120,13 @@ def run(world, earlier=None, checkpoint=None):
     demand = clean.mean(axis=0, keepdims=True) if len(clean) else clean
     names = [f"{each[:-1]}-T{int(each[-1]) // 2}" for each in world.ids]
     transformers, index = np.unique(names, return_inverse=True)
-    section = Section(world.ids, net, observed, listed, index, transformers.tolist())
+    section = Section(
+        world.ids, net, observed, listed, index, transformers.tolist(), np.full(len(net), np.nan)
+    )
     estimate = plus.estimate_section(section, demand, sky, clock, checkpoint, state)
     pv = np.zeros(net.shape)
-    pv[estimate.rows] = estimate.pv
+    for row, meter in estimate.meters.items():
+        pv[row] = meter.pv
     return Run(sky, estimate, pv, demand, screened)
 
 
