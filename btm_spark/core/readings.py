@@ -7,6 +7,9 @@ import numpy as np
 
 from btm_spark.core.arrays import Bools, Floats, Ints
 
+# Values this close are one value, which was stored once in single precision or printed shorter.
+_SAME_SHARE, _SAME_KWH = 1e-6, 1e-9
+
 
 @dataclass(frozen=True)
 class Readings:
@@ -41,22 +44,44 @@ def joined(parts: Sequence[Readings]) -> Readings:
     )
 
 
-def distinct(readings: Readings) -> tuple[Readings, Readings]:
-    """One reading an instant, in time order; and the rows that contradict each other.
+@dataclass(frozen=True)
+class Duplicates:
+    """What becomes of rows in time order, some of which share an instant."""
 
-    Nothing says which of two different values is right, so that instant's reading becomes NaN.
+    firsts: Ints  # each instant's first row
+    values: Floats  # each instant's value
+    superseded: Bools  # by row
+    contradicting: Bools  # by row
+
+
+def resolve_duplicates(seconds: Ints, values: Floats, revision: Floats | None = None) -> Duplicates:
+    """A value outranks NaN, the latest revision outranks earlier ones, and equal rows count once.
+
+    Nothing says which of two different values is right, so that instant's value becomes NaN.
     """
+    firsts = np.flatnonzero(np.diff(seconds, prepend=seconds[0] - 1))
+    rows = np.diff(firsts, append=len(seconds))
+    superseded = np.zeros(len(seconds), bool)
+    if revision is not None:
+        latest = np.maximum.reduceat(np.where(np.isnan(values), -np.inf, revision), firsts)
+        superseded = revision < np.repeat(latest, rows)
+        values = np.where(superseded, np.nan, values)
+    low, high = np.fmin.reduceat(values, firsts), np.fmax.reduceat(values, firsts)
+    differ = low < high
+    differ[differ] = ~np.isclose(low[differ], high[differ], rtol=_SAME_SHARE, atol=_SAME_KWH)
+    contradicting = np.repeat(differ, rows) & ~np.isnan(values)
+    return Duplicates(firsts, np.where(differ, np.nan, low), superseded, contradicting)
+
+
+def distinct(readings: Readings) -> tuple[Readings, Readings]:
+    """One reading an instant, in time order; and the rows that contradict each other."""
     if (readings.seconds[1:] > readings.seconds[:-1]).all():
         return readings, NO_READINGS
     ordered = readings.where(np.argsort(readings.seconds, kind="stable"))
-    seconds, kwh = ordered.seconds, ordered.kwh
-    starts = np.flatnonzero(np.diff(seconds, prepend=seconds[0] - 1))
-    low, high = np.minimum.reduceat(kwh, starts), np.maximum.reduceat(kwh, starts)
-    agree = np.isclose(low, high, rtol=1e-6, atol=0)
-    contradicting = np.repeat(~agree, np.diff(starts, append=len(seconds)))
-    stated = None if ordered.stated is None else np.maximum.reduceat(ordered.stated, starts)
-    kept = Readings(seconds[starts], np.where(agree, low, np.nan), stated)
-    return kept, ordered.where(contradicting)
+    found = resolve_duplicates(ordered.seconds, ordered.kwh)
+    stated = None if ordered.stated is None else np.maximum.reduceat(ordered.stated, found.firsts)
+    kept = Readings(ordered.seconds[found.firsts], found.values, stated)
+    return kept, ordered.where(found.contradicting)
 
 
 def corrected(old: Readings, new: Readings) -> tuple[Readings, int]:

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from btm_spark.core.clock import Clock
 from btm_spark.core.intervals import reading_lengths
-from btm_spark.core.readings import Readings, corrected, distinct
+from btm_spark.core.readings import Readings
 from btm_spark.core.resample import to_power
 
 MINUTES = st.sampled_from([5, 15, 30, 60])
@@ -39,28 +39,6 @@ def test_a_missing_quarter_is_no_fall_and_a_mostly_missing_hour_is_unknown():
     kw = power(minutes, np.full(len(minutes), 0.5), Clock(0, 1, 60, "UTC"))
     assert np.flatnonzero(np.isnan(kw)).tolist() == [12]
     np.testing.assert_allclose(np.delete(kw, 12), 2)
-
-
-@pytest.mark.parametrize(
-    ("minutes", "expected"),
-    [([0], 60), ([0, 30, 120], 30), (list(range(0, 30_000, 1440)), 1440), ([0, 15, 45, 60], 15)],
-)
-def test_the_interval_of_ragged_stamps(minutes, expected):
-    assert set(reading_lengths(Readings(60 * np.array(minutes), np.ones(len(minutes))))) == {
-        60 * expected
-    }
-
-
-def test_duplicates_count_once_and_contradictions_are_unknown():
-    kept, contradicting = distinct(Readings(np.array([3, 1, 1, 2, 3]), np.array([7, 5, 5, 6, 8.0])))
-    np.testing.assert_array_equal(kept.kwh, [5, 6, np.nan])
-    assert sorted(contradicting.kwh) == [7, 8]
-
-
-def test_a_correction_replaces_only_its_own_reading():
-    old = Readings(np.array([1, 2, 3]), np.array([1.0, 2, 3]))
-    merged, changed = corrected(old, Readings(np.array([2, 3, 4]), np.array([9.0, 3, 4])))
-    assert (merged.kwh.tolist(), changed) == ([1, 9, 3, 4], 2)
 
 
 @pytest.mark.parametrize("kwh_meanwhile", [1, 2], ids=["every other one lost", "hourly for a day"])

@@ -140,6 +140,22 @@ def test_hourly_rows_of_a_mostly_finer_meter_are_not_read_as_fine_ones():
     assert scores[["pv_mape_percent", "scored_percent"]].tolist() == [0, 40]
 
 
+def test_a_truth_may_state_its_intervals(on_spark):
+    later = START + pd.Timedelta("2h")
+    quarters = true_rows("a", [1] * 8, 15).assign(interval_minutes=np.nan)
+    truth = pd.concat([quarters, true_rows("a", [4] * 2, start=later).assign(interval_minutes=60)])
+    for engine in (evaluate_locally, on_spark):
+        scores = engine(estimated("lateral", "L", [4] * 4), METERS, truth, 60).groups.iloc[0]
+        assert scores[["pv_mape_percent", "scored_percent"]].tolist() == [0, 100]
+
+
+def test_a_truth_may_change_its_interval():
+    later = START + pd.Timedelta("12h")
+    truth = pd.concat([true_rows("a", [1] * 48, 15), true_rows("a", [4] * 24, start=later)])
+    scores = lateral(truth, estimated("lateral", "L", [4] * 36))
+    assert scores[["pv_mape_percent", "scored_percent"]].tolist() == [0, 100]
+
+
 def test_kinds_say_whose_truth_is_needed():
     assert (
         lateral(TRUTH, meters=METERS.assign(kind=["net_pv", "metered_pv", None, None]))[

@@ -32,8 +32,9 @@ def evaluate(
     """Score each group's estimates against the summed `truth` of its meters.
 
     `truth` has `meter_id`, `timestamp` (the interval's start; UTC where it has no zone) and `kwh`,
-    and only its `generation` rows count if it has a `channel`. A meter that it lacks has no hidden
-    PV, unless its `kind` in `meters` is `net_pv`. docs/simulation.md has the rules.
+    and may have `interval_minutes`. Only its `generation` rows count if it has a `channel`. A meter
+    that it lacks has no hidden PV, unless its `kind` in `meters` is `net_pv`. docs/simulation.md
+    has the rules.
     """
     tables.require_columns(estimates=estimates.columns, meters=meters.columns, truth=truth.columns)
     rows = estimates.select(
@@ -80,10 +81,11 @@ def _survey(rows: DataFrame, interval_minutes: int) -> tuple[Grid, list[str]]:
 def _by_meter(truth: DataFrame) -> DataFrame:
     if "channel" in truth.columns:
         truth = truth.where(F.col("channel") == "generation")
+    numbers = [name for name in ("kwh", "interval_minutes") if name in truth.columns]
     rows = truth.where(F.col("timestamp").isNotNull()).select(
         F.col("meter_id").cast("string").alias("meter_id"),
         _seconds(truth, "truth").alias("seconds"),
-        _number(truth, "truth", "kwh").alias("kwh"),
+        *(_number(truth, "truth", name).alias(name) for name in numbers),
     )
     return _pack(rows, ["meter_id"])
 
@@ -127,7 +129,9 @@ def _summed_parts(members: DataFrame, grid: Grid) -> DataFrame:
         if packs["kwh"].isna().any():
             return Truth(np.full(grid.size, np.nan))
         seconds, kwh = (np.concatenate(packs[name].tolist()) for name in ("seconds", "kwh"))
-        return meter_truth(seconds, kwh, grid)
+        stated = packs.get("interval_minutes")
+        minutes = None if stated is None else np.concatenate(stated.tolist())
+        return meter_truth(seconds, kwh, grid, minutes)
 
     def add_meters(rows: pd.DataFrame) -> pd.DataFrame:
         total = add_truths(of_meter(packs) for _, packs in rows.groupby("meter_id"))

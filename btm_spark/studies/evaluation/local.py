@@ -43,12 +43,13 @@ def evaluate_locally(
 
 def _by_meter(truth: pd.DataFrame, grid: Grid) -> dict[str, Truth]:
     seconds, kwh = _seconds(truth, "truth"), _numbers(truth, "truth", "kwh")
+    minutes = _numbers(truth, "truth", "interval_minutes")
     wanted = truth["timestamp"].notna().to_numpy()
     if "channel" in truth:
         wanted = wanted & truth["channel"].isin(["generation"]).to_numpy()
     rows_of = {key: rows[wanted[rows]] for key, rows in _rows_by(truth, ["meter_id"]).items()}
     return {
-        meter: meter_truth(seconds[rows], kwh[rows], grid)
+        meter: meter_truth(seconds[rows], kwh[rows], grid, minutes[rows])
         for (meter,), rows in rows_of.items()
         if len(rows)
     }

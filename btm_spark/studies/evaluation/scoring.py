@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from btm_spark.core.arrays import Bools, Floats, Ints
+from btm_spark.core.arrays import Floats, Ints
 from btm_spark.core.clock import DAY_SECONDS
+from btm_spark.core.intervals import in_doubt, reading_lengths
+from btm_spark.core.readings import Readings, distinct
 
 ESTIMATE_COLUMNS = ("hidden_pv_kw", "native_kw", "hidden_pv_low_kw", "hidden_pv_high_kw")
 ERRORS = (
@@ -46,24 +48,25 @@ class Truth:
     offset: int = 0
 
 
-def meter_truth(seconds: Ints, kwh: Floats, grid: Grid) -> Truth:
-    """Put one meter's rows, in any order, on the grid. Its interval is their commonest spacing."""
+def meter_truth(seconds: Ints, kwh: Floats, grid: Grid, minutes: Floats | None = None) -> Truth:
+    """Put one meter's rows, in any order, on the grid. `minutes` are their stated lengths, or NaN."""
     unknown = Truth(np.full(grid.size, np.nan))
-    if len(seconds) < 2:
+    rows, _ = distinct(Readings(seconds - grid.start, kwh, _stated_seconds(minutes)))
+    stated = rows.stated_or_zero()
+    if len(rows) < 2 and not stated.any():
         return unknown
-    starts, kwh = _distinct(seconds - grid.start, kwh)
-    spacing = np.diff(starts)
-    if not len(spacing):
-        return unknown
-    lengths, counts = np.unique(spacing, return_counts=True)
-    interval = int(lengths[counts.argmax()])
+    lengths = reading_lengths(rows, longest=DAY_SECONDS)
+    options, counts = np.unique(lengths, return_counts=True)
+    interval = int(options[counts.argmax()])
     block = math.lcm(interval, grid.step) // grid.step
     if block * grid.step > DAY_SECONDS:
         return unknown
-    kwh = np.where(_of_another_length(spacing, interval), np.nan, kwh)
-    aligned = starts[starts % grid.step == 0]
+    # A wrong length would be a wrong truth, and a row coarser than the blocks says too little.
+    sure = (lengths == stated) | ~in_doubt(rows.seconds, lengths)
+    usable = sure & (block * grid.step % lengths == 0)
+    aligned = rows.seconds[(rows.seconds % grid.step == 0) & (lengths == interval)]
     offset = int(aligned[0]) // grid.step % block if len(aligned) else 0
-    return Truth(_spread(starts, interval, kwh, grid), block, offset)
+    return Truth(_spread(rows.where(usable), lengths[usable], grid), block, offset)
 
 
 def add_truths(truths: Iterable[Truth]) -> Truth | None:
@@ -97,36 +100,24 @@ def score(estimates: Mapping[str, Any], truth: Truth | None, grid: Grid) -> dict
     return {name: float(value) for name, value in scores.items()}
 
 
-def _distinct(starts: Ints, kwh: Floats) -> tuple[Ints, Floats]:
-    """A repeated row counts once. Rows that disagree leave their interval unknown."""
-    if (np.diff(starts) > 0).all():
-        return starts, kwh
-    order = np.argsort(starts)
-    starts, first = np.unique(starts[order], return_index=True)
-    least, most = np.fmin.reduceat(kwh[order], first), np.fmax.reduceat(kwh[order], first)
-    return starts, np.where(np.isclose(least, most), most, np.nan)
+def _stated_seconds(minutes: Floats | None) -> Ints | None:
+    if minutes is None:
+        return None
+    return np.where(np.isfinite(minutes) & (minutes > 0), np.round(minutes * 60), 0).astype(
+        np.int64
+    )
 
 
-def _of_another_length(spacing: Ints, interval: int) -> Bools:
-    """Rows that may date from when the meter had another interval.
-
-    One wide spacing is a gap. Two in a row, or a narrow one, leave the rows around them in doubt.
-    """
-    wide = spacing > interval
-    doubtful = spacing < interval
-    doubtful[1:] |= wide[1:] & wide[:-1]
-    doubtful[:-1] |= wide[1:] & wide[:-1]
-    return np.append(doubtful, False) | np.append(False, doubtful)
-
-
-def _spread(starts: Ints, interval: int, kwh: Floats, grid: Grid) -> Floats:
-    """Share each row's energy among the slots that it overlaps."""
-    usable = np.isfinite(kwh) & (starts > -interval) & (starts < grid.size * grid.step)
-    starts, kw = starts[usable, None], kwh[usable, None] * (3600 / interval)
-    pieces = math.ceil((np.max(starts % grid.step, initial=0) + interval) / grid.step)
+def _spread(rows: Readings, lengths: Ints, grid: Grid) -> Floats:
+    """Share each row's energy among the slots that it overlaps. A truth must cover all of a slot."""
+    starts, kwh = rows.seconds, rows.kwh
+    usable = np.isfinite(kwh) & (starts > -lengths) & (starts < grid.size * grid.step)
+    starts, lengths = starts[usable, None], lengths[usable, None]
+    kw = kwh[usable, None] * (3600 / lengths)
+    pieces = math.ceil(np.max(starts % grid.step + lengths, initial=0) / grid.step)
     slots = starts // grid.step + np.arange(pieces)
     begins = slots * grid.step
-    overlap = np.minimum(starts + interval, begins + grid.step) - np.maximum(starts, begins)
+    overlap = np.minimum(starts + lengths, begins + grid.step) - np.maximum(starts, begins)
     inside = (overlap > 0) & (slots >= 0) & (slots < grid.size)
     covered = np.bincount(slots[inside], overlap[inside], grid.size)
     mean_kw = np.bincount(slots[inside], (kw * (overlap / grid.step))[inside], grid.size)
