@@ -1,18 +1,45 @@
-"""From meter exports to canonical readings and meters. docs/exports.md describes the forms."""
+"""From meter exports to canonical readings and meters. docs/exports.md describes the forms.
 
-from btm_spark.ingest.canonical import canonical_readings
-from btm_spark.ingest.meters import canonical_meters, read_meters
-from btm_spark.ingest.readings import read_readings
+`readings.py` is the whole flow: `sources` are opened, `detect` and `formats` make stamped values of
+them, `assemble` makes readings of those, and `review` judges the result.
+"""
+
+from typing import TYPE_CHECKING
+
 from btm_spark.ingest.results import Counts, Detected, Ingested
-from btm_spark.ingest.side_tables import read_table
+from btm_spark.lazy import loader
+
+if TYPE_CHECKING:
+    from btm_spark.ingest.canonical.pandas_frames import canonical_pandas_readings
+    from btm_spark.ingest.canonical.spark_frames import canonical_readings
+    from btm_spark.ingest.readings import read_readings
+    from btm_spark.ingest.side_tables.meters import canonical_meters, read_meters
+    from btm_spark.ingest.side_tables.time_series import read_table
+    from btm_spark.ingest.side_tables.typed_frames import read_typed_frames
 
 __all__ = [
     "Counts",
     "Detected",
     "Ingested",
     "canonical_meters",
+    "canonical_pandas_readings",
     "canonical_readings",
     "read_meters",
     "read_readings",
     "read_table",
+    "read_typed_frames",
 ]
+
+_HOMES = {
+    "canonical.pandas_frames": ("canonical_pandas_readings",),
+    "canonical.spark_frames": ("canonical_readings",),
+    "readings": ("read_readings",),
+    "side_tables.meters": ("canonical_meters", "read_meters"),
+    "side_tables.time_series": ("read_table",),
+    "side_tables.typed_frames": ("read_typed_frames",),
+}
+__getattr__ = loader(__name__, _HOMES)
+
+
+def __dir__() -> list[str]:
+    return __all__

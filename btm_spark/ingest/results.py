@@ -35,8 +35,12 @@ class Counts:
 class Ingested:
     """Canonical readings, and the account of how they were made.
 
+    `readings` has `meter_id`, `timestamp`, `channel`, `kwh` and `interval_minutes`, which is null
+    where the export leaves it open.
+
     `counts` is None where canonical input was passed on unread. `readings` then also has a `file`
-    column, and may hold nulls, duplicates and unknown channels.
+    column, has `interval_minutes` only if the input does, and may hold nulls, duplicates and
+    unknown channels.
     """
 
     readings: DataFrame

@@ -130,3 +130,8 @@ def nem12(frame):
             for date, day in rows.groupby(wall(rows["start"], "%Y%m%d")):
                 lines.append(f"300,{date},{','.join(map(str, day[column]))},A,,,20250705030000,")
     return "\r\n".join([*lines, "900", ""])
+
+
+TRUTH = truth()
+TEXT = two_columns(TRUTH).to_csv(index=False, lineterminator="\n")
+HEADER, _, ROWS = TEXT.partition("\n")

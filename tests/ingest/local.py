@@ -7,16 +7,17 @@ import numpy as np
 import pandas as pd
 
 from btm_spark.config import load_config
-from btm_spark.ingest.cells import pack, unpack_parcels
-from btm_spark.ingest.describe import describe
-from btm_spark.ingest.files import list_files
-from btm_spark.ingest.notices import list_notices
-from btm_spark.ingest.outcomes import Tally
-from btm_spark.ingest.parse import file_lines, parse
-from btm_spark.ingest.readings import plan_heads
-from btm_spark.ingest.results import Counts
-from btm_spark.ingest.settle import settle
-from btm_spark.ingest.verdict import count_rows, read_until_settled
+from btm_spark.ingest import Counts
+from btm_spark.ingest.assemble.readings import assemble
+from btm_spark.ingest.assemble.shuffle import pack, unpack_parcels
+from btm_spark.ingest.formats.parse import file_lines, parse
+from btm_spark.ingest.formats.plan import plan_files
+from btm_spark.ingest.review.counts import count_rows
+from btm_spark.ingest.review.describe import describe
+from btm_spark.ingest.review.notices import list_notices
+from btm_spark.ingest.review.rereading import read_until_consistent
+from btm_spark.ingest.sources.files import list_files
+from btm_spark.ingest.tally import IngestTally
 
 COLUMNS = ["meter_id", "timestamp", "channel", "kwh"]
 
@@ -24,6 +25,7 @@ COLUMNS = ["meter_id", "timestamp", "channel", "kwh"]
 @dataclass
 class Read:
     readings: pd.DataFrame
+    minutes: list  # of each reading; 0 where unknown
     rejected: pd.DataFrame
     details: dict
     counts: Counts
@@ -44,18 +46,20 @@ class Read:
 
 def read_locally(path, config):
     listing = list_files(None, str(path))
-    plan, samples = plan_heads(None, listing.files, config)
-    settled, plan, tally = read_until_settled(plan, samples, _both_stages)
+    plan, samples = plan_files(None, listing.files, config)
+    buckets, plan, tally = read_until_consistent(plan, samples, _both_stages)
     counts = count_rows(plan, tally, str(path))
     frames = [
-        pd.DataFrame(dict(zip(COLUMNS, (meter, utc(start), channel, kwh), strict=True)))
-        for bucket in settled
-        for meter, channel, start, kwh in bucket.series
+        pd.DataFrame(vars(series)).assign(timestamp=utc(series.start))
+        for bucket in buckets
+        for series in bucket.series
     ]
-    rejected = [row for bucket in settled for row in bucket.rejected]
+    readings = pd.concat(frames).sort_values(["meter_id", "channel", "start"])
+    rejected = [row for bucket in buckets for row in bucket.rejected]
     assert counts.rows == counts.used + counts.duplicate + counts.superseded + len(rejected)
     return Read(
-        tidy(pd.concat(frames)),
+        tidy(readings),
+        readings["minutes"].tolist(),
         pd.DataFrame(rejected, columns=["file", "row", "reason"]),
         describe(plan, tally)[0].details,
         counts,
@@ -64,7 +68,7 @@ def read_locally(path, config):
 
 
 def _both_stages(plan):
-    tally = Tally()
+    tally = IngestTally()
     pieces = (
         piece
         for number, origin in enumerate(plan.origins)
@@ -72,7 +76,7 @@ def _both_stages(plan):
     )
     tables = list(parse(plan, pieces, tally))
     parcels = pack(tables, buckets=2) if tables else []
-    return [settle(unpack_parcels([parcel]), plan, tally) for _, parcel in parcels], tally
+    return [assemble(unpack_parcels([parcel]), plan, tally) for _, parcel in parcels], tally
 
 
 def configured(timezone="America/Chicago", **readings):

@@ -62,6 +62,7 @@ def test_readings_come_back(
 
     assert_same(result.readings, truth)
     assert result.counts.used == result.counts.rows
+    assert set(result.minutes) == {minutes}
     assert result.details["interval"] == f"{minutes} minutes"
 
 

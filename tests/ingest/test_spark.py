@@ -9,7 +9,14 @@ import pytest
 
 from btm_spark.config import Config
 from btm_spark.errors import InputError
-from btm_spark.ingest import canonical_readings, files, job, read_meters, read_readings
+from btm_spark.ingest import (
+    canonical_readings,
+    read_meters,
+    read_readings,
+    read_typed_frames,
+    spark_job,
+)
+from btm_spark.ingest.sources import files
 from tests.ingest import exports
 from tests.ingest.local import assert_same, collect, configured, read_expected
 
@@ -49,6 +56,10 @@ def no_jobs(spark):
     assert not spark.sparkContext.statusTracker().getJobIdsForGroup(group)
 
 
+def intervals(readings):
+    return {row.interval_minutes for row in readings.collect()}
+
+
 def write_mixed_folder(folder):
     """A file for each meter, large and small, with a bad row in the last."""
     folder.mkdir()
@@ -65,7 +76,7 @@ def test_large_files_are_split_into_blocks_and_keep_their_order(
     spark, ingest, tmp_path, monkeypatch
 ):
     monkeypatch.setattr(files, "_SMALL_BYTES", 4000)
-    monkeypatch.setattr(job, "_BUCKET_VALUES", 300)
+    monkeypatch.setattr(spark_job, "_BUCKET_VALUES", 300)
     folder = write_mixed_folder(tmp_path / "drop [1] {a}")
     # The autumn hour of the UTF-16 file lies across a block's edge.
     edge = (folder / "wide é%20.csv").read_bytes().rindex("03-Nov-24,01:00 AM".encode("utf-16-le"))
@@ -139,7 +150,32 @@ def test_an_ingested_folder_is_not_converted_twice(spark, ingest, tmp_path):
     first.readings.write.parquet(str(tmp_path / "out" / "readings"))
     first.rejected.write.parquet(str(tmp_path / "out" / "rejected"))
     for source in (tmp_path / "out", tmp_path / "out" / "readings"):
-        assert_same(collect(ingest(source, config).readings), TRUTH)
+        assert_same(collect(again := ingest(source, config).readings), TRUTH)
+        assert intervals(again) == {30}
+    assert_same(collect(ingest(tmp_path / "out", config, strict=True).readings), TRUTH)
+
+
+def test_stated_intervals_are_kept_and_unknown_ones_are_null(ingest, tmp_path):
+    hours = CANONICAL[:24:2]
+    hours.assign(interval_minutes=15.0).to_parquet(tmp_path / "a.parquet")
+    hours[:1].assign(meter_id="lone").to_parquet(tmp_path / "b.parquet")
+    for strict in (False, True):
+        readings = ingest(tmp_path, strict=strict).readings
+        assert (intervals(readings), dict(readings.dtypes)["interval_minutes"]) == (
+            {15, None},
+            "int",
+        )
+
+
+def test_typed_frames_have_the_named_columns(spark, tmp_path):
+    table = pd.DataFrame({"note": "x", "Feeder ID": ["F"], "KW": 2.0})
+    table.to_parquet(tmp_path / "a.parquet")
+    table.to_csv(tmp_path / "a.csv")
+    (frame,) = read_typed_frames(spark, tmp_path / "a.parquet", ["kw", "feeder_id"], "scada")
+    assert frame.first().asDict() == {"kw": 2.0, "feeder_id": "F"}
+    assert read_typed_frames(spark, tmp_path / "a.csv", ["kw"], "scada") == []
+    with pytest.raises(InputError, match="scada: needs one column 'timestamp'"):
+        read_typed_frames(spark, frame, ["timestamp"], "scada")
 
 
 def test_catalog_tables(spark, ingest):

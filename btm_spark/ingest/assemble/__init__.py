@@ -1,0 +1,1 @@
+"""From stamped values to readings: clock changes, revisions, registers and channels."""

@@ -1,0 +1,73 @@
+"""The values of some meters, gathered from all files, as arrays in the files' own order."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from btm_spark.ingest.formats.base import ExportFormat
+from btm_spark.ingest.formats.plan import ExportPlan
+from btm_spark.ingest.outcomes import RowOutcome
+from btm_spark.ingest.tally import FormatEvidence, IngestTally, Remark
+from btm_spark.ingest.text.arrays import Array, to_numpy
+
+
+@dataclass(frozen=True)
+class RegisterSeries:
+    """One register's energy by interval start, NaN where it is known to be missing."""
+
+    flow: str
+    name: str
+    start: Array
+    kwh: Array
+    minutes: Array  # 0 where in doubt
+    cell: Array
+
+    def where(self, keep: Array) -> "RegisterSeries":
+        arrays = self.start, self.kwh, self.minutes, self.cell
+        return RegisterSeries(self.flow, self.name, *(array[keep] for array in arrays))
+
+
+class MeterBucket:
+    def __init__(self, table: pa.Table, plan: ExportPlan, tally: IngestTally) -> None:
+        self.plan, self.settings, self.tally = plan, plan.settings, tally
+        order = np.lexsort([table[name].to_numpy() for name in ("line", "block", "origin")])
+
+        def column(name: str) -> Array:
+            return table[name].to_numpy()[order]
+
+        def codes(name: str) -> tuple[list[str], Array]:
+            encoded = pc.dictionary_encode(table[name].combine_chunks())
+            return encoded.dictionary.to_pylist(), to_numpy(encoded.indices)[order]
+
+        self.origin, self.wall, self.offset = column("origin"), column("wall"), column("offset")
+        self.minutes, self.value, self.power = column("minutes"), column("value"), column("power")
+        self.revision, self.outcome = column("revision"), column("outcome")
+        self.meters, self.meter = codes("meter")
+        self.registers, self.register = codes("register")
+        self.format = np.array([origin.format for origin in plan.origins])[self.origin]
+        self.is_end = np.array([form.stamp == "end" for form in plan.formats])[self.format]
+        self.cumulative = np.array([form.cumulative for form in plan.formats])[self.format]
+        self.row_starts = np.flatnonzero(pc.is_valid(table["text"]).to_numpy()[order])
+        self._text, self._order = table["text"], order
+
+    def texts(self, rows: Array) -> list[str]:
+        return self._text.take(self._order[self.row_starts[rows]]).to_pylist()
+
+    def reject(self, cells: Array, outcome: RowOutcome) -> None:
+        """Give an outcome to the cells that are still in use."""
+        self.outcome[cells[self.outcome[cells] == RowOutcome.USED]] = outcome
+
+    def meter_of(self, cell: int) -> str:
+        return self.meters[self.meter[cell]]
+
+    def format_of(self, cell: int) -> ExportFormat:
+        return self.plan.formats[self.format[cell]]
+
+    def evidence_of(self, cell: int) -> FormatEvidence:
+        return self.tally.formats[int(self.format[cell])]
+
+    def note(self, remark: Remark, cell: int) -> None:
+        """Count something about the meter of a cell."""
+        self.tally.remarks.add(remark, 1, [self.meter_of(cell)])

@@ -1,0 +1,163 @@
+"""One register of one meter: from stamped values to one energy for each interval."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from btm_spark.core.intervals import LONGEST_INTERVAL_SECONDS, spacing_of
+from btm_spark.core.readings import resolve_duplicates
+from btm_spark.core.stray_dates import stray_readings
+from btm_spark.ingest.assemble.bucket import MeterBucket, RegisterSeries
+from btm_spark.ingest.assemble.clock_changes import CandidateInstants, place
+from btm_spark.ingest.formats.records import RegisterName
+from btm_spark.ingest.outcomes import RowOutcome
+from btm_spark.ingest.tally import Remark
+from btm_spark.ingest.text.arrays import Array
+from btm_spark.ingest.time.stamps import DAY
+
+# A step of a cumulative register this many times its usual large step is a change of meter.
+_JUMP = 50
+
+
+class _Stamped(NamedTuple):
+    """Some of a bucket's cells, each with its instant, value and interval."""
+
+    cell: Array
+    time: Array
+    value: Array
+    minutes: Array
+
+    def where(self, keep: Array | slice) -> "_Stamped":
+        return _Stamped(*(array[keep] for array in self))
+
+
+def read_register(
+    bucket: MeterBucket, cells: Array, options: CandidateInstants
+) -> RegisterSeries | None:
+    flow, name = RegisterName.from_text(bucket.registers[bucket.register[cells[0]]])
+    cells, time, share = place(bucket, cells, options)
+    # Files of different formats may stamp one register differently.
+    style = bucket.is_end[cells] + 2 * bucket.cumulative[cells]
+    parts = []
+    for kind in np.flatnonzero(np.bincount(style)):
+        same = np.flatnonzero(style == kind)
+        same = same[np.argsort(time[same], kind="stable")]
+        parts.append(_energy(bucket, cells[same], time[same], share[same], flow))
+    if not parts:
+        return None
+    read = _Stamped(*map(np.concatenate, zip(*parts, strict=True)))
+    cells, start, kwh, minutes = _latest(bucket, read)
+    return RegisterSeries(flow, name, start, kwh, minutes, cells) if len(cells) else None
+
+
+def _energy(bucket: MeterBucket, cells: Array, time: Array, share: Array, flow: str) -> _Stamped:
+    """Cells in time order give interval starts and kWh, with one for each start."""
+    form = bucket.format_of(cells[0])
+    is_end = form.stamp == "end" or form.cumulative
+    if (stray := stray_readings(time)).any():
+        bucket.reject(cells[stray], RowOutcome.STRAY_DATE)
+        cells, time, share = cells[~stray], time[~stray], share[~stray]
+    minutes, certain = _minutes(bucket, cells, time, is_end)
+    _note_stamps(bucket, cells, minutes)
+    needed = bucket.power[cells] | is_end
+    bucket.reject(cells[needed & (minutes == 0)], RowOutcome.UNKNOWN_INTERVAL)
+    outcome = bucket.outcome[cells]
+    value = np.where(outcome == RowOutcome.USED, bucket.value[cells] * share, np.nan)
+    # A blank is as good as no row. A spoilt value makes the interval unknown.
+    spoilt = (outcome == RowOutcome.BAD_NUMBER) | (outcome == RowOutcome.FLAGGED_MISSING)
+    kept = (outcome == RowOutcome.USED) | spoilt
+    if form.cumulative:
+        return _differences(bucket, _Stamped(cells, time, value, minutes).where(kept), flow)
+    power = bucket.power[cells]
+    kwh = np.where(power, value * minutes / 60, value)
+    # Energy that was worked out from a length holds only with that length.
+    known = np.where(certain | power, minutes, 0)
+    read = _latest(bucket, _Stamped(cells, time - minutes * 60 * is_end, kwh, known).where(kept))
+    if len(read.cell) and not bucket.power[read.cell[0]]:
+        _note_rise(bucket, read.cell[0], read.value)
+    return read
+
+
+def _minutes(bucket: MeterBucket, cells: Array, time: Array, is_end: bool) -> tuple[Array, Array]:
+    """Each value's interval or 0, and whether it is certain. Rejects what is off the grid or coarse."""
+    new = np.diff(time, prepend=time[0] - 1) > 0
+    times, index = time[new], np.cumsum(new) - 1
+    stated = np.maximum(bucket.minutes[cells], 0).astype(np.int64)
+    longest = np.maximum.reduceat(stated, np.flatnonzero(new))
+    usual = bucket.format_of(cells[0]).usual_minutes
+    if is_end:  # Read backwards in time, ends are starts.
+        times, longest, index = -times[::-1], longest[::-1], len(times) - 1 - index
+    spacing = spacing_of(times, 60 * longest, 60 * usual)
+    minutes, certain = spacing.lengths[index] // 60, spacing.certain[index]
+    minutes = np.where(stated > 0, np.minimum(stated, minutes), minutes)
+    setting = bucket.settings.interval_minutes
+    if setting and not spacing.as_stated:
+        phases, counts = np.unique(time % (setting * 60), return_counts=True)
+        bucket.reject(cells[time % (setting * 60) != phases[counts.argmax()]], RowOutcome.OFF_GRID)
+        minutes, certain = np.full(len(cells), setting), np.ones(len(cells), bool)
+    elif not (usual or spacing.as_stated) and _too_coarse(times):
+        bucket.reject(cells, RowOutcome.LONG_INTERVAL)
+    else:
+        bucket.reject(cells[spacing.off_grid[index]], RowOutcome.OFF_GRID)
+        if (stated > minutes).mean() > 0.5:
+            bucket.note(Remark.INTERVAL_DIFFERS, cells[0])
+    for length, count in enumerate(np.bincount(minutes).tolist()):
+        if length and count:
+            bucket.evidence_of(cells[0]).minutes[length] += count
+    return minutes, certain
+
+
+def _too_coarse(times: Array) -> bool:
+    return len(times) > 2 and np.diff(times).min() > LONGEST_INTERVAL_SECONDS
+
+
+def _latest(bucket: MeterBucket, read: _Stamped) -> _Stamped:
+    """One value for each time. The other cells get their outcome."""
+    if (np.diff(read.time) > 0).all():
+        return read
+    # Each time's first cell is then the one that counts as used.
+    read = read.where(np.lexsort((-bucket.revision[read.cell], np.isnan(read.value), read.time)))
+    found = resolve_duplicates(read.time, read.value, bucket.revision[read.cell])
+    bucket.reject(read.cell[found.superseded], RowOutcome.SUPERSEDED)
+    bucket.reject(read.cell[found.contradicting], RowOutcome.CONFLICTING_DUPLICATE)
+    bucket.reject(np.delete(read.cell, found.firsts), RowOutcome.DUPLICATE)
+    return read.where(found.firsts)._replace(value=found.values)
+
+
+def _differences(bucket: MeterBucket, read: _Stamped, flow: str) -> _Stamped:
+    """Energy between neighbouring readings of a cumulative register."""
+    cells, time, value, minutes = _latest(bucket, read)
+    if len(cells) < 2:
+        return read.where(slice(0))
+    _note_rise(bucket, cells[0], value)
+    kwh, adjacent = np.diff(value), np.diff(time) == minutes[1:] * 60
+    moving = np.abs(kwh[adjacent & (np.abs(kwh) > 0)])
+    limit = _JUMP * max(np.quantile(moving, 0.75, method="lower"), 1.0) if len(moving) else np.inf
+    # Only a net register runs backwards, and then not to nothing in one step.
+    falls = (kwh < 0) & ((flow != "net") | ((kwh < 0).sum() == 1) & (value[1:] < value[:-1] / 2))
+    reset = adjacent & (falls | (np.abs(kwh) > limit))
+    bucket.reject(cells[1:][reset], RowOutcome.REGISTER_RESET)
+    if (~adjacent & (kwh != 0)).any():
+        bucket.note(Remark.REGISTER_GAP, cells[0])
+    kwh = np.where(adjacent & ~reset, np.round(kwh, 9), np.nan)
+    return _Stamped(cells[1:], time[1:] - minutes[1:] * 60, kwh, minutes[1:])
+
+
+def _note_rise(bucket: MeterBucket, cell: int, values: Array) -> None:
+    """Count whether the values, as written, only ever rise, as a register's do."""
+    steps = np.diff(values)
+    ups, downs = int((steps > 0).sum()), int((steps < 0).sum())
+    if ups + downs < 8:
+        return
+    rising = downs <= 0.02 * ups + (ups >= 20)
+    # A short or perfectly even climb of small values can be a morning, or a test pattern.
+    if rising and np.nanmax(values) < 50 and (ups < 40 or np.nanstd(steps) < 1e-9):
+        return
+    bucket.evidence_of(cell).rising.add(bool(rising), 1, [bucket.meter_of(cell)])
+
+
+def _note_stamps(bucket: MeterBucket, cells: Array, minutes: Array) -> None:
+    """Count whether stamps begin one interval after midnight and finish on it, as ends do."""
+    first, last = bucket.wall[cells[0]] % DAY, bucket.wall[cells[-1]] % DAY
+    like_ends = minutes[0] > 0 and first == minutes[0] * 60 and last == 0
+    bucket.evidence_of(cells[0]).like_ends[bool(like_ends)] += 1

@@ -1,0 +1,94 @@
+"""Canonical readings from a Spark DataFrame. Nothing here starts a Spark job."""
+
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+from pyspark.sql import types as T
+
+from btm_spark.config import Config
+from btm_spark.ingest.canonical.columns import MOST_MINUTES, canonical_places, wrong_type
+from btm_spark.ingest.messages import about
+from btm_spark.ingest.sources.spark_tables import as_text, quoted
+from btm_spark.ingest.text.ids import ID_WRAPPING
+from btm_spark.ingest.time.zones import require_zone
+
+_HAS_OFFSET = r":\d\d(\.\d+)? ?(Z|UTC|[+-]\d\d(:?\d\d)?)$"
+
+
+def canonical_readings(frame: DataFrame, config: Config, name: str = "readings") -> DataFrame:
+    """`meter_id`, `timestamp`, `channel` and `kwh`, checked and cast; null where a cast fails.
+
+    `interval_minutes` follows if the frame has it, and is null unless a positive whole number.
+    Times without a zone are on the configured wall clock, and null in the skipped and the repeated
+    hour. The other `[readings]` settings describe exports, and do not apply here.
+    """
+    with about(name):
+        return frame.select(*canonical_columns(frame, config))
+
+
+def canonical_columns(frame: DataFrame, config: Config, tidy: bool = False) -> list[Column]:
+    """`tidy`: ids and channels are known to need no cleaning, which would slow a scan by half."""
+    fields = {name: frame.schema[at] for name, at in canonical_places(frame.columns).items()}
+    kwh = fields["kwh"]
+    if not isinstance(kwh.dataType, T.NumericType | T.StringType):
+        raise wrong_type("kwh", kwh.dataType.simpleString())
+    channel = F.lit("net")
+    if "channel" in fields:
+        label = F.col(quoted(fields["channel"].name)).cast("string")
+        channel = F.coalesce(label, channel) if tidy else _channel(label)
+    columns = [
+        (as_text if tidy else _meter_id)(fields["meter_id"]).alias("meter_id"),
+        _instant(fields["timestamp"], config).alias("timestamp"),
+        channel.alias("channel"),
+        _number(kwh).alias("kwh"),
+    ]
+    if "interval_minutes" in fields:
+        columns.append(_minutes(fields["interval_minutes"]).alias("interval_minutes"))
+    return columns
+
+
+def _number(field: T.StructField) -> Column:
+    return F.expr(f"try_cast({quoted(field.name)} AS double)")
+
+
+def _minutes(field: T.StructField) -> Column:
+    if not isinstance(field.dataType, T.NumericType | T.StringType):
+        return F.lit(None).cast("int")
+    number = _number(field)
+    return F.when(number.between(1, MOST_MINUTES) & (number % 1 == 0), number).cast("int")
+
+
+def _meter_id(field: T.StructField) -> Column:
+    text = F.trim(as_text(field))
+    wrapped = text.startswith("'") | text.startswith("=") | text.endswith(".0")
+    return F.when(wrapped, F.regexp_replace(text, ID_WRAPPING, "$1$2$3")).otherwise(text)
+
+
+def _channel(text: Column) -> Column:
+    tidy = F.lower(F.trim(text))
+    known = F.when(text.isin("net", "generation"), text)
+    return known.when(text.isNull() | (tidy == ""), "net").otherwise(tidy)
+
+
+def _instant(field: T.StructField, config: Config) -> Column:
+    name, kind = quoted(field.name), field.dataType
+    if isinstance(kind, T.TimestampType):
+        return F.col(name)
+    zone = config.readings.timezone or config.timezone
+    if isinstance(kind, T.TimestampNTZType):
+        return _from_wall_clock(F.col(name), require_zone(zone))
+    if not isinstance(kind, T.StringType):
+        raise wrong_type("timestamp", kind.simpleString())
+    exact = F.when(F.trim(name).rlike(_HAS_OFFSET), F.expr(f"try_cast({name} AS timestamp)"))
+    wall = F.expr(f"try_cast({name} AS timestamp_ntz)")
+    return exact.otherwise(_from_wall_clock(wall, zone)) if zone else exact
+
+
+def _from_wall_clock(wall: Column, zone: str) -> Column:
+    def instant(time: Column) -> Column:
+        parts = (F.year, F.month, F.dayofmonth, F.hour, F.minute, F.second)
+        year, month, day, hour, minute, second = (part(time) for part in parts)
+        return F.make_timestamp(year, month, day, hour, minute, second, F.lit(zone))
+
+    # Only around a change of the clocks is the next wall hour not one hour later.
+    later = instant(wall + F.expr("INTERVAL 1 HOUR"))
+    return F.when(F.unix_seconds(later) - F.unix_seconds(instant(wall)) == 3600, instant(wall))

@@ -1,0 +1,1 @@
+"""What a table's first rows show: its header, and what its columns mean."""

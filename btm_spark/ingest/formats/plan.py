@@ -1,0 +1,127 @@
+"""The formats among a source's files: everything that executors need in order to read them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import PurePosixPath
+from typing import TYPE_CHECKING
+from urllib.parse import unquote
+
+from btm_spark.config import Config
+from btm_spark.config.inputs import ReadingsSettings
+from btm_spark.ingest.detect.header import Header
+from btm_spark.ingest.formats.base import (
+    ExportFormat,
+    FormatSample,
+    HeadText,
+    Origin,
+    RecognisedFile,
+)
+from btm_spark.ingest.formats.delimited.layouts import detect_table
+from btm_spark.ingest.formats.registry import recognise
+from btm_spark.ingest.messages import about
+from btm_spark.ingest.sources.contents import read_heads
+from btm_spark.ingest.sources.files import DataFile
+from btm_spark.ingest.text import vocabulary as vocab
+from btm_spark.ingest.text.encodings import decode, detect_encoding
+from btm_spark.ingest.text.fields import TABLE_SEPARATOR
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+    from btm_spark.ingest.sources.spark_tables import SparkTable
+
+
+_ALL_HEADS_BYTES = 64 * 2**20
+_HEAD_BYTES = (32 * 2**10, 2**21)
+_SAMPLED_FILES = 8
+_SAMPLED_CELLS = 50_000
+
+
+@dataclass
+class ExportPlan:
+    settings: ReadingsSettings
+    formats: list[ExportFormat] = field(default_factory=list)
+    origins: list[Origin] = field(default_factory=list)
+    empty: list[str] = field(default_factory=list)
+    named_by_file: list[str] = field(default_factory=list)
+
+
+# For each format, its sampled lines by the number of their origin.
+SampledRows = list[dict[int, list[str]]]
+
+
+def plan_files(
+    spark: SparkSession | None, files: Sequence[DataFile], config: Config
+) -> tuple[ExportPlan, SampledRows]:
+    """Group files by how they begin, and detect each group's format from a few of them."""
+    size = min(max(_ALL_HEADS_BYTES // max(len(files), 1), _HEAD_BYTES[0]), _HEAD_BYTES[1])
+    plan = ExportPlan(config.readings)
+    groups: dict[Hashable, int] = {}
+    firsts: list[tuple[str, str, RecognisedFile]] = []
+    samples: SampledRows = []
+    origins: list[Origin] = []
+    for file, head in read_heads(spark, files, size, config.readings.sheet):
+        with about(file.path):
+            encoding = detect_encoding(head, config.readings.encoding)
+            found = recognise(HeadText(decode(head, encoding), len(head) >= size), config.readings)
+        if not found.rows:
+            plan.empty.append(file.path)
+            continue
+        alike = encoding, found.detect, found.header.separator, found.header.names, found.variant
+        number = groups.setdefault(alike, len(groups))
+        if number == len(samples):
+            firsts.append((file.path, encoding, found))
+            samples.append({})
+        if len(samples[number]) < _SAMPLED_FILES:
+            samples[number][len(origins)] = found.rows
+        origins.append(Origin(file.path, number, found.header.skip, found.meter, file))
+    for (name, encoding, found), sample in zip(firsts, samples, strict=True):
+        rows = [row for some in sample.values() for row in some]
+        with about(name):
+            plan.formats.append(
+                found.detect(FormatSample(name, encoding, found.header, rows), config)
+            )
+    plan.origins += [replace(origin, meter=_sole_meter(plan, origin)) for origin in origins]
+    return plan, samples
+
+
+def plan_table(plan: ExportPlan, samples: SampledRows, table: SparkTable, config: Config) -> float:
+    """Add a typed source to the plan. Returns roughly how many values it holds."""
+    wanted = max(10, min(3000, _SAMPLED_CELLS // max(len(table.names), 1)))
+    rows = [row.line for row in table.lines().select("line").take(wanted)]
+    if not rows:
+        plan.empty.append(table.name)
+        return 0
+    sample = FormatSample(table.name, "utf-8", Header(TABLE_SEPARATOR, table.names), rows)
+    with about(table.name):
+        plan.formats.append(form := detect_table(sample, config))
+    samples.append({len(plan.origins): rows})
+    for name in [file.path for file in table.files] or [table.name]:
+        origin = Origin(name, len(plan.formats) - 1)
+        plan.origins.append(replace(origin, meter=_sole_meter(plan, origin)))
+    return form.count_values(rows) * (1 if len(rows) < wanted else table.frame.count() / len(rows))
+
+
+def values_in_files(plan: ExportPlan, samples: SampledRows) -> float:
+    """Roughly how many values the text files hold, from their sizes and their first lines."""
+    per_byte = []
+    for form, sample in zip(plan.formats, samples, strict=True):
+        lines = next(iter(sample.values()))
+        per_byte.append(form.count_values(lines) / (sum(map(len, lines)) + len(lines)))
+    return sum(o.file.text_bytes * per_byte[o.format] for o in plan.origins if o.file)
+
+
+def _sole_meter(plan: ExportPlan, origin: Origin) -> str:
+    """The meter of a file that has no meter column: set, in its title, or in its path."""
+    path = origin.name
+    if plan.formats[origin.format].names_meters:
+        return ""
+    folders = re.findall(r"/([^/=]+)=([^/]+)(?=/)", path)
+    in_path = [unquote(value) for name, value in folders if vocab.id_rank(name) is not None]
+    if meter := plan.settings.meter_id or origin.meter or next(iter(in_path), ""):
+        return meter
+    plan.named_by_file.append(path)
+    return re.sub(r"(?i)(\.(csv|tsv|txt|xlsx|gz|bz2|zip|parquet))+$", "", PurePosixPath(path).name)

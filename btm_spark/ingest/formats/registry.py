@@ -1,0 +1,16 @@
+"""The formats that are read."""
+
+from btm_spark.config.inputs import ReadingsSettings
+from btm_spark.ingest.formats import nem12
+from btm_spark.ingest.formats.base import HeadText, RecognisedFile, Recogniser
+from btm_spark.ingest.formats.delimited.layouts import recognise_table
+
+RECOGNISERS: list[Recogniser] = [
+    nem12.recognise,
+]
+
+
+def recognise(head: HeadText, settings: ReadingsSettings) -> RecognisedFile:
+    """What no format claims must be a table with a header."""
+    claims = (recogniser(head, settings) for recogniser in RECOGNISERS)
+    return next(filter(None, claims), None) or recognise_table(head, settings)

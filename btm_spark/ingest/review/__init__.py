@@ -1,0 +1,1 @@
+"""What the driver makes of the tally: another reading, a refusal, counts and warnings."""

@@ -1,0 +1,75 @@
+"""Warnings about what was assumed or left out."""
+
+from btm_spark.errors import Notice
+from btm_spark.ingest.formats.plan import ExportPlan
+from btm_spark.ingest.outcomes import REASONS
+from btm_spark.ingest.tally import ExampleCounter, IngestTally, Key, Remark
+
+_NOTICES = {
+    Remark.READINGS_IN_SKIPPED_HOUR: (
+        "Readings fall in the hour that the clocks skipped, and were left out. If the file ignores "
+        'daylight saving, set timezone under [readings] to its offset, such as "-06:00".'
+    ),
+    Remark.REPEATED_HOUR_ONCE: (
+        "The repeated autumn hour stands only once. A row per day has it shared between both "
+        "hours; other rows count for the first. If the file ignores daylight saving, set timezone "
+        'under [readings] to its offset, such as "-06:00".'
+    ),
+    Remark.INTERVAL_DIFFERS: (
+        "There are more values than the stated interval allows. Their own spacing was used."
+    ),
+    Remark.REGISTER_GAP: (
+        "Cumulative registers have missing readings. The energy across such a gap is left out, "
+        "as its timing is unknown."
+    ),
+    Remark.REGISTERS_ADDED: (
+        "Meters have several registers for one direction at one time, and these were added up. "
+        'If one repeats another, set its label to "ignore" under [readings.channels].'
+    ),
+    Remark.NEGATIVE_EXPORT: "Export is written as a negative number, and was read by its size.",
+    Remark.CONSUMPTION_TAKEN_AS_GROSS: (
+        "Consumption stands beside generation, with no export, so net = consumption - generation. "
+        "If it is net or import already, say so under [readings.channels]."
+    ),
+}
+
+
+def list_notices(plan: ExportPlan, tally: IngestTally, skipped: list[str]) -> list[Notice]:
+    notices = []
+
+    def add(name: str, message: str, count: int, examples: list[str]) -> None:
+        if count:
+            notices.append(Notice(name, message, count, tuple(examples[:5])))
+
+    def tallied(name: str, message: str, counter: ExampleCounter[Key], key: Key) -> None:
+        add(name, message, counter.counts[key], counter.examples.get(key, []))
+
+    for fault, why in REASONS.items():
+        tallied(f"rejected_{fault.reason}", f"Rows were rejected: {why}.", tally.rows, fault)
+        message = f"Values were left out of rows that were otherwise used: {why}."
+        tallied(f"values_{fault.reason}", message, tally.lost_values, fault)
+    for remark, message in _NOTICES.items():
+        tallied(remark.name.lower(), message, tally.remarks, remark)
+    for number, form in enumerate(plan.formats):
+        if not form.cumulative and plan.settings.cumulative is None:
+            message = "Some meters' values only rise, like a register's. Read them separately."
+            tallied("looks_cumulative", message, tally.formats[number].rising, True)
+    unused = [name for form in plan.formats for name in form.unused_values(plan.settings)]
+    assumed = [form.example for form in plan.formats if form.unit_assumed]
+    listed = {
+        "unit_assumed": (assumed, "No unit is stated, so one was assumed. Set [readings] unit."),
+        "meter_named_by_file": (
+            plan.named_by_file,
+            "Files name no meter, so each file's name is its id. Set [readings] meter_id if not.",
+        ),
+        "unused_values": (
+            unused,
+            "Columns of energy were not used. If they belong to net demand or generation, give "
+            "them a meaning under [readings.channels].",
+        ),
+        "empty_files": (plan.empty, "Files hold no rows. Check whether their export failed."),
+        "skipped_files": (skipped, "Files are not named like data, and were not read."),
+    }
+    for name, (things, message) in listed.items():
+        add(name, message, len(things), things)
+    return notices

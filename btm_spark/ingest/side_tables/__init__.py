@@ -1,0 +1,1 @@
+"""The tables beside the readings: meters, weather and SCADA."""

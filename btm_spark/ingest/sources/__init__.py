@@ -1,0 +1,1 @@
+"""Where the data lies: files, archives, workbooks and typed tables."""

@@ -1,0 +1,1 @@
+"""Columns of text: encodings, fields, ids, numbers and words."""

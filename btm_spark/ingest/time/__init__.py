@@ -1,0 +1,1 @@
+"""Stamps as they are spelled, and the wall clock's zones."""

@@ -1,0 +1,43 @@
+def nem12(*lines):
+    return "\n".join(lines)
+
+
+def day(values, quality="A", date="20250701", updated="20250705030000"):
+    return f"300,{date},{','.join(map(str, values))},{quality},,,{updated},"
+
+
+def register(suffix="E1", unit="kWh", minutes=30):
+    return f"200,N1,E1B1,1,{suffix},N1,S1,{unit},{minutes},"
+
+
+def test_nem12_without_its_frame(read):
+    lines = [register(), "", day([1] * 48), "900", register("E2", "Wh"), day([500] * 48)]
+    assert read(nem12(*lines)).kwh == [1.5] * 48
+
+
+def test_nem12_counts_its_values(read):
+    result = read(nem12(register(minutes=15), day([1] * 288)))
+    assert (len(result.kwh), result.times[1]) == (288, "06-30 14:05")
+    assert "interval_differs" in result.notices
+
+
+def test_nem12_quality_n_is_missing(read):
+    lines = [register(), day([1] * 48), day([1] * 48, date="20250702"), register("B1")]
+    lines += [day([0] * 48, "V"), "400,1,40,A,,", "400,41,48,N,,", day([0] * 48, "N", "20250702")]
+    result = read(nem12(*lines), max_rejected_share=1)
+    assert (len(result.kwh), result.reasons) == (40, ["incomplete", "flagged_missing"])
+
+
+def test_nem12_later_update_wins_and_reactive_rows_do_not_stop_it(read):
+    lines = [register(), day([2] * 48, updated="20250801000000"), day([1] * 48)]
+    result = read(nem12(*lines, register("Q1", "kVArh"), day([9] * 48)))
+    assert (result.kwh, result.counts.superseded) == ([2] * 48, 1)
+    assert result.reasons == ["other_quantity"]
+
+
+def test_nem12_days_that_are_cut_short_or_have_no_meter(read):
+    lines = [register(), day([1] * 48), day([1] * 24, date="20250702"), "900", day([1] * 48)]
+    assert read(nem12(*lines), max_rejected_share=1).rejected["reason"].sort_values().tolist() == [
+        "field_count",
+        "no_meter_id",
+    ]
