@@ -1,0 +1,151 @@
+"""Simulated runs that the first release stored open, update, report and lend their library."""
+
+import json
+import shutil
+
+import pandas as pd
+import pytest
+from pandas.api.types import is_list_like
+
+import btm_spark
+from btm_spark.report import write_report
+from btm_spark.studies.evaluation import evaluate_locally
+from tests.released.stored import FORMAT_1, METHODS, ZONE, comparable, table
+
+GROUP = ["level", "group_id"]
+NEW_HOURS = 72
+# rgvp misses the lateral's unregistered PV, so it is scored on a transformer where nothing changes.
+SCORED_GROUP = {"rgvp-plus": "L0001", "rgvp": "T00001"}
+
+
+@pytest.fixture(scope="module", params=METHODS)
+def method(request):
+    return request.param
+
+
+@pytest.fixture(scope="module")
+def stored(method):
+    """The original, which only pandas may touch."""
+    return FORMAT_1 / method
+
+
+@pytest.fixture(scope="module")
+def opened(spark, stored, tmp_path_factory):
+    return btm_spark.load_run(
+        spark, shutil.copytree(stored, tmp_path_factory.mktemp("old") / "run")
+    )
+
+
+@pytest.fixture(scope="module")
+def updated(spark, stored, tmp_path_factory):
+    folder = shutil.copytree(stored, tmp_path_factory.mktemp("new") / "run")
+    btm_spark.update(folder, spark.read.parquet(str(FORMAT_1 / "next-days.parquet")))
+    return folder
+
+
+def record(folder):
+    return json.loads((folder / "run.json").read_text())
+
+
+def instant(folder, name):
+    return pd.Timestamp(record(folder)["period"][name])
+
+
+def collected(frame):
+    """Spark gives times in the driver's own zone, so they travel as seconds."""
+    times = [name for name, kind in frame.dtypes if kind == "timestamp"]
+    frame = frame.withColumns({name: frame[name].cast("long") for name in times})
+    rows = pd.DataFrame(frame.collect(), columns=frame.columns)
+    return comparable(rows.assign(**{name: pd.to_datetime(rows[name], unit="s") for name in times}))
+
+
+def assert_holds(found, expected):
+    """The same rows, in the columns that were released."""
+
+    def plain(value):
+        if is_list_like(value):
+            return [plain(each) for each in value]
+        return None if pd.isna(value) else value
+
+    assert len(found) == len(expected)
+    for name in expected:
+        assert plain(found[name]) == plain(expected[name]), name
+
+
+def pv_error(estimates, method):
+    meters, truth = (
+        pd.read_csv(FORMAT_1 / "meters.csv"),
+        pd.read_parquet(FORMAT_1 / "truth.parquet"),
+    )
+    scores = evaluate_locally(estimates, meters, truth, 60).groups.set_index("group_id")
+    assert scores.loc[SCORED_GROUP[method], "scored_percent"] == 100
+    return scores.loc[SCORED_GROUP[method], "pv_mape_percent"]
+
+
+def test_it_opens_whole(opened, stored, method):
+    written = record(stored)
+    for name in written["tables"]:
+        if name != "state":
+            assert_holds(collected(getattr(opened, name)), table(stored, name))
+    assert (opened.config.method, opened.config.timezone) == (method, ZONE)
+    assert opened.record["run_id"] == written["run_id"]
+    assert [each.name for each in opened.warnings] == [each["name"] for each in written["warnings"]]
+
+
+def test_it_is_reported(opened, tmp_path):
+    write_report(opened, tmp_path / "report.html", groups=["T00002"], title="A simulated utility")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "A simulated utility" in page
+    assert "T00002" in page
+
+
+def test_an_update_leaves_what_is_settled(updated, stored):
+    until = instant(stored, "settled_until")
+    settled = {
+        "estimates": lambda rows: rows[rows["timestamp"] < until],
+        "trace": lambda rows: rows[rows["timestamp"] < until],
+        "capacity": lambda rows: rows[rows["date"] < until.date()],
+        "events": lambda rows: rows[rows["detected_at"] <= until],
+        "rejected": lambda rows: rows,
+    }
+    for name in settled.keys() & record(stored)["tables"]:
+        assert_holds(settled[name](table(updated, name)), settled[name](table(stored, name)))
+    assert (record(updated)["run_id"], record(updated)["updates"]) == (record(stored)["run_id"], 1)
+
+
+def test_an_update_estimates_the_new_days(spark, updated, stored, method):
+    estimates = table(updated, "estimates")
+    new = estimates[estimates["timestamp"] >= instant(stored, "end")]
+    assert new.groupby(GROUP).size().tolist() == [NEW_HOURS] * len(table(stored, "groups"))
+    assert len(estimates) == len(table(stored, "estimates")) + len(new)
+    assert btm_spark.load_run(spark, updated).estimates.count() == len(estimates)
+    # The first release has 3.6% and 7.2%.
+    assert pv_error(new, method) < {"rgvp-plus": 6, "rgvp": 10}[method]
+    assert new.loc[new["group_id"] == "T00003", "hidden_pv_kw"].tolist() == [0] * NEW_HOURS
+
+
+def test_an_update_continues_from_the_stored_state(updated, stored):
+    """The open days are estimated again. A state that was lost would give them other values."""
+    before, after = (table(folder, "estimates") for folder in (stored, updated))
+    before = before[before["timestamp"] >= instant(stored, "settled_until")]
+    both = before.merge(after, on=[*GROUP, "timestamp"], suffixes=("", "_again"))
+    moved = (both["hidden_pv_kw_again"] - both["hidden_pv_kw"]).abs().sum()
+    assert len(both) == len(before)
+    # rgvp-plus learns from the new days and moves 0.4%, or 3% without its state. rgvp stays put.
+    assert moved < 0.015 * both["hidden_pv_kw"].sum()
+
+
+def test_an_update_keeps_the_whole_periods_energy(updated, stored):
+    groups = table(updated, "groups").set_index(GROUP)
+    sums = table(updated, "estimates").groupby(GROUP).sum(numeric_only=True)
+    for name in ("net", "pv", "hidden_pv", "native"):
+        # The intervals are hours, so a sum of kW is in kWh.
+        assert groups[f"{name}_kwh"].to_dict() == pytest.approx(sums[f"{name}_kw"].to_dict())
+    assert groups["status"].tolist() == table(stored, "groups")["status"].tolist()
+
+
+def test_its_library_serves_a_new_run(fresh_run, stored, method):
+    fresh, columns = fresh_run(method), ["region", "role", "exemplar", "members"]
+    assert_holds(table(fresh, "library"), table(stored, "library")[columns])
+    # The first release has 5.9% and 22.2%, from these 14 days alone.
+    assert pv_error(table(fresh, "estimates"), method) < {"rgvp-plus": 9, "rgvp": 26}[method]
