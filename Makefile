@@ -15,7 +15,8 @@ test: $(VENV)/.ready-dev
 	$(VENV)/bin/pytest
 
 test-spark35: $(OLD_VENV)/.ready
-	$(OLD_VENV)/bin/pytest tests/pipeline tests/ingest/test_spark.py
+	$(OLD_VENV)/bin/pytest tests/pipeline tests/ingest/test_spark.py tests/ingest/canonical \
+		tests/released/test_stored_runs.py
 
 lint: $(VENV)/.ready-dev
 	$(VENV)/bin/ruff check .

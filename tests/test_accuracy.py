@@ -5,9 +5,8 @@ from functools import cache
 import pandas as pd
 import pytest
 
-from btm_spark import load_config
+from btm_spark import disaggregate_pandas, load_config
 from btm_spark.ingest import read_meters
-from btm_spark.pipeline.local import disaggregate_locally as disaggregate_pandas
 from btm_spark.studies.evaluation import evaluate_locally
 
 LEVELS = ["lateral", "transformer"]

@@ -21,7 +21,8 @@ def test_no_code_outside_the_methods_and_settings_names_one():
     named = re.compile("|".join(f'"{name}"' for name in METHODS))
     files = [path for kind in ("py", "html", "js") for path in package.rglob(f"*.{kind}")]
     outside = [p for p in files if p.relative_to(package).parts[0] not in ("methods", "config")]
-    assert [path.name for path in outside if named.search(path.read_text())] == []
+    naming = [path.name for path in outside if named.search(path.read_text())]
+    assert naming == ["settings.py"]  # which lists the table [physical] among an update's settings
 
 
 class Exports(Method):

@@ -10,7 +10,6 @@ import pytest
 
 from btm_spark import load_run
 from btm_spark.cli.report import report
-from btm_spark.pipeline.tables.record import new_record
 from btm_spark.pipeline.tables.schemas import SCHEMAS
 from btm_spark.report import group_figure
 from btm_spark.report.page import render
@@ -25,7 +24,7 @@ def folder(odd_run, tmp_path_factory):
         (folder / name).mkdir()
         table = pa.Table.from_pandas(rows, SCHEMAS[name], preserve_index=False)
         pq.write_table(table, folder / name / "part-0.parquet")
-    record = new_record("", tables=list(odd_run.tables), **odd_run.record)
+    record = odd_run.record | {"tables": list(odd_run.tables)}
     (folder / "run.json").write_text(json.dumps(record))
     return folder
 
