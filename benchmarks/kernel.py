@@ -46,6 +46,7 @@ def arguments_of_plus(utility):
         one,
         ["T"],
         section.registered_kw[rows],
+        section.first_day[rows],
     ), *rest
 
 

@@ -47,6 +47,7 @@ class Config(Settings):
     levels: tuple[Level, ...] = Field(default=("transformer", "lateral", "feeder"), min_length=1)
     trace: bool = False
     look_back_days: int = Field(default=7, ge=1, le=90)
+    wait_days: int = Field(default=60, ge=0, le=365)
     scratch_schema: str | None = None
     library: LibrarySettings = LibrarySettings()
     readings: ReadingsSettings = ReadingsSettings()

@@ -1,6 +1,7 @@
 """The one interface between the job and a method."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
@@ -15,6 +16,8 @@ from btm_spark.methods.records import (
     Exemplars,
     GroupEstimate,
     HiddenSums,
+    MeteredEstimate,
+    MeteredSystem,
     RegionSample,
     Section,
     SectionEstimate,
@@ -52,9 +55,23 @@ class Method(ABC):
     ) -> Sky:
         """The solar exemplars. `clusters` are those of a library that is to be used again."""
 
-    def metered_pv(self, generation: Floats, net: Floats, sky: Sky) -> Floats:
-        """A metered system's share of `pv_kw`. `net` is NaN where it was not measured."""
-        return generation
+    def metered_pv(
+        self, system: MeteredSystem, sky: Sky, span: Span, state: State
+    ) -> MeteredEstimate:
+        """By default as measured, with its usual day in gaps.
+
+        Before its first reading there was no PV; but if the meter exported then, it is unknown.
+        """
+        pv, before = system.filled.copy(), slice(system.first_slot)
+        pv[before] = np.nan if (system.net[before] < 0).any() else 0.0
+        return MeteredEstimate(pv)
+
+    def with_newcomers(self, state: State, left: Mapping[str, State], same_sky: bool) -> State:
+        """A section's state, with what is known of meters that have moved in.
+
+        `left` has, by meter id, the state of the section that each came from.
+        """
+        return state
 
     def shows_pv(self, section: Section, sky: Sky, span: Span, state: State) -> Bools:
         """Which of these `no_pv` meters have PV after all, and so are no demand exemplars."""

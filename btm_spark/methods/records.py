@@ -48,6 +48,7 @@ class Sky:
     members: list[list[str]]  # the meters behind each exemplar
     member_peak_kw: list[list[float]] | None = None  # if a later run may reuse the clusters
     from_exports: bool = False  # learned from exporting meters, for want of metered PV
+    borrowed: Bools | None = None  # (slots,), where exports stand in for metered PV for a while
     gamma: Floats | None = None  # the Γ curve for 1, 2, ... clusters, if it was clustered
     learned: Any = None  # the method's own record, which travels to the group function
     state: State = field(default_factory=dict)  # as of the checkpoint
@@ -77,6 +78,7 @@ class Section:
     transformer: Ints  # (meters,), an index into `transformer_ids`, or -1 for none
     transformer_ids: list[str]
     registered_kw: Floats  # (meters,), the listed PV capacity, or NaN
+    first_day: Ints  # (meters,), the index of the day on which it entered service, or 0
 
 
 @dataclass(frozen=True)
@@ -102,6 +104,36 @@ class MeterEstimate:
     capacity: Floats  # (days,)
     solar_mix: Floats  # (solar exemplars, days), β × weight
     demand_mix: Floats  # (demand exemplars, days), α × weight
+    # None where the meter has no such thing.
+    battery: Floats | None = None  # positive when charging
+    unrecorded_export: Floats | None = None  # which the job takes off the meter's net
+
+
+@dataclass(frozen=True)
+class Finding:
+    """Something that a method noticed of a meter. Meters with the same one make one warning."""
+
+    name: str
+    message: str
+    # If it puts the estimate in doubt, why: it completes "2 of its meters: ...".
+    doubt: str | None = None
+
+
+@dataclass(frozen=True)
+class MeteredSystem:
+    """A meter with its own generation readings. Series are (slots,), NaN where not measured."""
+
+    generation: Floats
+    net: Floats
+    filled: Floats  # generation, with the system's usual day in its gaps
+    first_slot: int  # of its first generation reading ever; 0 if that was before the clock
+
+
+@dataclass(frozen=True)
+class MeteredEstimate:
+    pv: Floats  # its share of `pv_kw`; NaN where that is unknown
+    findings: list[Finding] = field(default_factory=list)
+    state: State = field(default_factory=dict)  # as of the checkpoint
 
 
 @dataclass(frozen=True)
@@ -110,6 +142,7 @@ class SectionEstimate:
     meters: dict[int, MeterEstimate | None]
     changes: list[Change] = field(default_factory=list)
     state: State = field(default_factory=dict)  # as of the checkpoint
+    findings: dict[int, list[Finding]] = field(default_factory=dict)  # by row
 
 
 @dataclass(frozen=True)

@@ -1,18 +1,22 @@
 """`rgvp-plus` behind the methods' interface."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from btm_spark.core.arrays import Bools, Floats
+from btm_spark.core.arrays import Bools
 from btm_spark.core.span import Span
 from btm_spark.core.state import State
 from btm_spark.methods import plus
 from btm_spark.methods.base import Method
+from btm_spark.methods.plus import section_state
 from btm_spark.methods.records import (
     Exemplars,
     GroupEstimate,
     HiddenSums,
+    MeteredEstimate,
+    MeteredSystem,
     RegionSample,
     Section,
     SectionEstimate,
@@ -38,12 +42,18 @@ class RgvpPlus(Method):
             sample, span.clock, span.checkpoint, state, settings.solar_exemplars, settings.seed
         )
 
-    def metered_pv(self, generation: Floats, net: Floats, sky: Sky) -> Floats:
+    def metered_pv(
+        self, system: MeteredSystem, sky: Sky, span: Span, state: State
+    ) -> MeteredEstimate:
         """As measured, except where a faulty generation meter breaks the physics."""
+        generation, net = system.filled, system.net
         pv = np.maximum(-generation if generation.sum() < 0 else generation, 0.0)
         daylight = ~(sky.solar <= 0).all(axis=0) if len(sky.solar) else np.ones(len(pv), dtype=bool)
         pv[~daylight & (pv > _NIGHT_NOISE * pv.max())] = 0.0
-        return np.where(daylight, np.fmax(pv, -net), pv)
+        return MeteredEstimate(np.where(daylight, np.fmax(pv, -net), pv))
+
+    def with_newcomers(self, state: State, left: Mapping[str, State], same_sky: bool) -> State:
+        return section_state.with_newcomers(state, left, same_sky)
 
     def shows_pv(self, section: Section, sky: Sky, span: Span, state: State) -> Bools:
         clock, ids = span.clock, section.meter_ids

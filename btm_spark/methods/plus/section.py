@@ -4,14 +4,15 @@ import numpy as np
 
 from btm_spark.core.arrays import Floats
 from btm_spark.core.clock import Clock
-from btm_spark.core.state import State, nest, part
+from btm_spark.core.state import State
 from btm_spark.methods.plus import unregistered
 from btm_spark.methods.plus.changes import StepTest, stored_steps
 from btm_spark.methods.plus.daylight import daylight
 from btm_spark.methods.plus.experts import SectionExperts
 from btm_spark.methods.plus.groups import HiddenMeter, restart_days, tested_together, total_record
-from btm_spark.methods.plus.memory import Memory, required_part, stack, unstack
+from btm_spark.methods.plus.memory import Memory
 from btm_spark.methods.plus.meter import MeterFitter
+from btm_spark.methods.plus.section_state import FitStates
 from btm_spark.methods.plus.steps import HISTORY_DAYS
 from btm_spark.methods.plus.unregistered import Onset
 from btm_spark.methods.records import Change, MeterEstimate, Section, SectionEstimate, Sky
@@ -37,23 +38,20 @@ def estimate_section(
     if not rows:
         return result
 
-    # A section that had no hidden PV left only the screen's state.
-    fitted = state if state and len(part(state, "screen")) < len(state) else None
-    shared = Memory(checkpoint, required_part(fitted, "shared"))
-    meter_states = unstack(required_part(fitted, "meter"))
-    group_states = unstack(required_part(fitted, "group"))
-
+    inherited = FitStates.of(state)
+    shared = Memory(checkpoint, inherited.shared)
     experts = SectionExperts.of(daylight(sky, clock), demand, shared)
     test = StepTest.over(demand, experts.light, clock, shared)
     meters = []
     for row in rows:
-        first_day = max(found[row].start - clock.first_day, 0) if row in found else 0
+        onset = found[row].start - clock.first_day if row in found else 0
+        first_day = max(onset, int(section.first_day[row]))
         # A meter has no state if it has just joined the section, or just been found to have PV.
-        memory = Memory(checkpoint, meter_states.get(section.meter_ids[row]))
+        memory = Memory(checkpoint, inherited.meters.get(section.meter_ids[row]))
         meters.append(_look(section, row, first_day, experts, test, memory))
 
     groups = tested_together(meters)
-    earlier = {group: stored_steps(group_states.get(group.stored_id)) for group in groups}
+    earlier = {group: stored_steps(inherited.groups.get(group.stored_id)) for group in groups}
     steps = {
         group: test.steps(total_record(members), len(members), earlier[group])
         for group, members in groups.items()
@@ -72,11 +70,11 @@ def estimate_section(
             result.changes.extend(
                 test.confirmed(steps[group], total_record(members), transformer_id)
             )
-    left |= nest(
-        shared=shared.left,
-        meter=stack({meter.meter_id: meter.memory.compact() for meter in meters}),
-        group=stack({g.stored_id: test.steps_state(earlier[g] + steps[g]) for g in groups}),
-    )
+    left |= FitStates(
+        shared.left,
+        {meter.meter_id: meter.memory.compact() for meter in meters},
+        {group.stored_id: test.steps_state(earlier[group] + steps[group]) for group in groups},
+    ).state()
     return result
 
 

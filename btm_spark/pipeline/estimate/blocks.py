@@ -11,7 +11,14 @@ from btm_spark.core.arrays import Floats
 from btm_spark.core.span import Span
 from btm_spark.core.sums import total
 from btm_spark.methods import Method
-from btm_spark.methods.records import Change, Exemplars, HiddenSums, MeterEstimate, SectionEstimate
+from btm_spark.methods.records import (
+    Change,
+    Exemplars,
+    HiddenSums,
+    MeteredSystem,
+    MeterEstimate,
+    SectionEstimate,
+)
 from btm_spark.pipeline.estimate.sums import Group, MeterSums
 from btm_spark.pipeline.prepare.block import Block, BlockMeter, each_meter
 from btm_spark.pipeline.prepare.plan import ID_COLUMN, STILL, is_grouped
@@ -78,7 +85,10 @@ class BlockEstimator:
             share.reporting = self._while_in_service(meter, net.observed[place])
         if meter.kind == "metered_pv":
             filled, sky = generation.kw[generation.rows[meter.row]], self.library[meter.region].sky
-            pv = self.method.metered_pv(filled, net.measured(meter.row), sky)
+            system = MeteredSystem(
+                generation.measured(meter.row), net.measured(meter.row), filled, 0
+            )
+            pv = self.method.metered_pv(system, sky, self.span, {}).pv
             share.metered_pv = self._while_in_service(meter, pv)
         if meter.in_service(clock) != slice(0, clock.size):
             share.absent = 1 - self._while_in_service(meter, np.ones(clock.size))
@@ -131,7 +141,7 @@ class BlockEstimator:
         share = self._shares[meter.row]
         assert share.net is not None and share.reporting is not None
         if fitted:
-            arrays = vars(fitted).items()
+            arrays = ((name, array) for name, array in vars(fitted).items() if array is not None)
             fitted = MeterEstimate(**{n: self._while_in_service(meter, a) for n, a in arrays})
         share.hidden[meter.region] = HiddenSums(1, share.net, share.reporting, fitted)
         if share.kinds:  # it may have been listed as `no_pv`

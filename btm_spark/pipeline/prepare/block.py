@@ -91,6 +91,7 @@ class Block:
             transformer=transformer.astype(np.int64),
             transformer_ids=transformer_ids.tolist(),
             registered_kw=meters["pv_capacity_kw"].to_numpy(),
+            first_day=np.zeros(len(meters), dtype=np.int64),
         )
 
 

@@ -121,7 +121,14 @@ def run(world, earlier=None, checkpoint=None):
     names = [f"{each[:-1]}-T{int(each[-1]) // 2}" for each in world.ids]
     transformers, index = np.unique(names, return_inverse=True)
     section = Section(
-        world.ids, net, observed, listed, index, transformers.tolist(), np.full(len(net), np.nan)
+        world.ids,
+        net,
+        observed,
+        listed,
+        index,
+        transformers.tolist(),
+        np.full(len(net), np.nan),
+        np.zeros(len(net), int),
     )
     estimate = plus.estimate_section(section, demand, sky, clock, checkpoint, state)
     pv = np.zeros(net.shape)
