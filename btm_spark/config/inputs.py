@@ -88,6 +88,9 @@ class MetersColumns(Settings):
     kind: str | None = None
     region: str | None = None
     pv_capacity_kw: str | None = None
+    # "" leaves the dates unread.
+    service_start: str | None = None
+    service_end: str | None = None
 
 
 class MetersSettings(FileSettings):
@@ -95,3 +98,4 @@ class MetersSettings(FileSettings):
 
     columns: MetersColumns = MetersColumns()
     kinds: dict[str, Kind] = Field(default_factory=dict)
+    date_order: Literal["ymd", "dmy", "mdy"] | None = None

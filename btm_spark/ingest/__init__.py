@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from btm_spark.ingest.readings import read_readings
     from btm_spark.ingest.side_tables.meters import canonical_meters, read_meters
     from btm_spark.ingest.side_tables.time_series import read_table
+    from btm_spark.ingest.side_tables.topology import qualified_ids
     from btm_spark.ingest.side_tables.typed_frames import read_typed_frames
 
 __all__ = [
@@ -24,6 +25,7 @@ __all__ = [
     "canonical_meters",
     "canonical_pandas_readings",
     "canonical_readings",
+    "qualified_ids",
     "read_meters",
     "read_readings",
     "read_table",
@@ -36,6 +38,7 @@ _HOMES = {
     "readings": ("read_readings",),
     "side_tables.meters": ("canonical_meters", "read_meters"),
     "side_tables.time_series": ("read_table",),
+    "side_tables.topology": ("qualified_ids",),
     "side_tables.typed_frames": ("read_typed_frames",),
 }
 __getattr__ = loader(__name__, _HOMES)

@@ -236,3 +236,22 @@ def test_spark_equals_local_on_months_of_shuffled_rows_with_gaps(on_spark):
     expected = evaluate_locally(*tables, 60).groups
     assert expected["scored_percent"].between(95, 99.9).all()
     pd.testing.assert_frame_equal(on_spark(*tables, 60).groups, expected)
+
+
+def test_laterals_that_feeders_share_are_scored_under_the_runs_ids(spark):
+    meters = METERS[:2].assign(feeder_id=["F", "G"])
+    estimates = pd.concat(
+        [estimated("lateral", "F/L", [0, 2, 4, 2]), estimated("lateral", "G/L", [0, 1, 1, 1])]
+    )
+    frames = estimates, meters, TRUTH
+    for result in (
+        evaluate_locally(*frames, 60),
+        evaluate(*map(spark.createDataFrame, frames), 60),
+    ):
+        assert result.groups["pv_mape_percent"].tolist() == [0, 25]
+
+
+def test_a_lateral_that_moved_to_another_feeder_keeps_its_id():
+    assert lateral(TRUTH, meters=METERS.assign(feeder_id=list("FGGG"), lateral_id=[*"LLL", ""]))[
+        "true_pv_kwh"
+    ] == pytest.approx(12)

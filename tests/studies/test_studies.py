@@ -201,3 +201,13 @@ def test_the_command_writes_a_table_and_a_figure(spark, tmp_path, capsys):
     table = pd.read_csv(tmp_path / "out" / "correlation.csv")
     pd.testing.assert_frame_equal(table, expected.table, atol=1e-3)
     assert imread(tmp_path / "out" / "correlation.png").std() > 0.05
+
+
+def test_a_network_without_laterals():
+    made = utility()
+    meters = made.meters.drop(columns="lateral_id")
+    run = disaggregate_pandas(made.readings, meters, SETTINGS)
+    levels = evaluate_locally(run.estimates, meters, made.truth, 60).levels
+    assert levels["level"].tolist() == ["transformer", "feeder"]
+    found = STUDIES["holdout"](study_input_of(meters=meters))
+    assert found.table["level"].tolist() == ["meter", "transformer"]

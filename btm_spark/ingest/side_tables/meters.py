@@ -14,7 +14,10 @@ from btm_spark.config.inputs import MetersSettings
 from btm_spark.errors import InputError
 from btm_spark.ingest.detect.header import column_named
 from btm_spark.ingest.messages import about, listing
+from btm_spark.ingest.side_tables import service_dates
+from btm_spark.ingest.side_tables.service_dates import SERVICE, with_service_times
 from btm_spark.ingest.side_tables.text_tables import TextTable, from_pandas, read_small
+from btm_spark.ingest.side_tables.topology import as_tree
 from btm_spark.ingest.sources.files import SourcePaths, source_names
 from btm_spark.ingest.text import vocabulary as vocab
 from btm_spark.ingest.text.arrays import Array, distinct_texts, is_blank, matches, to_numpy
@@ -28,8 +31,9 @@ if TYPE_CHECKING:
 
 _KINDS = ("no_pv", "metered_pv", "net_pv")
 _IDS = ("meter_id", "transformer_id", "lateral_id", "feeder_id", "region")
-_REQUIRED = _IDS[:3]
-_COLUMNS = (*_IDS[:4], "kind", "region", "pv_capacity_kw")
+_REQUIRED = _IDS[:2]
+_UNDATED = (*_IDS[:4], "kind", "region", "pv_capacity_kw")
+_COLUMNS = (*_UNDATED, *SERVICE)
 _NAMES = {
     "transformer_id": {"transformer", "xfmr", "xfr", "tx", "trafo", "transformator", "dt"},
     "lateral_id": {"lateral", "branch", "spur"},
@@ -53,24 +57,31 @@ def read_meters(spark: SparkSession | None, source: SourcePaths, config: Config)
         return vocab.key(name) in given or any(_rank(role, name) is not None for role in _COLUMNS)
 
     tables = read_small(spark, source, known, settings, "meters")
-    parts = [_read(table, settings) for table in tables]
+    parts = [_read(table, config) for table in tables]
     with about(", ".join(source_names(source))):
-        return _checked(pd.concat(parts, ignore_index=True))
+        return _checked(pd.concat(parts, ignore_index=True), config)
 
 
 def canonical_meters(
     frame: pd.DataFrame, config: Config | None = None, name: str = "meters"
 ) -> pd.DataFrame:
-    """Checked meters: ids, `kind` and `region` as text ("" if blank), `pv_capacity_kw` or NaN."""
-    meters = _read(from_pandas(name, frame), config.meters if config else MetersSettings())
+    """Checked meters: ids, `kind` and `region` as text ("" if blank), `pv_capacity_kw` or NaN.
+
+    `service_start` and `service_end` are in UTC, or NaT. Wall-clock times stay naive until the
+    settings have a time zone. Canonical meters come back unchanged.
+    """
+    config = config or Config()
+    meters = _read(from_pandas(name, frame), config)
     with about(name):
-        return _checked(meters)
+        return _checked(meters, config)
 
 
 def _rank(role: str, name: str) -> int | None:
     """How well a column name fits a role: 0 is best, None is not at all."""
     if vocab.key(name) == vocab.key(role):
         return 0
+    if role in SERVICE:
+        return service_dates.date_rank(role, name)
     present = set(vocab.words(name))
     if role == "meter_id":
         rank = vocab.id_rank(name)
@@ -84,14 +95,22 @@ def _rank(role: str, name: str) -> int | None:
     return None
 
 
-def _find_columns(names: tuple[str, ...], settings: MetersSettings) -> dict[str, int]:
-    found = {}
+def _find_columns(table: TextTable, settings: MetersSettings) -> dict[str, int]:
+    names, found = table.names, {}
     for role in _COLUMNS:
         ranks = {c: rank for c, name in enumerate(names) if (rank := _rank(role, name)) is not None}
-        best = [column for column, rank in ranks.items() if rank == min(ranks.values())]
         wanted = getattr(settings.columns, role)
+        if role in SERVICE:
+            if wanted == "":
+                continue
+            ranks = {
+                column: rank
+                for column, rank in ranks.items()
+                if rank == 0 or service_dates.holds_dates(table.column(column))
+            }
+        best = [column for column, rank in ranks.items() if rank == min(ranks.values())]
         # A table that is canonical already keeps its meaning under the export's settings.
-        if wanted and (names != _COLUMNS or wanted in names):
+        if wanted and (names not in (_UNDATED, _COLUMNS) or wanted in names):
             found[role] = column_named(names, wanted, f"{role} under [meters.columns]")
         elif len(best) == 1:
             found[role] = best[0]
@@ -104,9 +123,10 @@ def _find_columns(names: tuple[str, ...], settings: MetersSettings) -> dict[str,
     return found
 
 
-def _read(table: TextTable, settings: MetersSettings) -> pd.DataFrame:
+def _read(table: TextTable, config: Config) -> pd.DataFrame:
+    settings = config.meters
     with about(table.name):
-        columns = _find_columns(table.names, settings)
+        columns = _find_columns(table, settings)
         texts = {role: table.column(column) for role, column in columns.items()}
         blank = pa.repeat("", len(texts["meter_id"]))
         ids = {role: _ids(role, texts.get(role, blank), table, settings) for role in _IDS}
@@ -119,7 +139,24 @@ def _read(table: TextTable, settings: MetersSettings) -> pd.DataFrame:
             header = table.names[columns["pv_capacity_kw"]]
             capacities = texts["pv_capacity_kw"].take(rows)
             meters["pv_capacity_kw"] = _capacities(capacities, header, names, table, settings)
-    return pd.DataFrame({role: meters[role] for role in _COLUMNS})
+        dates = {role: texts.get(role, blank).take(rows) for role in SERVICE}
+        if "service_start" in columns and not settings.columns.service_start:
+            header = table.names[columns["service_start"]]
+            if _is_about_pv(header, dates, meters):
+                dates["service_start"] = blank.take(rows)
+        times = service_dates.read_dates(dates, names, config)
+    return pd.DataFrame({role: meters[role] for role in _UNDATED} | times)
+
+
+def _is_about_pv(header: str, dates: dict[str, pa.Array], meters: dict[str, Array]) -> bool:
+    """Whether a start such as `Install date`, which does not name the meter, is that of the PV."""
+    if _rank("service_start", header) in (0, 1):
+        return False
+    has_pv = (meters["pv_capacity_kw"] > 0) | np.isin(meters["kind"], ["net_pv", "metered_pv"])
+    started, ended = (~service_dates.is_undated(dates[role]) for role in SERVICE)
+    if has_pv.all():  # Only removals show that the dates follow meters.
+        return not ended.any()
+    return bool(not (started & ~has_pv).any() and 2 * started.sum() > has_pv.sum())
 
 
 def _ids(role: str, texts: pa.Array, table: TextTable, settings: MetersSettings) -> pa.Array:
@@ -182,7 +219,7 @@ def _capacities(
     return numbers * vocab.UNITS[unit][0]
 
 
-def _checked(meters: pd.DataFrame) -> pd.DataFrame:
+def _checked(meters: pd.DataFrame, config: Config) -> pd.DataFrame:
     if meters.empty:
         raise InputError("lists no meters. Export it again.")
     twice = meters["meter_id"][meters["meter_id"].duplicated()].unique()
@@ -191,25 +228,4 @@ def _checked(meters: pd.DataFrame) -> pd.DataFrame:
             f"{'a meter is' if len(twice) == 1 else 'meters are'} listed twice: "
             f"{listing(list(twice), 5)}. Keep one row for each meter."
         )
-    meters["lateral_id"] = _one_parent(meters, "transformer", "lateral")
-    meters["feeder_id"] = _one_parent(meters, "lateral", "feeder")
-    meters["feeder_id"] = _one_parent(meters, "transformer", "feeder")
-    return meters
-
-
-def _one_parent(meters: pd.DataFrame, child: str, parent: str) -> Array:
-    """The parent column, with blanks filled in from the child's other rows."""
-    children, parents = meters[f"{child}_id"].to_numpy(), meters[f"{parent}_id"].to_numpy()
-    stated = (children != "") & (parents != "")
-    if not stated.any():
-        return parents
-    codes, unique = pd.factorize(children)
-    parent_of = np.full(len(unique), "", dtype=object)
-    parent_of[codes[stated]] = parents[stated]
-    expected = parent_of[codes]
-    for row in np.flatnonzero(stated & (expected != parents))[:1]:
-        raise InputError(
-            f"{child} {children[row]!r} is on two {parent}s, {parents[row]!r} and "
-            f"{expected[row]!r}. Put it on one; if these are two {child}s, give them different ids."
-        )
-    return np.where(parents == "", expected, parents)
+    return as_tree(with_service_times(meters, config.timezone))

@@ -15,6 +15,9 @@ def series_text(series: pd.Series) -> pa.Array:
     except (pa.ArrowException, OverflowError):  # Numbers and text in one column.
         texts = [None if pd.isna(item) else _item_text(item) for item in series]
         array = pa.array(texts, pa.string())
+    if series.dtype == object and pa.types.is_temporal(array.type):
+        # Arrow gives every item the first one's type and zone.
+        array = pa.array([None if pd.isna(item) else str(item) for item in series], pa.string())
     return array_text(array)
 
 

@@ -63,4 +63,4 @@ class PreviousRun:
         ).astype({"first_day": "int64"})
         gone = self.meters[~self.meters["meter_id"].isin(meters["meter_id"])]
         gone = gone.assign(end_day=np.minimum(gone["end_day"], self.checkpoint.end_day))
-        return pd.concat([current, gone[current.columns]], ignore_index=True)
+        return pd.concat([current, gone.filter(current.columns)], ignore_index=True)

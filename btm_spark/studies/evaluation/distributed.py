@@ -1,4 +1,4 @@
-"""An evaluation of Spark DataFrames. Only one row of scores a group reaches the driver."""
+"""An evaluation of Spark DataFrames. Only a group's ids and scores reach the driver."""
 
 import numpy as np
 import pandas as pd
@@ -8,6 +8,7 @@ from pyspark.sql import types as T
 
 from btm_spark.core.clock import DAY_SECONDS
 from btm_spark.studies.evaluation import tables
+from btm_spark.studies.evaluation.group_ids import GROUP_COLUMNS, renamed_groups
 from btm_spark.studies.evaluation.scoring import (
     ESTIMATE_COLUMNS,
     SCORES,
@@ -44,7 +45,7 @@ def evaluate(
     )
     series = _by_meter(truth)
     grid, levels = _survey(rows, interval_minutes)
-    parts = _summed_parts(_hidden_members(meters, levels, series), grid)
+    parts = _summed_parts(_hidden_members(_with_run_ids(meters, rows), levels, series), grid)
 
     def score_group(own: pd.DataFrame, truths: pd.DataFrame) -> pd.DataFrame:
         if own.empty:
@@ -76,6 +77,22 @@ def _survey(rows: DataFrame, interval_minutes: int) -> tuple[Grid, list[str]]:
     levels, phases, firsts, lasts = zip(*spans, strict=True)
     grid = tables.run_grid(min(firsts), max(lasts), len(set(phases)), interval_minutes)
     return grid, list(set(levels))
+
+
+def _with_run_ids(meters: DataFrame, rows: DataFrame) -> DataFrame:
+    columns = [column for column in GROUP_COLUMNS if column in meters.columns]
+    if "transformer_id" not in columns:
+        return meters
+    text = meters.withColumns({c: F.coalesce(F.col(c).cast("string"), F.lit("")) for c in columns})
+    places = pd.DataFrame(text.select(*columns).distinct().collect(), columns=columns)
+    groups = rows.where(F.col("level") != "meter").select(*tables.KEYS).distinct()
+    renamed = renamed_groups(places, lambda: [tuple(row) for row in groups.collect()])
+    if renamed is None:
+        return meters
+    both = pd.concat([places, renamed.add_prefix("run_")], axis=1)
+    schema = ", ".join(f"{column} string" for column in both)
+    names = meters.sparkSession.createDataFrame(both.to_numpy().tolist(), schema)
+    return text.join(names, columns).withColumns({c: F.col(f"run_{c}") for c in columns})
 
 
 def _by_meter(truth: DataFrame) -> DataFrame:

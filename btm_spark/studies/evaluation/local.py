@@ -9,6 +9,7 @@ from pandas.api.types import is_datetime64_any_dtype, is_numeric_dtype
 
 from btm_spark.core.arrays import Floats, Ints
 from btm_spark.studies.evaluation import tables
+from btm_spark.studies.evaluation.group_ids import GROUP_COLUMNS, renamed_groups
 from btm_spark.studies.evaluation.scoring import (
     ESTIMATE_COLUMNS,
     Grid,
@@ -32,6 +33,10 @@ def evaluate_locally(
     columns = {name: _numbers(estimates, "estimates", name) for name in ESTIMATE_COLUMNS}
     columns["seconds"] = seconds  # type: ignore[assignment]
     rows_of = _rows_by(estimates, tables.KEYS)
+    places = meters.filter(GROUP_COLUMNS).astype(object)
+    renamed = renamed_groups(places.where(places.notna(), "").astype(str), rows_of.keys)
+    if renamed is not None:
+        meters = meters.assign(**{column: renamed[column].to_numpy() for column in renamed})
     members = _hidden_members(meters, {level for level, _ in rows_of}, _by_meter(truth, grid), grid)
     scores = []
     for (level, group), rows in rows_of.items():
