@@ -1,5 +1,7 @@
 """The solar exemplars of the published method: means of clusters of metered systems."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 
@@ -14,6 +16,16 @@ from btm_spark.methods.records import MeterSeries, Sky, SolarClusters
 
 # A system's peak, short of the odd spike.
 _PEAK_QUANTILE = 0.999
+_LONGEST_FILL_HOURS = 72  # without any metered reading; over longer, a usual day is an invention
+_TRIAL_DAYS = 5  # on which a new system must produce, so that one local cloud cannot set its scale
+
+
+@dataclass(frozen=True)
+class Reporting:
+    """What `Sky.learned` holds. Both are (slots,)."""
+
+    any_member: Bools
+    unknown: Bools  # the daylight of a long stretch in which none reported
 
 
 def clustered_sky(
@@ -23,10 +35,12 @@ def clustered_sky(
     clusters: SolarClusters | None,
     settings: LibrarySettings,
 ) -> Sky:
-    """Its `learned` marks the slots in which any member reported."""
+    """In an update, new systems join the nearest cluster."""
     ids, measured = generation.meter_ids, generation.kw
     before = _usual_days(state, ids, span.clock) if state else None
     filled, usual = fill_gaps(measured, span.clock, span.checkpoint, before)
+    if clusters and state:
+        clusters = _with_newcomers(clusters, generation, span.clock)
     clusters = clusters or _cluster(ids, filled, settings)
     place = {
         meter: (label, peak)
@@ -39,14 +53,60 @@ def clustered_sky(
     labels, peak_kw = np.array([place[ids[row]] for row in rows]).T
     observed = ~np.isnan(measured[rows])
     normalised = filled[rows] / peak_kw[:, None]
+    solar = _cluster_means(normalised, observed, labels.astype(int), len(clusters.members))
+    reported = observed.sum(axis=0) > 0
+    stale, silent_slots = _long_silences(reported, span, state)
+    left = {"usual": usual.kw, "departure": usual.departure_kw, "ids": np.array(ids, dtype=str)}
     return Sky(
-        _cluster_means(normalised, observed, labels.astype(int), len(clusters.members)),
+        solar,
         clusters.members,
         clusters.peak_kw,
         gamma=clusters.gamma,
-        learned=observed.any(axis=0),
-        state={"usual": usual.kw, "departure": usual.departure_kw, "ids": np.array(ids, dtype=str)},
+        learned=Reporting(reported, stale & (solar > 0).any(axis=0)),
+        state=left | {"silent_slots": np.array(silent_slots)},
     )
+
+
+def _long_silences(reported: Bools, span: Span, state: State) -> tuple[Bools, int]:
+    """The slots of long stretches without a reading, and how long the one at the checkpoint is."""
+    earlier = int(stored(state, "silent_slots", ())) if "silent_slots" in state else 0  # format 1
+    run = np.cumsum(reported)
+    lengths = np.bincount(run, ~reported)
+    lengths[0] += earlier
+    seen = np.flatnonzero(reported[: span.checkpoint_slot])
+    silent = span.checkpoint_slot - (seen[-1] + 1 if len(seen) else -earlier)
+    return ~reported & (lengths[run] > span.clock.slots_in(_LONGEST_FILL_HOURS)), int(silent)
+
+
+def _with_newcomers(
+    clusters: SolarClusters, generation: MeterSeries, clock: Clock
+) -> SolarClusters:
+    """Each gets the peak that matches it to its cluster, or its own if no member reports."""
+    kw = dict(zip(generation.meter_ids, generation.kw, strict=True))
+    members = [list(some) for some in clusters.members]
+    peaks = [list(some) for some in clusters.peak_kw]
+    means = [
+        pd.DataFrame([kw[m] / peak for m, peak in zip(*pair, strict=True) if m in kw])
+        .mean()
+        .reindex(range(clock.size))
+        .to_numpy(dtype=float)
+        for pair in zip(members, peaks, strict=True)
+    ]
+    for meter in sorted(set(kw).difference(*members)):
+        own = kw[meter]
+        producing = np.nansum(own.reshape(clock.days, -1), axis=1) > 0
+        if producing.sum() < min(_TRIAL_DAYS, clock.days):
+            continue
+        fits = [(np.inf, 0, float(np.nanquantile(own, _PEAK_QUANTILE)))]
+        for label, mean in enumerate(means):
+            both = np.isfinite(own + mean)
+            if mean[both].sum() > 0 and own[both].sum() > 0:
+                peak = float(own[both].sum() / mean[both].sum())
+                fits.append((float(np.mean((own[both] / peak - mean[both]) ** 2)), label, peak))
+        _, label, peak = min(fits)
+        members[label].append(meter)
+        peaks[label].append(peak)
+    return SolarClusters(members, peaks, clusters.gamma)
 
 
 def _usual_days(state: State, ids: list[str], clock: Clock) -> UsualDays:

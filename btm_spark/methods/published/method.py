@@ -10,7 +10,7 @@ from btm_spark.core.span import Span
 from btm_spark.core.state import State
 from btm_spark.methods.base import Method
 from btm_spark.methods.published.direct import direct
-from btm_spark.methods.published.exemplars import clustered_sky
+from btm_spark.methods.published.exemplars import Reporting, clustered_sky
 from btm_spark.methods.published.rgvp import WindowFit, rgvp
 from btm_spark.methods.records import (
     Exemplars,
@@ -54,8 +54,10 @@ class WindowMethod(Method):
             edges = [(0, 0)] * (series.ndim - 1) + [(slots.start, clock.size - slots.stop)]
             return np.pad(series, edges, mode="edge")
 
-        informed = exemplars.sky.learned | (sums.reporting > 0)
+        reporting: Reporting = exemplars.sky.learned
+        informed = (reporting.any_member | (sums.reporting > 0)) & ~reporting.unknown
         capacity = np.maximum(padded(fit.beta).reshape(clock.days, -1).mean(axis=1), 0.0)
+        capacity[reporting.unknown.reshape(clock.days, -1).any(axis=1)] = np.nan
         traced = (fit.alpha, fit.beta, fit.fitted_native, fit.demand_weights, fit.solar_weights)
         return GroupEstimate(
             np.where(informed, padded(fit.pv), np.nan),
