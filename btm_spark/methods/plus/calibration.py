@@ -1,17 +1,19 @@
 """Setting the interval's width by hiding metered systems and estimating them from the rest."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from btm_spark.core.arrays import Bools, Floats, Ints
+from btm_spark.core.arrays import Floats
 from btm_spark.core.clock import Clock
 from btm_spark.core.clustering import centres
 from btm_spark.methods.plus import uncertainty
+from btm_spark.methods.plus.completion import Completed
 from btm_spark.methods.plus.daylight import daylight, describe
 from btm_spark.methods.plus.experts import SectionExperts
 from btm_spark.methods.plus.memory import Memory
 from btm_spark.methods.plus.meter import MeterFitter
+from btm_spark.methods.plus.roster import Roster
 from btm_spark.methods.records import RegionSample, Sky
 
 _COVERAGE = 0.9
@@ -37,22 +39,25 @@ class _HeldOut:
 
 
 def interval_width(
-    sample: RegionSample, used: Bools, shares: Floats, systems: Floats, labels: Ints, clock: Clock
+    sample: RegionSample, roster: Roster, shares: Floats, systems: Completed, clock: Clock
 ) -> float:
     """The factor on the interval that covers 90% of the held-out systems' daylight (eq. 21).
 
-    `shares` are the `used` systems as measured, and `systems` the same with their gaps filled.
+    `shares` are the roster's systems as measured, and `systems` the same with their gaps filled.
     """
-    if len(systems) < 2:
+    count, widths = len(shares), []
+    if count < 2:
         return 1.0
-    widths = []
-    for row in np.linspace(0, len(systems) - 1, min(len(systems), _MOST_TRIALS)).astype(int):
-        trial = _hide(sample, int(np.flatnonzero(used)[row]), shares[row])
+    for row in np.linspace(0, count - 1, min(count, _MOST_TRIALS)).astype(int):
+        place = sample.generation.meter_ids.index(roster.generation.meter_ids[row])
+        trial = _hide(sample, place, shares[row])
         if trial is None:
             continue
-        others = np.delete(systems, row, axis=0)
-        solar = centres(others, np.unique(np.delete(labels, row), return_inverse=True)[1])
-        learned = describe(others, solar, clock, Memory(0))
+        rest = np.delete(systems.shares, row, axis=0)
+        witnesses = np.maximum(systems.witnesses - np.isfinite(shares[row]), 1)
+        others = replace(systems, shares=rest, mean=rest.mean(axis=0), witnesses=witnesses)
+        solar = centres(rest, np.unique(np.delete(roster.labels, row), return_inverse=True)[1])
+        learned = describe(others, solar, clock, Memory(0), [Memory(0) for _ in rest])
         misses = _misses(trial, Sky(solar, [], learned=learned), clock)
         if len(misses) * clock.interval_hours >= _LEAST_TRIAL_HOURS:
             widths.append(np.clip(np.quantile(misses, _COVERAGE), _NARROWEST, _WIDEST))

@@ -7,8 +7,12 @@ from numpy.typing import NDArray
 
 from btm_spark.core.arrays import Bools, Floats, Ints
 from btm_spark.core.clock import Clock
+from btm_spark.core.state import State, stored
 from btm_spark.methods.plus import roofs
+from btm_spark.methods.plus.completion import Completed
+from btm_spark.methods.plus.guards import TINY
 from btm_spark.methods.plus.memory import Memory
+from btm_spark.methods.plus.sky_state import SkyState
 from btm_spark.methods.records import Sky
 
 # The game is bound by reading its experts, so they are held in single precision.
@@ -32,7 +36,8 @@ class SkyStatistics:
     clearness: Floats  # likewise, its k
     spread: Floats  # likewise, the σ² of eq. 6
     passing_sums: Floats  # what the experts' running means inherit
-    systems: int  # how many are behind the exemplars
+    witnesses: Floats  # (days, slots of the day), how many systems were measured: the J of eq. 6
+    borrowed: Bools  # likewise, where exports stand in
     width: float = 1.0  # the interval's calibration, the W of eq. 21
     roof_kw: float = np.inf  # the peak of a large metered system, if there is any
 
@@ -58,12 +63,16 @@ class Daylight:
     exemplars: int
     slot_hours: float
     width: float  # the interval's calibration
-    systems: float  # how many are behind the exemplars
+    systems: float  # how many are behind the exemplars, over the whole clock
+    witnesses: Floats  # and in each slot
+    borrowed: Bools  # where exports stand in for them
     roof_kw: float  # the peak of a large one
 
 
-def describe(systems: Floats, solar: Floats, clock: Clock, memory: Memory) -> SkyStatistics:
-    """What `daylight` needs beside the exemplars (eqs. 4, 6). `systems` are the unclustered rows."""
+def describe(
+    systems: Completed, solar: Floats, clock: Clock, memory: Memory, memories: list[Memory]
+) -> SkyStatistics:
+    """What `daylight` needs beside the exemplars (eqs. 4, 6). `memories` are the systems' own."""
     shape = (clock.days, clock.slots_per_day)
     known = np.isfinite(solar[0]).reshape(shape).astype(np.float64)
     mean = np.nan_to_num(solar.mean(axis=0)).reshape(shape)
@@ -71,11 +80,23 @@ def describe(systems: Floats, solar: Floats, clock: Clock, memory: Memory) -> Sk
     powers = memory.mean("clear", mean**_CLEAR_POWER, known, _CLEAR_DAYS)
     clear = _CLEAR_GAIN * powers ** (1 / _CLEAR_POWER)
     clearness = np.minimum(mean / (clear + _LEAST_CLEAR), 1)
-    spread = roofs.spread(np.nan_to_num(systems), known, clear, clearness, memory)
+    spread = roofs.spread(systems, clear, clearness, memory, memories)
     experts = roofs.solar_experts(solar, usual, clearness)
     passing_sums = memory.recall("passing", np.zeros((2, len(experts) * shape[1])))
     passing(experts, known, memory)  # for the sums that it leaves
-    return SkyStatistics(usual, clearness, spread, passing_sums, len(systems))
+    witnesses, borrowed = systems.witnesses.reshape(shape), systems.borrowed.reshape(shape)
+    return SkyStatistics(usual, clearness, spread, passing_sums, witnesses, borrowed)
+
+
+def with_more_exemplars(before: SkyState, labels: Ints, clock: Clock) -> State:
+    """What `describe` left, as though each new exemplar had so far equalled the others' mean."""
+    old = len({each["exemplar"][0] for each in before.systems.values()}) or 1
+    shape = (2, (old + roofs.MADE_UP) * clock.slots_per_day)
+    sums = stored(before.shared, "passing", shape).reshape(2, -1, clock.slots_per_day)
+    new = np.repeat(sums[:, :old].mean(axis=1, keepdims=True), max(len(set(labels)) - old, 0), 1)
+    return before.shared | {
+        "passing": np.hstack([sums[:, :old], new, sums[:, old:]]).reshape(2, -1)
+    }
 
 
 def passing(series: Floats, known: Floats, memory: Memory) -> Floats:
@@ -127,6 +148,8 @@ def _unpack(sky: Sky, clock: Clock) -> Daylight:
         exemplars=len(sky.solar),
         slot_hours=clock.interval_hours,
         width=learned.width,
-        systems=float(learned.systems),
+        systems=float((mean.sum() + TINY) / ((mean / learned.witnesses).sum() + TINY)),
+        witnesses=learned.witnesses,
+        borrowed=learned.borrowed,
         roof_kw=learned.roof_kw,
     )

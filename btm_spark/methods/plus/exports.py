@@ -1,10 +1,15 @@
 """A stand-in for metered PV: what the meters that export most send to the grid."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from btm_spark.core.arrays import Bools, Floats
 from btm_spark.core.clock import Clock
-from btm_spark.methods.plus.memory import Memory
+from btm_spark.core.state import State, nest
+from btm_spark.methods.plus.memory import Memory, required_part, stack, unstack
+from btm_spark.methods.plus.roster import peak_factor
+from btm_spark.methods.records import RegionSample
 
 # Demand only ever hides generation, so the meters that show the most are nearest the truth.
 _QUANTILE = 0.75
@@ -19,46 +24,73 @@ _LEAST_EXPORTING = 0.01
 _LEAST_IMPORTING = 0.2
 
 
-def exported_shares(net: Floats, clock: Clock, memory: Memory) -> tuple[Floats, Bools]:
-    """How far each meter's net kW is below its base load, as a share of its peak (eq. 3).
+@dataclass(frozen=True)
+class ExportedSun:
+    sun: Floats  # (slots,), peaking near 1; NaN where no guide reported
+    guides: list[str]
+    state: State
 
-    Also gives which meters are a guide. The others' shares are NaN.
-    """
-    shape = (clock.days, clock.slots_per_day)
-    by_day = net.reshape(len(net), *shape)
-    seen = np.isfinite(by_day).astype(np.float64)
-    exporting = (by_day < 0).sum(axis=0) / np.maximum(seen.sum(axis=0), 1)
-    often = memory.mean("exporting", exporting, seen.max(axis=0), _SEASON_DAYS)
+
+def exported_sun(
+    sample: RegionSample, clock: Clock, checkpoint: int, state: State, usual: Floats
+) -> ExportedSun:
+    """The sun as the exporters show it (eq. 3). New ones are scaled to match those of `state`."""
+    ids, net = sample.exporters.meter_ids, sample.exporters.kw
+    memory = Memory(checkpoint, required_part(state, "shared"))
+    earlier = unstack(required_part(state, "meter"))
+    memories = [Memory(checkpoint, earlier.get(key)) for key in ids]
+    by_day = net.reshape(len(net), clock.days, clock.slots_per_day)
+    possible = _possible(by_day, clock, memory)
+    depth = np.reshape(
+        [_depth(kw, possible, its) for kw, its in zip(by_day, memories, strict=True)], net.shape
+    )
+    peaks = np.array(
+        [its.recall("peak_kw", _peak(depth[row], net[row]))[0] for row, its in enumerate(memories)]
+    )
+    old = np.array([key in earlier for key in ids], dtype=bool)
+    sun = _envelope(depth[old] / peaks[old, None])
+    sun = sun if (sun > 0).any() else usual
+    if (sun > 0).any():
+        for row in np.flatnonzero(~old & (peaks > 0)):
+            peaks[row] *= peak_factor(depth[row] / peaks[row], sun, clock)
+    rows = np.flatnonzero(peaks > 0)
+    left = {ids[row]: memories[row].left | {"peak_kw": peaks[[row]]} for row in rows}
+    sun = _envelope(depth[rows] / peaks[rows, None])
+    return ExportedSun(sun, list(left), nest(shared=memory.left, meter=stack(left)))
+
+
+def _possible(by_day: Floats, clock: Clock, memory: Memory) -> Bools:
+    seen = np.isfinite(by_day).sum(axis=0)
+    exporting = (by_day < 0).sum(axis=0) / np.maximum(seen, 1)
+    often = memory.mean("exporting", exporting, (seen > 0).astype(np.float64), _SEASON_DAYS)
     most = often.max(axis=1, keepdims=True)
     sunny = often > often.min(axis=1, keepdims=True) + _SUNNY * most
     hour = clock.slots_in(1)
-    possible = sunny | np.roll(sunny, hour, axis=1) | np.roll(sunny, -hour, axis=1)
-
-    depth = np.empty(net.shape)
-    for row, kw in enumerate(by_day):
-        night = np.sort(np.where(possible, np.nan, kw), axis=1)
-        count = np.isfinite(night).sum(axis=1, keepdims=True)
-        low = np.nan_to_num(np.take_along_axis(night, count // _FLOOR_RANK, axis=1))
-        floor = memory.mean(f"floor{row}", low, (count > 0).astype(np.float64), _FLOOR_DAYS)
-        depth[row] = (np.maximum(floor - kw, 0) * possible).ravel()
-    peaks = np.array([_peak(each, kw) for each, kw in zip(depth, net, strict=True)])
-    peaks = memory.constant("peaks_kw", peaks)
-    return depth / np.where(peaks > 0, peaks, np.nan)[:, None], peaks > 0
+    return sunny | np.roll(sunny, hour, axis=1) | np.roll(sunny, -hour, axis=1)
 
 
-def envelope(shares: Floats) -> Floats:
-    """One exemplar, (1, slots), from the shares of several meters (eq. 3)."""
+def _depth(kw: Floats, possible: Bools, memory: Memory) -> Floats:
+    night = np.sort(np.where(possible, np.nan, kw), axis=1)
+    count = np.isfinite(night).sum(axis=1, keepdims=True)
+    low = np.nan_to_num(np.take_along_axis(night, count // _FLOOR_RANK, axis=1))
+    floor = memory.mean("floor", low, (count > 0).astype(np.float64), _FLOOR_DAYS)
+    return np.maximum(floor - kw, 0) * possible
+
+
+def _envelope(shares: Floats) -> Floats:
+    if not len(shares):
+        return np.full(shares.shape[1], np.nan)
     ranked = np.sort(shares, axis=0)
     place = _QUANTILE * np.maximum(np.isfinite(shares).sum(axis=0, keepdims=True) - 1, 0)
     lower, upper = (
         np.take_along_axis(ranked, side(place).astype(int), axis=0) for side in (np.floor, np.ceil)
     )
-    return lower + (upper - lower) * (place % 1)
+    return (lower + (upper - lower) * (place % 1))[0]
 
 
-def _peak(depth: Floats, net: Floats) -> float:
+def _peak(depth: Floats, net: Floats) -> Floats:
     """The peak of `depth` in kW, or 0 for a meter that is no guide."""
     exporting, importing = (net < 0).mean(), (net > 0).mean()
     if exporting < _LEAST_EXPORTING or importing < _LEAST_IMPORTING * np.isfinite(net).mean():
-        return 0.0  # it hardly exports, or does little else
-    return float(np.quantile(depth[depth > 0], _PEAK_QUANTILE)) if (depth > 0).any() else 0.0
+        return np.zeros(1)  # it hardly exports, or does little else
+    return np.quantile(depth[depth > 0], [_PEAK_QUANTILE]) if (depth > 0).any() else np.zeros(1)

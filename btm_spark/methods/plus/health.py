@@ -1,5 +1,6 @@
 """Cleaning the metered systems, which fail like any others."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +20,7 @@ _STUCK_HOURS = 12  # longer than any inverter clips
 _LEAST_STUCK = 0.03  # of the peak; standby power may well repeat
 # A day shows the wiring's sign if its energy is this share of a good day's, at this quantile.
 _TELLING_DAY, _GOOD_DAY_QUANTILE = 0.05, 0.9
+_STEADY = 0.5  # a day whose mean is this share of its extreme is not shaped by the sun
 
 # A day's energy is in hours at the peak.
 _SILENT_HOURS = 0.005  # less is nothing
@@ -30,11 +32,8 @@ _FAILING, _FAIR_DAY_HOURS = 0.4, 1
 _YIELD_DAYS = 30.0  # long, so that a fault does not soon become the usual yield
 _REPORTED_DAYS = 3  # dead for fewer days than this may be a local cloud
 
-_SEASON_DAYS = 15.0  # over which a system's usual day is learned
-_DARK = 0.002  # of the peak; a time of day that is usually below it is night
-_DIM = 0.02  # of the peak; a ratio to less is mostly noise
-_LEAST_RATIO, _MOST_RATIO = 0.5, 2  # of a filled system to the others
-_LONGEST_BRIDGE_HOURS = 3  # the clouds on either side say little of a longer gap
+SEASON_DAYS = 15.0  # over which a system's usual day is learned
+_LONG_SILENCE_DAYS = 45  # longer than a feed's outage or a repair
 
 _MESSAGES = {
     "metered_pv_backwards": "Some metered PV reads negative in daylight, as if wired backwards. "
@@ -52,70 +51,83 @@ _MESSAGES = {
 class CleanSystems:
     shares: Floats  # (systems, slots), with NaN where a system is not to be trusted
     peak_kw: Floats  # (systems,)
-    notices: list[Notice]
+    faults: dict[str, list[str]]  # the meters that each warning concerns
+
+    @property
+    def notices(self) -> list[Notice]:
+        faults = self.faults.items()
+        return [each for name, ids in faults for each in notices_about(name, _MESSAGES[name], ids)]
 
 
-def healthy(generation: MeterSeries, clock: Clock, memory: Memory) -> CleanSystems:
-    """Each system's kW as a share of its own peak (eq. 2)."""
-    shape = (len(generation.kw), clock.days, clock.slots_per_day)
-    stuck = _stuck(generation.kw, clock, memory)
-    by_day = np.where(stuck, np.nan, generation.kw).reshape(shape)
-    # Judged day by day, since a meter may be rewired.
-    daily = np.nansum(by_day, axis=2)
-    good_day = np.quantile(np.abs(daily), _GOOD_DAY_QUANTILE, axis=1, keepdims=True)
-    bright = np.abs(daily) > _TELLING_DAY * good_day
-    backwards = bright & (daily < 0)
-    reversed_now = (daily < 0) & (backwards.sum(axis=1, keepdims=True) > 0)
-    kw = np.where(reversed_now[..., None], -by_day, by_day).reshape(generation.kw.shape)
+@dataclass(frozen=True)
+class RightReadings:
+    kw: Floats  # (slots,), the right way round, and NaN where stuck
+    stuck: Bools
+    backwards: bool  # on any day
 
-    scales = memory.constant("scales_kw", np.array([_scales(row) for row in kw]))
-    standby, peak = scales.T[..., None]
+
+def healthy(
+    generation: MeterSeries,
+    clock: Clock,
+    memories: list[Memory],
+    peak_factors: Mapping[str, float] | None = None,
+) -> CleanSystems:
+    """Each system's kW as a share of its own peak (eq. 2), with a memory for each.
+
+    `peak_factors` corrects the peaks of new systems, by meter id.
+    """
+    ids, shape = generation.meter_ids, (-1, clock.days, clock.slots_per_day)
+    if not ids:
+        return CleanSystems(generation.kw, np.zeros(0), {name: [] for name in _MESSAGES})
+    right = [put_right(kw, clock, its) for kw, its in zip(generation.kw, memories, strict=True)]
+    kw = np.array([each.kw for each in right])
+    scales = [
+        its.constant("scales_kw", _scales(row, (peak_factors or {}).get(key, 1.0)))
+        for key, row, its in zip(ids, kw.reshape(shape), memories, strict=True)
+    ]
+    standby, peak = np.transpose(scales)[..., None]
     not_solar = standby[:, 0] > _MOST_STANDBY * peak[:, 0]
     usable = (peak > standby) & ~not_solar[:, None]
     share = np.maximum(kw - standby, 0) / np.where(usable, peak - standby, np.nan)
     share[share > _SPIKE] = np.nan
-    dead = _dead(share.reshape(shape), memory)
+    dead = _dead(share.reshape(shape), memories)
     share.reshape(shape)[dead] = np.nan
 
     never = (peak[:, 0] <= 0) & np.isfinite(kw).any(axis=1)
     faults = {
-        "metered_pv_backwards": backwards.any(axis=1),
-        "metered_pv_stuck": stuck.any(axis=1),
+        "metered_pv_backwards": np.array([each.backwards for each in right]),
+        "metered_pv_stuck": np.array([each.stuck.any() for each in right]),
         "metered_pv_dead": (dead.sum(axis=1) >= _REPORTED_DAYS) | never,
         "metered_pv_not_solar": not_solar & ~never,
     }
-    ids = np.array(generation.meter_ids, dtype=str)
-    notices = [
-        notice
-        for name, rows in faults.items()
-        for notice in notices_about(name, _MESSAGES[name], ids[rows].tolist())
-    ]
-    return CleanSystems(share, peak[:, 0], notices)
+    named = {name: np.array(ids)[rows].tolist() for name, rows in faults.items()}
+    return CleanSystems(share, peak[:, 0], named)
 
 
-def complete(share: Floats, clock: Clock, memory: Memory) -> Floats:
-    """Fill each system's gaps from the others, bridge short gaps in all, and zero the night.
+def put_right(kw: Floats, clock: Clock, memory: Memory) -> RightReadings:
+    """One system's readings, (slots,). The sign is judged day by day, since it may be rewired."""
+    stuck = _stuck(kw, clock, memory)
+    by_day = np.where(stuck, np.nan, kw).reshape(clock.days, -1)
+    daily = np.nansum(by_day, axis=1)
+    good_day = np.quantile(np.abs(daily), _GOOD_DAY_QUANTILE)
+    # The sun's shape tells it from the steady draw of an inverter that has stopped.
+    swings = _STEADY * np.nan_to_num(by_day).min(axis=1) < daily / clock.slots_per_day
+    backwards = bool(((daily < -_TELLING_DAY * good_day) & swings).any())
+    if backwards:
+        turned = daily < 0
+        # The day of the rewiring has both signs.
+        mixed = np.convolve(turned, np.ones(3))[1:-1] % 3 > 0
+        by_day = np.where(turned[:, None], -by_day, by_day)
+        by_day[mixed] = np.abs(by_day[mixed])
+    return RightReadings(by_day.ravel(), stuck, backwards)
 
-    In and out, (systems, slots) as shares of each system's peak.
-    """
-    shape = (clock.days, clock.slots_per_day)
-    present = np.isfinite(share)
-    mean = mean_present(share)
-    known = np.isfinite(mean).reshape(shape).astype(np.float64)
-    usual = memory.mean("reported", np.nan_to_num(mean).reshape(shape), known, _SEASON_DAYS).ravel()
-    ever = memory.mean("ever", np.ones(shape), known, _SEASON_DAYS).ravel() > 0
-    mean = _bridge(mean, usual, clock.slots_in(_LONGEST_BRIDGE_HOURS))
-    others = np.nan_to_num(mean).reshape(shape)
-    filled = share.copy()
-    for row in range(len(share)):
-        seen = present[row].reshape(shape).astype(np.float64)
-        own = memory.mean(f"own{row}", np.nan_to_num(share[row]).reshape(shape), seen, _SEASON_DAYS)
-        rest = memory.mean(f"rest{row}", others, seen, _SEASON_DAYS)
-        ratio = np.clip((own + _DIM) / (rest + _DIM), _LEAST_RATIO, _MOST_RATIO).ravel()
-        filled[row] = np.where(present[row], share[row], mean * ratio)
-    # Some meters report nothing at night, so a time of day that is never reported is dark too.
-    filled[:, (usual < _DARK) | ~ever] = 0
-    return filled
+
+def long_silent(share: Floats, memory: Memory) -> bool:
+    """Whether a system has had nothing to trust, in `share` or for weeks before it."""
+    if memory.is_new or np.isfinite(share).any():
+        return False
+    days_seen = memory.recall("yield", np.zeros((2, 1)))[1, 0]
+    return bool(days_seen < _YIELD_DAYS * np.exp(-_LONG_SILENCE_DAYS / _YIELD_DAYS))
 
 
 def mean_present(values: Floats) -> Floats:
@@ -124,33 +136,32 @@ def mean_present(values: Floats) -> Floats:
     return np.nansum(values, axis=0) / np.where(count > 0, count, np.nan)
 
 
-def _scales(kw: Floats) -> Floats:
-    """The standby reading and the peak of eq. 2 in kW, or zeros."""
-    finite = kw[np.isfinite(kw)]
-    if not (finite > 0).any():
+def _scales(by_day: Floats, factor: float) -> Floats:
+    """The standby reading and the peak of eq. 2 in kW, or zeros. `factor` stretches the range."""
+    if not (by_day > 0).any():
         return np.zeros(2)
-    dark = np.quantile(np.nan_to_num(kw), _STANDBY_QUANTILE)
+    reported = by_day[np.isfinite(by_day).any(axis=1)]
+    standby = max(np.quantile(np.nan_to_num(reported), _STANDBY_QUANTILE), 0)
     # Over the producing hours alone, so that months of death do not lower the peak.
-    return np.array([max(dark, 0), np.quantile(finite[finite > 0], _PEAK_QUANTILE)])
+    peak = np.quantile(by_day[by_day > 0], _PEAK_QUANTILE)
+    return np.array([standby, standby + factor * (peak - standby)])
 
 
 def _stuck(kw: Floats, clock: Clock, memory: Memory) -> Bools:
-    """(systems, slots): in a long run of one value, above standby."""
+    """(slots,): in a long run of one value, above standby."""
     length = clock.slots_in(_STUCK_HOURS)
-    series = np.hstack([memory.recall("latest_kw", np.full((len(kw), length), np.nan)), kw])
+    values = np.hstack([memory.recall("latest_kw", np.full(length, np.nan)), kw])
     split = memory.checkpoint * clock.slots_per_day
-    memory.left["latest_kw"] = series[:, split : split + length]
-    stuck = np.zeros(series.shape, dtype=bool)
-    for row, values in enumerate(series):
-        size = np.abs(np.nan_to_num(values))
-        if size.any():
-            run = np.cumsum(np.r_[True, values[1:] != values[:-1]])
-            standby = size < _LEAST_STUCK * np.quantile(size[size > 0], _PEAK_QUANTILE)
-            stuck[row] = (np.bincount(run)[run] >= length) & ~standby
-    return stuck[:, length:]
+    memory.left["latest_kw"] = values[split : split + length]
+    run = np.cumsum(np.r_[True, values[1:] != values[:-1]])
+    size = np.abs(np.nan_to_num(values))
+    stuck = (np.bincount(run)[run] >= length) & (size > 0)
+    if stuck.any():
+        stuck &= size >= _LEAST_STUCK * np.quantile(size[size > 0], _PEAK_QUANTILE)
+    return stuck[length:]
 
 
-def _dead(share: Floats, memory: Memory) -> Bools:
+def _dead(share: Floats, memories: list[Memory]) -> Bools:
     """(systems, days): far below the other systems, or with nothing to show and no witness."""
     systems = len(share)
     present = np.isfinite(share)
@@ -164,22 +175,13 @@ def _dead(share: Floats, memory: Memory) -> Bools:
     silent = (own * hours < _SILENT_HOURS) & (present.mean(axis=2) > _LEAST_PRESENT)
     too_few = present.any(axis=2).sum(axis=0) < _SNOW_SYSTEMS
     dead = silent & ((expected * hours > _WITNESSED_HOURS) | too_few)
-    alive = (~dead).T.astype(np.float64)
-    ratio = memory.mean("yield", own.T, alive, _YIELD_DAYS) / (
-        memory.mean("witness", expected.T, alive, _YIELD_DAYS) + SMALL
+    alive = (~dead & present.any(axis=2)).astype(np.float64)[..., None]
+    ratio = np.hstack(
+        [
+            its.mean("yield", own[row, :, None], alive[row], _YIELD_DAYS)
+            / (its.mean("witness", expected[row, :, None], alive[row], _YIELD_DAYS) + SMALL)
+            for row, its in enumerate(memories)
+        ]
     )
     failing = own < _FAILING * np.minimum(ratio.T, 1) * expected
     return dead | (failing & (expected * hours > _FAIR_DAY_HOURS))
-
-
-def _bridge(mean: Floats, usual: Floats, longest: int) -> Floats:
-    """Carry the sky's brightness, relative to usual, across gaps of up to `longest` slots."""
-    gap = np.isnan(mean) & (usual >= _DARK)
-    bright = np.flatnonzero(np.isfinite(mean) & (usual > _DIM))
-    if not gap.any() or not len(bright):
-        return mean
-    run = np.cumsum(~gap)
-    short = np.flatnonzero(gap & (np.bincount(run, gap)[run] <= longest))
-    bridged = mean.copy()
-    bridged[short] = usual[short] * np.interp(short, bright, mean[bright] / usual[bright])
-    return bridged

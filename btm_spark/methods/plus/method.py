@@ -3,14 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-import numpy as np
-
 from btm_spark.core.arrays import Bools
 from btm_spark.core.span import Span
 from btm_spark.core.state import State
 from btm_spark.methods import plus
 from btm_spark.methods.base import Method
-from btm_spark.methods.plus import section_state
+from btm_spark.methods.plus import metered, section_state
 from btm_spark.methods.records import (
     Exemplars,
     GroupEstimate,
@@ -24,8 +22,6 @@ from btm_spark.methods.records import (
     SolarClusters,
 )
 
-# A metered system that reports this share of its peak in the dark is stuck, not noisy.
-_NIGHT_NOISE = 0.05
 # Filled readings are no evidence of a change, but a large group is never complete.
 _MOSTLY_REPORTING = 0.9
 
@@ -45,12 +41,9 @@ class RgvpPlus(Method):
     def metered_pv(
         self, system: MeteredSystem, sky: Sky, span: Span, state: State
     ) -> MeteredEstimate:
-        """As measured, except where a faulty generation meter breaks the physics."""
-        generation, net = system.filled, system.net
-        pv = np.maximum(-generation if generation.sum() < 0 else generation, 0.0)
-        daylight = ~(sky.solar <= 0).all(axis=0) if len(sky.solar) else np.ones(len(pv), dtype=bool)
-        pv[~daylight & (pv > _NIGHT_NOISE * pv.max())] = 0.0
-        return MeteredEstimate(np.where(daylight, np.fmax(pv, -net), pv))
+        if not len(sky.solar):
+            return super().metered_pv(system, sky, span, state)
+        return metered.metered_pv(system, sky, span.clock, span.checkpoint, state)
 
     def with_newcomers(self, state: State, left: Mapping[str, State], same_sky: bool) -> State:
         return section_state.with_newcomers(state, left, same_sky)
@@ -63,6 +56,7 @@ class RgvpPlus(Method):
     def estimate_section(
         self, section: Section, exemplars: Exemplars, span: Span, state: State
     ) -> SectionEstimate:
+        state = section_state.with_exemplars(state, len(exemplars.sky.solar))
         return plus.estimate_section(
             section, exemplars.demand, exemplars.sky, span.clock, span.checkpoint, state
         )

@@ -6,11 +6,13 @@ Power is in units of the exemplars' peak.
 import numpy as np
 
 from btm_spark.core.arrays import Floats
+from btm_spark.methods.plus.completion import Completed
 from btm_spark.methods.plus.guards import SLIGHT, SMALL, TINY
 from btm_spark.methods.plus.memory import Memory
 
 SEASON_DAYS = 15.0  # long enough to average the clouds out, short enough to follow the sun
 
+MADE_UP = 5  # the roofs that follow the exemplars among the experts
 _LEAN = 1.0  # how far the made-up roofs depart from the metered ones; 1 keeps them non-negative
 # Times from noon are in standard deviations of the day's sun.
 _TURN_WIDTH = 1.5  # the time over which a west roof's gain levels off
@@ -52,15 +54,17 @@ def lean(experts: Floats, mean: Floats) -> Floats:
 
 
 def spread(
-    systems: Floats, known: Floats, clear: Floats, clearness: Floats, memory: Memory
+    systems: Completed, clear: Floats, clearness: Floats, memory: Memory, memories: list[Memory]
 ) -> Floats:
     """The variance of one roof about the rest, beyond what its orientation explains (eq. 6)."""
-    count, shape = len(systems), known.shape
-    mean = systems.mean(axis=0).reshape(shape)
+    shape = clear.shape
+    known = np.isfinite(systems.mean).reshape(shape).astype(np.float64)
+    mean, count = np.nan_to_num(systems.mean).reshape(shape), systems.witnesses.reshape(shape)
     usual = memory.mean("systems", mean, known, SEASON_DAYS) + SMALL
     squares = np.zeros(shape)
-    for row, system in enumerate(systems.reshape(count, *shape)):
-        own = memory.mean(f"system{row}", system, known, SEASON_DAYS)
+    for share, its in zip(systems.shares, memories, strict=True):
+        system = np.nan_to_num(share).reshape(shape)
+        own = its.mean("system", system, known, SEASON_DAYS)
         squares += (system - mean * own / usual) ** 2
     flat = np.pad(squares.ravel(), 1, mode="edge")
     squares = np.convolve(flat, _NEIGHBOURS, "valid").reshape(shape)

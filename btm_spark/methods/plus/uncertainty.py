@@ -12,6 +12,7 @@ _ORIENTATION = 0.2  # of the made-up roofs' departure from the mean
 _YIELD = 0.085  # of capacity in full sun, and relatively more in low sun, for shade
 # What is left of the energy's error however many systems are metered.
 _BIAS = 0.02
+_EXPORTS_WIDTH = 1.0  # where exports stand in, for there is nothing to calibrate on
 _NORMAL_95 = 1.645  # the normal distribution's 95th percentile, which leaves 5% on each side
 
 
@@ -25,7 +26,8 @@ def terms(
     less for a system that is as large as several.
     """
     roof = light.lean, light.usual, light.possible
-    return _terms(pv, cloud, capacity, alone, *roof, light.systems, light.width * unit_kw)
+    width = np.where(light.borrowed, _EXPORTS_WIDTH, light.width)
+    return _terms(pv, cloud, capacity, alone, *roof, light.witnesses, width * unit_kw)
 
 
 @compiled
@@ -37,14 +39,15 @@ def _terms(
     lean: Floats,
     usual: Floats,
     possible: Bools,
-    systems: float,
-    scale: float,
+    witnesses: Floats,
+    scales: Floats,
 ) -> Floats:
     days, slots = pv.shape
     result = np.empty((TERMS, days, slots))
     for day in range(days):
         squared, share = capacity[day, 0] ** 2, alone[day, 0]
         for slot in range(slots):
+            scale, systems = scales[day, slot], witnesses[day, slot]
             lasting = (_ORIENTATION * lean[day, slot]) ** 2 + _YIELD**2 * usual[day, slot]
             roof = (_CLOUD / share * cloud[day, slot] + squared * lasting) * possible[day, slot]
             result[0, day, slot] = scale**2 * share * roof

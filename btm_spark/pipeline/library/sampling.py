@@ -1,6 +1,6 @@
 """Bringing a bounded, seeded sample of each region to the driver, whose memory then stays flat."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -35,10 +35,25 @@ class Choice:
     def state(self) -> State:
         return {name: np.array(getattr(self, name), dtype=str) for name in _LASTING}
 
-    def continuing(self, state: State, present: Collection[str]) -> "Choice":
-        """With the meters that an earlier job chose, as far as they are still there."""
-        ids = {name: stored(state, name, (ANY,)).tolist() for name in _LASTING}
-        return replace(self, **{name: [m for m in ids[name] if m in present] for name in ids})
+    def continuing(self, state: State, meters: pd.DataFrame, settings: LibrarySettings) -> "Choice":
+        """The meters that an earlier job chose, with new ones where there is room.
+
+        One that has stopped reporting keeps its place only until a new one needs it.
+        """
+        present = set(meters["meter_id"])
+        reporting = set(meters.loc[meters["end_slot"] > 0, "meter_id"])
+
+        def chosen(name: str, most: int) -> list[str]:
+            earlier = [m for m in stored(state, name, (ANY,)).tolist() if m in present]
+            ranked = [m for m in earlier + getattr(self, name) if m in reporting] + earlier
+            return sorted(list(dict.fromkeys(ranked))[:most])
+
+        return replace(
+            self,
+            generation=chosen("generation", settings.solar_sample),
+            no_pv=chosen("no_pv", _NO_PV_SERIES),
+            exporters=chosen("exporters", _EXPORTER_SERIES),
+        )
 
 
 @dataclass(frozen=True)
@@ -71,17 +86,17 @@ def choose(meters: pd.DataFrame, settings: LibrarySettings, with_net: bool) -> C
     lot = pd.util.hash_array(ids, hash_key=f"{settings.seed:016d}")
     shuffled = usable.iloc[np.argsort(lot, kind="stable")]
 
-    def first(rows: pd.DataFrame, kind: str, count: int) -> list[str]:
-        return sorted(rows.loc[rows["kind"] == kind, "meter_id"].head(count))
+    def first(rows: pd.DataFrame, count: int, *kinds: str) -> list[str]:
+        return sorted(rows.loc[rows["kind"].isin(kinds), "meter_id"].head(count))
 
     exporting = shuffled[shuffled["exports"]].sort_values(
         "export_kwh", ascending=False, kind="stable"
     )
     return Choice(
-        generation=first(shuffled, "metered_pv", settings.solar_sample),
-        no_pv=first(shuffled, "no_pv", _NO_PV_SERIES if with_net else 0),
-        exporters=first(exporting, "net_pv", _EXPORTER_SERIES if with_net else 0),
-        profiles=first(shuffled, "no_pv", settings.demand_sample),
+        generation=first(shuffled, settings.solar_sample, "metered_pv"),
+        no_pv=first(shuffled, _NO_PV_SERIES if with_net else 0, "no_pv"),
+        exporters=first(exporting, _EXPORTER_SERIES if with_net else 0, "net_pv", "metered_pv"),
+        profiles=first(shuffled, settings.demand_sample, "no_pv"),
     )
 
 

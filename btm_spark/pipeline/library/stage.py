@@ -107,14 +107,15 @@ class Learner:
                 yield region, choice, drawn
 
     def _choose(self, region: str, meters: pd.DataFrame) -> sampling.Choice:
-        choice = sampling.choose(meters, self.method.config.library, self.method.learns_from_net)
+        settings = self.method.config.library
+        choice = sampling.choose(meters, settings, self.method.learns_from_net)
+        before = part(self._state(region), "sample")
         if self.stored and self.stored.has(region):
             metered = set(meters.loc[meters["has_generation"], "meter_id"])
             members = {meter for some in self.stored.members(region, "solar") for meter in some}
-            generation = sorted(members & metered) or choice.generation
-            choice = replace(choice, generation=generation, profiles=[])
-        before = part(self._state(region), "sample")
-        return choice.continuing(before, set(meters["meter_id"])) if before else choice
+            kept = [] if before else sorted(members & metered)
+            choice = replace(choice, generation=kept or choice.generation, profiles=[])
+        return choice.continuing(before, meters, settings) if before else choice
 
     def _state(self, region: str) -> State:
         return self.region_states.get(Owner(REGION, region), {})
@@ -131,7 +132,11 @@ class Learner:
             no_net = MeterSeries(names, np.full_like(series, np.nan))
             sample = replace(sample, generation=MeterSeries(names, series), generation_net=no_net)
             clusters = SolarClusters([[name] for name in names], [[1.0]] * len(names), None)
-        elif clusters and not set(choice.generation) & set(np.concatenate(clusters.members)):
+        elif (
+            not state
+            and clusters
+            and not set(choice.generation) & set(np.concatenate(clusters.members))
+        ):
             clusters = None
         return self.method.learn_sky(sample, self.span, state, clusters)
 

@@ -117,10 +117,16 @@ def _rows(region: str, sky: Sky, demand: DemandExemplars, clock: Clock) -> Itera
 
 
 def _after(settled: StoredLibrary, row: LibraryRow) -> LibraryRow:
-    stored = settled.exemplars(row.region or "", row.role)
-    if row.exemplar >= len(stored):
+    """An exemplar that is new is null on the settled days."""
+    if not settled.has(row.region or ""):
         return row
-    past = stored.iloc[row.exemplar]
-    slots = (row.start // 10**6 - int(past["start"])) // (row.interval_minutes * 60)
-    series = np.concatenate([np.asarray(past["series"], dtype=float)[:slots], row.series])
-    return replace(row, start=int(past["start"]) * 10**6, series=series)
+    start = int(settled.rows.loc[settled.rows["region"] == (row.region or ""), "start"].min())
+    step = row.interval_minutes * 60
+    earlier = np.full((row.start // 10**6 - start) // step, np.nan)
+    stored = settled.exemplars(row.region or "", row.role)
+    if row.exemplar < len(stored):
+        past = stored.iloc[row.exemplar]
+        first = (int(past["start"]) - start) // step
+        series = np.asarray(past["series"], dtype=float)[: len(earlier) - first]
+        earlier[first : first + len(series)] = series
+    return replace(row, start=start * 10**6, series=np.concatenate([earlier, row.series]))

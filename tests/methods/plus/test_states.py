@@ -20,7 +20,9 @@ def damaged(state):
     for name, array in state.items():
         yield {other: each for other, each in state.items() if other != name}
         for axis in {0, array.ndim - 1}:
-            yield state | {name: np.concatenate([array, array.take([0], axis)], axis)}
+            yield state | {
+                name: np.insert(array, 0, array.take(0, axis) if array.size else 0, axis)
+            }
 
 
 def assert_refused(states, resume):
@@ -48,7 +50,8 @@ def test_a_damaged_sky_is_refused(systems):
         return plus.learn_sky(sample_of(later), later.clock, 1, state)
 
     assert len(resume(state).solar)
-    assert_refused([*damaged(state), without(state, "memory.")], resume)
+    lacking = [without(state, part) for part in ("shared.", "system.", "exports.")]
+    assert_refused([*damaged(state), *lacking], resume)
 
 
 def test_a_damaged_section_is_refused(world, first):

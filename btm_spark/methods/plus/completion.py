@@ -1,0 +1,84 @@
+"""Filling the metered systems' gaps: from each other, from the hours either side, or from exports.
+
+Series are shares of each system's peak.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from btm_spark.core.arrays import Bools, Floats
+from btm_spark.core.clock import Clock
+from btm_spark.methods.plus.health import SEASON_DAYS, mean_present
+from btm_spark.methods.plus.memory import Memory
+
+_DARK = 0.002  # of the peak; a time of day that is usually below it is night
+_DIM = 0.02  # of the peak; a ratio to less is mostly noise
+_LEAST_RATIO, _MOST_RATIO = 0.5, 2  # of a filled system to the others
+_LONGEST_BRIDGE_HOURS = 3  # the clouds on either side say little of a longer gap
+# Exports are matched to the metered systems over about this long, so that the two meet without a
+# step, which would pass for a change in hidden capacity.
+_GAIN_DAYS = 20.0
+
+
+@dataclass(frozen=True)
+class Completed:
+    shares: Floats  # (systems, slots), NaN only where nothing shows the sun
+    mean: Floats  # (slots,), likewise
+    witnesses: Floats  # (slots,), how many systems were measured; at least 1
+    borrowed: Bools  # (slots,), the daylight in which exports stand in
+
+
+def scaled_to(metered: Floats, exported: Floats, clock: Clock, memory: Memory) -> Floats:
+    """`exported` on the scale of `metered`, by the nearest days that have both. All are (slots,)."""
+    both = np.isfinite(metered + exported)
+    daily = [np.where(both, s, 0).reshape(clock.days, -1).sum(axis=1) for s in (metered, exported)]
+    weights = np.tile((daily[1] > 0)[:, None], 2).astype(np.float64)
+    own, theirs = memory.mean("gain", np.transpose(daily), weights, _GAIN_DAYS).T
+    gain = np.divide(own, theirs, out=np.ones(clock.days), where=own * theirs > 0)
+    return exported * np.repeat(gain, clock.slots_per_day)
+
+
+def complete(
+    shares: Floats, stand_in: Floats, clock: Clock, memory: Memory, memories: list[Memory]
+) -> Completed:
+    """Fill `shares`, (systems, slots), and zero the night. `memories` are the systems' own."""
+    shape = (clock.days, clock.slots_per_day)
+    present = np.isfinite(shares)
+    metered = mean_present(shares)
+    # With the stand-in, so that the dark hours are those of each day's own season.
+    either = np.where(np.isfinite(metered), metered, stand_in).reshape(shape)
+    known = np.isfinite(either).astype(np.float64)
+    usual = memory.mean("reported", np.nan_to_num(either), known, SEASON_DAYS).ravel()
+    ever = memory.mean("ever", np.ones(shape), known, SEASON_DAYS).ravel() > 0
+    # Some meters report nothing at night, so a time of day that is never reported is dark too.
+    dark = (usual < _DARK) | ~ever
+
+    longest = clock.slots_in(_LONGEST_BRIDGE_HOURS)
+    mean = _bridge(metered, usual, longest)
+    borrowed = np.isnan(mean) & np.isfinite(stand_in) & ~dark
+    mean = _bridge(np.where(borrowed, stand_in, mean), usual, longest)
+    others = np.nan_to_num(mean).reshape(shape)
+    filled = shares.copy()
+    for row, its in enumerate(memories):
+        seen = present[row].reshape(shape).astype(np.float64)
+        own = its.mean("own", np.nan_to_num(shares[row]).reshape(shape), seen, SEASON_DAYS)
+        rest = its.mean("rest", others, seen, SEASON_DAYS)
+        ratio = np.clip((own + _DIM) / (rest + _DIM), _LEAST_RATIO, _MOST_RATIO).ravel()
+        filled[row] = np.where(present[row], shares[row], mean * ratio)
+    filled[:, dark] = mean[dark] = 0
+    witnesses = np.maximum(present.sum(axis=0), 1).astype(np.float64)
+    return Completed(filled, filled.mean(axis=0) if len(filled) else mean, witnesses, borrowed)
+
+
+def _bridge(mean: Floats, usual: Floats, longest: int) -> Floats:
+    """Carry the sky's brightness, relative to usual, across gaps of up to `longest` slots."""
+    gap = np.isnan(mean) & (usual >= _DARK)
+    bright = np.flatnonzero(np.isfinite(mean) & (usual > _DIM))
+    if not gap.any() or not len(bright):
+        return mean
+    run = np.cumsum(~gap)
+    short = np.flatnonzero(gap & (np.bincount(run, gap)[run] <= longest))
+    bridged = mean.copy()
+    bridged[short] = usual[short] * np.interp(short, bright, mean[bright] / usual[bright])
+    return bridged

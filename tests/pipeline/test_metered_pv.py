@@ -1,0 +1,58 @@
+"""Generation meters that come late or fall silent, in runs and in updates."""
+
+import numpy as np
+import pytest
+
+from btm_spark.studies.evaluation import evaluate_locally
+from tests.pipeline.test_update import in_steps
+from tests.pipeline.utility import assert_same, between, day, of_kind, run, simulated
+
+SYSTEMS = of_kind("metered_pv")["meter_id"].tolist()
+
+
+def without_generation(first, end, ids=SYSTEMS, days=75):
+    readings = simulated(days=days).readings
+    lost = between(readings, first, end).query("channel == 'generation'")
+    return readings.drop(lost.index[lost["meter_id"].isin(ids)])
+
+
+def solar(result):
+    return result.library.query("role == 'solar'")
+
+
+@pytest.mark.parametrize("before", [0, 1])
+def test_updates_make_exemplars_of_new_systems(before):
+    utility = simulated(days=90)
+    readings = without_generation(0, 71, SYSTEMS[before:], days=90)
+    results, estimates = in_steps(readings, [70, 74, 78, 82, 90], "rgvp-plus", utility.meters)
+    assert len(solar(results[0])) == 1
+    library = solar(results[-1])
+    assert sorted(np.concatenate(library["members"].tolist())) == sorted(SYSTEMS)
+    series = np.array(library["series"].tolist(), dtype=float)
+    assert series.shape == (len(SYSTEMS), 90 * 24) and library["start"].nunique() == 1
+    assert np.isnan(series[1:, : 60 * 24]).all() and np.isfinite(series[0]).all()
+
+    whole = run(utility.readings, utility.meters, "rgvp-plus").estimates
+    ours, best = (
+        evaluate_locally(rows, utility.meters, between(utility.truth, 78, 90), 60).levels
+        for rows in (estimates, whole)
+    )
+    assert (ours["pv_mape_percent"] - best["pv_mape_percent"]).max() < 3.5
+
+
+def test_the_published_method_takes_in_new_systems_too():
+    results, _ = in_steps(without_generation(0, 71, SYSTEMS[1:], 90), [70, 78, 80], "rgvp")
+    assert [list(each) for each in solar(results[0])["members"]] == [SYSTEMS[:1]]
+    assert sorted(solar(results[-1])["members"].iloc[0]) == sorted(SYSTEMS)
+
+
+@pytest.mark.parametrize("method", ["rgvp", "direct"])
+def test_the_published_method_invents_no_sun_in_a_long_silence(method):
+    readings = without_generation(62, 72)
+    results, estimates = in_steps(readings, [70, 71, 75], method)
+    feeder = estimates.query("level == 'feeder'").set_index("timestamp")["hidden_pv_kw"]
+    noons = feeder[[day(number + 0.5) for number in range(75)]]
+    assert np.flatnonzero(noons.isna()).tolist() == list(range(62, 72))
+    assert feeder[day(65)] == 0
+    whole = run(readings, method=method, library=results[0].library)
+    assert_same(estimates, whole.estimates, tolerance=1e-6)
