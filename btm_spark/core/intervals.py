@@ -4,6 +4,7 @@
 2. A steady run of equal steps shows the interval, of its own readings and of those that follow it.
 3. Without such a run, it is the step that fits all stamps, or the expected interval if that is shorter.
 4. A slower spell amid a faster meter's readings is lost rows, unless its energies are larger too.
+5. A reading before a wide step covers that step if it holds its energy: see `long_reads`.
 """
 
 from collections.abc import Iterator
@@ -13,6 +14,7 @@ import numpy as np
 
 from btm_spark.core.arrays import Bools, Floats, Ints, compiled
 from btm_spark.core.clock import DAY_SECONDS
+from btm_spark.core.long_reads import with_long_reads
 from btm_spark.core.readings import Readings
 
 LONGEST_INTERVAL_SECONDS = 3600
@@ -24,12 +26,17 @@ _MINUTE = 60
 
 
 def reading_lengths(
-    readings: Readings, expected: int = 0, *, longest: int = LONGEST_INTERVAL_SECONDS
+    readings: Readings,
+    expected: int = 0,
+    *,
+    longest: int = LONGEST_INTERVAL_SECONDS,
+    until: int | None = None,
 ) -> Ints:
     """The seconds that each reading covers; a guess where nothing shows it.
 
     `expected` is the interval known from elsewhere, if any. Steps over `longest` are taken for
-    gaps, unless many readings leave no other choice.
+    gaps, unless the readings before them hold their energy, as daily reads do. `until` is the end of
+    the period, which stands for the stamp after the newest reading.
     """
     seconds, stated = readings.seconds, readings.stated
     if stated is not None and _all_stated(seconds, stated):
@@ -39,7 +46,9 @@ def reading_lengths(
         steps = np.diff(seconds)
         lengths[:] = _shown_step(steps, expected, longest) or _guessed_step(steps, longest)
     _undo_regular_gaps(lengths, readings.kwh)
-    return lengths if stated is None else _with_stated(seconds, lengths, stated)
+    if stated is not None:
+        lengths = _with_stated(seconds, lengths, stated)
+    return with_long_reads(readings, lengths, until)
 
 
 @dataclass(frozen=True)

@@ -57,7 +57,7 @@ REASONS = {
     RowOutcome.REPEATED_HOUR: "the rows' order does not tell the two autumn hours apart; sort by time",
     RowOutcome.OFF_GRID: "the time lies between the meter's intervals",
     RowOutcome.UNKNOWN_INTERVAL: "too few readings show the interval; set [readings] interval_minutes",
-    RowOutcome.LONG_INTERVAL: "readings must be hourly or finer; check [readings] interval_minutes",
+    RowOutcome.LONG_INTERVAL: "the row is a total of others, or covers over three weeks",
     RowOutcome.CONFLICTING_DUPLICATE: (
         "different values for one meter, channel and time; name the meter_id, channel or revision "
         "column under [readings.columns]"

@@ -29,6 +29,7 @@ class Remark(Enum):
     READINGS_IN_SKIPPED_HOUR = auto()
     REPEATED_HOUR_ONCE = auto()
     INTERVAL_DIFFERS = auto()
+    ONLY_LONG_READINGS = auto()
     REGISTER_GAP = auto()
     REGISTERS_ADDED = auto()
     NEGATIVE_EXPORT = auto()

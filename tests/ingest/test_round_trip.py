@@ -62,7 +62,9 @@ def test_readings_come_back(
 
     assert_same(result.readings, truth)
     assert result.counts.used == result.counts.rows
-    assert set(result.minutes) == {minutes}
+    # Where zeros are left out, the day's last generation stands before a gap.
+    assert set(result.minutes) - {0} == {minutes}
+    assert result.minutes.count(0) < 0.1 * len(result.minutes)
     assert result.details["interval"] == f"{minutes} minutes"
 
 

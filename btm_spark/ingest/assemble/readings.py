@@ -8,6 +8,7 @@ import pyarrow as pa
 from btm_spark.ingest.assemble.bucket import MeterBucket
 from btm_spark.ingest.assemble.channels import ChannelSeries, combine
 from btm_spark.ingest.assemble.clock_changes import candidates
+from btm_spark.ingest.assemble.long_rows import aligned
 from btm_spark.ingest.assemble.registers import read_register
 from btm_spark.ingest.formats.plan import ExportPlan
 from btm_spark.ingest.outcomes import REASONS, RowOutcome
@@ -42,7 +43,7 @@ def assemble(table: pa.Table, plan: ExportPlan, tally: IngestTally) -> Assembled
         own = cells[run]
         read = [read_register(bucket, own[part], options) for part in runs(bucket.register[own])]
         if registers := [register for register in read if register is not None]:
-            series += combine(bucket, registers)
+            series += combine(bucket, aligned(bucket, registers))
     tally.series += len(series)
     return AssembledBucket(series, _account(bucket))
 

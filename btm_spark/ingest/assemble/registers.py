@@ -9,6 +9,7 @@ from btm_spark.core.readings import resolve_duplicates
 from btm_spark.core.stray_dates import stray_readings
 from btm_spark.ingest.assemble.bucket import MeterBucket, RegisterSeries
 from btm_spark.ingest.assemble.clock_changes import CandidateInstants, place
+from btm_spark.ingest.assemble.long_rows import are_totals, daily_steps, long_minutes
 from btm_spark.ingest.formats.records import RegisterName
 from btm_spark.ingest.outcomes import RowOutcome
 from btm_spark.ingest.tally import Remark
@@ -57,6 +58,11 @@ def _energy(bucket: MeterBucket, cells: Array, time: Array, share: Array, flow: 
     if (stray := stray_readings(time)).any():
         bucket.reject(cells[stray], RowOutcome.STRAY_DATE)
         cells, time, share = cells[~stray], time[~stray], share[~stray]
+    if (totals := are_totals(time, bucket.minutes[cells], is_end)).any():
+        bucket.reject(cells[totals], RowOutcome.LONG_INTERVAL)
+        if totals.all():
+            return _Stamped(cells, time, share, time).where(slice(0))
+        cells, time, share = cells[~totals], time[~totals], share[~totals]
     minutes, certain = _minutes(bucket, cells, time, is_end)
     _note_stamps(bucket, cells, minutes)
     needed = bucket.power[cells] | is_end
@@ -79,32 +85,56 @@ def _energy(bucket: MeterBucket, cells: Array, time: Array, share: Array, flow: 
 
 
 def _minutes(bucket: MeterBucket, cells: Array, time: Array, is_end: bool) -> tuple[Array, Array]:
-    """Each value's interval or 0, and whether it is certain. Rejects what is off the grid or coarse."""
+    """Each value's interval or 0, and whether it is certain. Rejects what is off the grid."""
     new = np.diff(time, prepend=time[0] - 1) > 0
     times, index = time[new], np.cumsum(new) - 1
     stated = np.maximum(bucket.minutes[cells], 0).astype(np.int64)
     longest = np.maximum.reduceat(stated, np.flatnonzero(new))
     usual = bucket.format_of(cells[0]).usual_minutes
+    firsts = cells[new]
     if is_end:  # Read backwards in time, ends are starts.
         times, longest, index = -times[::-1], longest[::-1], len(times) - 1 - index
+        firsts = firsts[::-1]
     spacing = spacing_of(times, 60 * longest, 60 * usual)
     minutes, certain = spacing.lengths[index] // 60, spacing.certain[index]
     minutes = np.where(stated > 0, np.minimum(stated, minutes), minutes)
     setting = bucket.settings.interval_minutes
+    long = np.zeros(len(cells), np.int64)
+    if not spacing.as_stated:
+        long = _long_minutes(bucket, firsts, times, setting or usual)[index]
+    short = long == 0
     if setting and not spacing.as_stated:
         phases, counts = np.unique(time % (setting * 60), return_counts=True)
-        bucket.reject(cells[time % (setting * 60) != phases[counts.argmax()]], RowOutcome.OFF_GRID)
+        off_grid = time % (setting * 60) != phases[counts.argmax()]
         minutes, certain = np.full(len(cells), setting), np.ones(len(cells), bool)
-    elif not (usual or spacing.as_stated) and _too_coarse(times):
-        bucket.reject(cells, RowOutcome.LONG_INTERVAL)
     else:
-        bucket.reject(cells[spacing.off_grid[index]], RowOutcome.OFF_GRID)
+        off_grid = spacing.off_grid[index]
         if (stated > minutes).mean() > 0.5:
             bucket.note(Remark.INTERVAL_DIFFERS, cells[0])
-    for length, count in enumerate(np.bincount(minutes).tolist()):
+    bucket.reject(cells[off_grid & short], RowOutcome.OFF_GRID)
+    if not spacing.as_stated and _too_coarse(times):
+        bucket.note(Remark.ONLY_LONG_READINGS, cells[0])
+    if not bucket.cumulative[cells[0]]:
+        # A run sees more of the meter than this file may, so it judges a reading before a gap.
+        before_gap = np.diff(times, append=times[-1]) > LONGEST_INTERVAL_SECONDS
+        certain = certain & ~(before_gap[index] & (stated == 0))
+    for length, count in enumerate(np.bincount(minutes[short]).tolist()):
         if length and count:
             bucket.evidence_of(cells[0]).minutes[length] += count
-    return minutes, certain
+    return np.where(short, minutes, long), certain | ~short
+
+
+def _long_minutes(bucket: MeterBucket, cells: Array, starts: Array, usual: int) -> Array:
+    """For a cell at each start: its length if that is over an hour, or 0."""
+    if bucket.cumulative[cells[0]]:
+        steps = np.append(np.diff(starts) * daily_steps(starts), 0) // 60
+        # The oldest reading only opens the count, and needs no more than some length.
+        steps[-1] = steps[-2] if len(steps) > 1 else 0
+        return steps
+    # A day's mean power is much like an hour's, so only a stated length tells them apart.
+    is_energy = ~bucket.power[cells] & (bucket.outcome[cells] == RowOutcome.USED)
+    kwh = np.where(is_energy, bucket.value[cells], np.nan)
+    return long_minutes(starts, kwh, bucket.minutes[cells], usual)
 
 
 def _too_coarse(times: Array) -> bool:
@@ -131,11 +161,13 @@ def _differences(bucket: MeterBucket, read: _Stamped, flow: str) -> _Stamped:
         return read.where(slice(0))
     _note_rise(bucket, cells[0], value)
     kwh, adjacent = np.diff(value), np.diff(time) == minutes[1:] * 60
-    moving = np.abs(kwh[adjacent & (np.abs(kwh) > 0)])
+    # A daily read is compared by its energy in an hour.
+    hourly = np.abs(kwh) / np.maximum(minutes[1:] / 60, 1)
+    moving = hourly[adjacent & (hourly > 0)]
     limit = _JUMP * max(np.quantile(moving, 0.75, method="lower"), 1.0) if len(moving) else np.inf
     # Only a net register runs backwards, and then not to nothing in one step.
     falls = (kwh < 0) & ((flow != "net") | ((kwh < 0).sum() == 1) & (value[1:] < value[:-1] / 2))
-    reset = adjacent & (falls | (np.abs(kwh) > limit))
+    reset = adjacent & (falls | (hourly > limit))
     bucket.reject(cells[1:][reset], RowOutcome.REGISTER_RESET)
     if (~adjacent & (kwh != 0)).any():
         bucket.note(Remark.REGISTER_GAP, cells[0])

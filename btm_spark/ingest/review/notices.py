@@ -18,6 +18,10 @@ _NOTICES = {
     Remark.INTERVAL_DIFFERS: (
         "There are more values than the stated interval allows. Their own spacing was used."
     ),
+    Remark.ONLY_LONG_READINGS: (
+        "Meters have only readings that are over an hour apart. They give energy, but say nothing "
+        "of PV: export these meters' interval readings if they have any."
+    ),
     Remark.REGISTER_GAP: (
         "Cumulative registers have missing readings. The energy across such a gap is left out, "
         "as its timing is unknown."

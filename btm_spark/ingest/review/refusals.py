@@ -17,6 +17,7 @@ def require_unambiguous(plan: ExportPlan, tally: IngestTally) -> None:
         _require_date_order(plan, number, tally)
         _require_stamp(form, tally.formats[number])
     _require_meanings(plan, tally)
+    _require_intervals(plan, tally)
 
 
 def date_evidence(plan: ExportPlan, number: int, tally: IngestTally) -> Counter[DateSign]:
@@ -57,6 +58,15 @@ def _require_stamp(form: ExportFormat, evidence: FormatEvidence) -> None:
         raise InputError(
             f"{form.example}: the times begin one interval after midnight and finish at midnight, "
             'so they may mark the ends of intervals. Set stamp = "end" or "start" under [readings].'
+        )
+
+
+def _require_intervals(plan: ExportPlan, tally: IngestTally) -> None:
+    any_interval = any(tally.formats[number].minutes for number in range(len(plan.formats)))
+    if tally.remarks.counts[Remark.ONLY_LONG_READINGS] and not any_interval:
+        raise InputError(
+            f"{plan.formats[0].example}: readings must be hourly or finer, and all of these are "
+            "further apart. Export interval readings, not daily or monthly totals."
         )
 
 

@@ -37,7 +37,7 @@ def test_daily_readings_are_refused(read):
         read("meter,date,kwh\n" + "".join(f"a,2024-06-{day},9\n" for day in range(10, 20)))
 
 
-def test_rows_that_span_a_day_are_rejected(read):
+def test_a_row_that_spans_other_rows_is_rejected(read):
     rows = ["00:00,2024-11-03 00:30,1", "05:00,2024-11-04 05:00,9", "06:00,2024-11-04 06:00,x"]
     result = read(autumn(*rows, header="meter,start,end,kwh"), max_rejected_share=1)
     assert (result.kwh, result.reasons) == ([1], ["long_interval", "bad_number"])

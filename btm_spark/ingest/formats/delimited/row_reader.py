@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from btm_spark.errors import InputError
 from btm_spark.ingest.detect.columns import ColumnRoles, Quantity, label_meaning
 from btm_spark.ingest.formats.base import ExportFormat, ParseContext
-from btm_spark.ingest.formats.delimited.row_times import RowTimes, StampedRows
+from btm_spark.ingest.formats.delimited.row_times import TOO_MANY_MINUTES, RowTimes, StampedRows
 from btm_spark.ingest.formats.records import Lines, ParsedValues, RegisterName, value_outcomes
 from btm_spark.ingest.outcomes import RowOutcome, mark
 from btm_spark.ingest.text import vocabulary as vocab
@@ -83,7 +83,7 @@ class RowReader:
         row, wall, offset, minutes, value, power, outcome = (
             np.concatenate(a)[order] for a in arrays
         )
-        mark(outcome, minutes < 0, RowOutcome.LONG_INTERVAL)
+        mark(outcome, minutes <= -TOO_MANY_MINUTES, RowOutcome.LONG_INTERVAL)
         registers = pa.concat_arrays(list(register)).take(order)
         return ParsedValues(
             self.lines, row, meter.take(row), registers, wall, offset, minutes, value, power,

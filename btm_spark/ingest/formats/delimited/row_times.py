@@ -27,11 +27,14 @@ from btm_spark.ingest.time.stamps import (
 )
 from btm_spark.ingest.time.zones import day_bounds, require_zone
 
+# Lengths travel in 16 bits, which is 22 days.
+TOO_MANY_MINUTES = 2**15 - 1
+
 
 class StampedRows(NamedTuple):
     wall: Array
     offset: Array
-    minutes: Array  # the stated interval: 0 if none, -1 if too long
+    minutes: Array  # the stated interval: 0 if none, negated if over two hours
 
 
 class RowTimes:
@@ -69,7 +72,8 @@ class RowTimes:
             minutes = self._until(column(when.end), stamps.wall)
         # Up to two hours can be an hour's reading across a change of the clocks.
         stated = np.where(np.isin(minutes, INTERVAL_MINUTES), minutes, 0)
-        return StampedRows(stamps.wall, stamps.offset, np.where(minutes > 120, -1, stated))
+        long = np.minimum(minutes, TOO_MANY_MINUTES)
+        return StampedRows(stamps.wall, stamps.offset, np.where(minutes > 120, -long, stated))
 
     def _until(self, ends: pa.Array, wall: Array) -> Array:
         clock = map_distinct(ends, lambda t: (parse_time(clock_text(t)) or (-1,))[0], np.int64)
@@ -77,7 +81,7 @@ class RowTimes:
             seconds = (clock + 30 - wall) % DAY
             seconds = np.where((clock < 0) | (seconds > DAY - 3700), 0, seconds)
         else:
-            seconds = np.clip(self._stamps(ends, ()).wall - np.maximum(wall, 0), 0, DAY)
+            seconds = np.maximum(self._stamps(ends, ()).wall - np.maximum(wall, 0), 0)
         minutes = seconds // 60
         return minutes + (minutes % 5 == 4)  # 00:00 to 00:14 is a quarter of an hour.
 
