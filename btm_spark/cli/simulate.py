@@ -18,6 +18,16 @@ def simulate(
     meters_per_feeder: Annotated[int, Option(help="About this many on each feeder.")] = 2000,
     battery_share: Annotated[float, Option(help="Of the PV homes, those with a battery.")] = 0.0,
     export_limit_share: Annotated[float, Option(help="Those whose export is limited.")] = 0.0,
+    import_only_share: Annotated[float, Option(help="Those whose export is not recorded.")] = 0.0,
+    real_battery_share: Annotated[
+        float, Option(help="Of the batteries, those that are not ideal.")
+    ] = 0.0,
+    retrofit_share: Annotated[
+        float, Option(help="Of batteries and limits, those that arrive in mid-period.")
+    ] = 0.0,
+    happening_share: Annotated[
+        float, Option(help="Of the meters, those that are exchanged, fail and the like.")
+    ] = 0.0,
 ) -> None:
     """Write a simulated utility, with the truth about its hidden PV."""
     with spark_session() as (spark, terminal):
@@ -31,6 +41,10 @@ def simulate(
             meters_per_feeder=meters_per_feeder,
             battery_share=battery_share,
             export_limit_share=export_limit_share,
+            import_only_share=import_only_share,
+            real_battery_share=real_battery_share,
+            retrofit_share=retrofit_share,
+            happening_share=happening_share,
         )
         with terminal("Simulate the utility"):
             simulation.simulate(spark, utility, output)

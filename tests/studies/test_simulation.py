@@ -139,6 +139,7 @@ def test_batteries_and_export_limits_cut_exports():
         ({"gap_rate": float("nan")}, "gap_rate"),
         ({"interval_minutes": 7}, "interval_minutes"),
         ({"hidden_pv_share": 0.99}, "at most 1"),
+        ({"happenings": ["swap"]}, "some of exchange, connection"),
         ({"start": "March"}, "must be a date"),
         ({"timezone": "America/Chicag"}, "America/Chicago"),
         ({"timezone": "Australia/Sydney"}, "longitude"),
@@ -151,18 +152,19 @@ def test_bad_options_are_refused(options, message):
 
 def test_spark_writes_the_local_values_over_an_earlier_simulation(spark, tmp_path, monkeypatch):
     utility = Utility(meters=30, days=45, start=date(2023, 10, 15), interval_minutes=30)
+    utility = replace(utility, battery_share=0.5, happening_share=0.5)
     monkeypatch.setattr(folder, "_FILE_ROWS", 12_000)
     simulate(spark, replace(utility, meters=40, seed=9), str(tmp_path))
     (tmp_path / "notes.txt").write_text("mine")
     simulate(spark, utility, str(tmp_path))
 
     local = simulate_locally(utility)
-    for name in ("readings", "truth"):
+    for name in ("readings", "truth", "flows"):
         table = pq.read_table(tmp_path / f"{name}.parquet")
         assert str(table.schema.field("timestamp").type) == "timestamp[us, tz=UTC]"
         assert table.to_pandas(coerce_temporal_nanoseconds=True).equals(getattr(local, name))
         assert spark.read.parquet(str(tmp_path / f"{name}.parquet")).count() == len(table)
-    for name in ("meters", "weather", "events"):
+    for name in ("meters", "weather", "events", "planted"):
         assert (tmp_path / f"{name}.csv").read_text() == getattr(local, name).to_csv(index=False)
     config = load_config(tmp_path / "config.toml")
     assert config.timezone == utility.timezone

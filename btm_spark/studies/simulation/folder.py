@@ -6,6 +6,7 @@ import json
 import math
 import shutil
 from collections.abc import Iterator
+from contextlib import ExitStack
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
@@ -16,9 +17,10 @@ import pandas as pd
 import pyarrow.parquet as pq
 
 from btm_spark.errors import InputError
-from btm_spark.studies.simulation.network import build_network, events_table, meters_table
+from btm_spark.studies.simulation.network import build_network, events_table
+from btm_spark.studies.simulation.planted import listed_meters, planted_table
 from btm_spark.studies.simulation.sky import weather_table
-from btm_spark.studies.simulation.tables import READINGS_SCHEMA, readings_and_truth
+from btm_spark.studies.simulation.tables import READINGS_SCHEMA, SERIES, series_tables
 from btm_spark.studies.simulation.utility import Utility
 
 if TYPE_CHECKING:
@@ -28,7 +30,7 @@ _MARKER = "simulation.json"
 _FORMAT = "btm-spark simulation"
 _FORMAT_VERSION = 1
 _STAGING = ".simulating"
-_SERIES = ("readings.parquet", "truth.parquet")
+_SERIES = tuple(f"{name}.parquet" for name in SERIES)
 # A task holds one row group at a time, which bounds its memory.
 _ROW_GROUP_ROWS = 1_000_000
 _FILE_ROWS = 5_000_000
@@ -114,13 +116,11 @@ def _write_part(utility: Utility, meters: range, staging: Path, name: str) -> No
     # Readers skip hidden files, so a task that fails and is retried leaves no rows behind.
     drafts = [staging / series / f".{uuid4().hex}" for series in _SERIES]
     at_once = max(1, _ROW_GROUP_ROWS // utility.clock.size)
-    with (
-        pq.ParquetWriter(drafts[0], READINGS_SCHEMA) as readings,
-        pq.ParquetWriter(drafts[1], READINGS_SCHEMA) as truth,
-    ):
+    with ExitStack() as stack:
+        writers = [stack.enter_context(pq.ParquetWriter(path, READINGS_SCHEMA)) for path in drafts]
         for first in range(0, len(meters), at_once):
-            tables = readings_and_truth(utility, meters[first : first + at_once])
-            for writer, table in zip((readings, truth), tables, strict=True):
+            tables = series_tables(utility, meters[first : first + at_once])
+            for writer, table in zip(writers, tables.values(), strict=True):
                 if len(table):
                     writer.write_table(table, row_group_size=len(table))
     for draft in drafts:
@@ -129,7 +129,9 @@ def _write_part(utility: Utility, meters: range, staging: Path, name: str) -> No
 
 def _write_small_files(utility: Utility, folder: Path) -> None:
     network = build_network(utility)
-    meters_table(network).to_csv(folder / "meters.csv", index=False)
+    planted = planted_table(utility, network)
+    planted.to_csv(folder / "planted.csv", index=False)
+    listed_meters(network, planted).to_csv(folder / "meters.csv", index=False)
     events_table(utility, network).to_csv(folder / "events.csv", index=False)
     weather_table(utility).to_csv(folder / "weather.csv", index=False)
     (folder / "config.toml").write_text(

@@ -158,7 +158,7 @@ def _nameplates_kw(random: np.random.Generator, count: int) -> Floats:
     return np.clip(random.lognormal(np.log(5.0), 0.4, count), 1.5, 15).round(1)
 
 
-def _event_slot(utility: Utility, random: np.random.Generator) -> int:
+def event_slot(utility: Utility, random: np.random.Generator) -> int:
     """A midnight with time to learn before it, and time to notice after it."""
     return int(utility.days * random.uniform(0.45, 0.7)) * utility.clock.slots_per_day
 
@@ -172,7 +172,7 @@ def _plant_drops(utility: Utility, network: Network, random: np.random.Generator
         stopped = random.permutation(hidden)[
             : max(1, round(len(hidden) * random.uniform(0.3, 0.5)))
         ]
-        network.change_slot[stopped] = _event_slot(utility, random)
+        network.change_slot[stopped] = event_slot(utility, random)
         network.after[stopped] = 0.0
 
 
@@ -186,5 +186,5 @@ def _plant_unregistered(utility: Utility, network: Network, random: np.random.Ge
     order = np.argsort(2 * near_drop + near_pv, kind="stable")
     for meter in homes[order][: max(1, utility.meters // 1000)]:
         network.capacity_kw[meter] = _nameplates_kw(random, 1)[0]
-        network.change_slot[meter] = _event_slot(utility, random)
+        network.change_slot[meter] = event_slot(utility, random)
         network.before[meter] = 0.0

@@ -1,15 +1,14 @@
-"""One home's panels, inverter and battery.
+"""One home's panels and inverter.
 
 The model differs from the `physical` baseline's on purpose, so that no method is handed the answer.
 """
 
 import numpy as np
 
-from btm_spark.core.arrays import Floats, compiled
+from btm_spark.core.arrays import Floats
 from btm_spark.studies.simulation.sky import RegionWeather
 
 _GROUND_ALBEDO = 0.2
-_BATTERY_ONE_WAY_EFFICIENCY = 0.95
 
 
 def pv_per_kw(
@@ -56,20 +55,3 @@ def _unshaded(random: np.random.Generator, sky: RegionWeather, equator: float) -
     edge = np.cos(np.radians(random.uniform(15, 35)))
     depth = np.clip(2 * (np.array(towards) @ sky.sun - edge) / (1 - edge), 0, 1)
     return np.asarray(1 - random.uniform(0.4, 0.9) * depth)
-
-
-@compiled
-def battery_kw(surplus_kw: Floats, size_kwh: float, limit_kw: float, hours: float) -> Floats:
-    """Charging power (negative when discharging) of a battery that keeps PV for the home's use."""
-    power = np.empty_like(surplus_kw)
-    efficiency = _BATTERY_ONE_WAY_EFFICIENCY
-    stored_kwh = 0.0
-    for slot in range(len(surplus_kw)):
-        if surplus_kw[slot] > 0:
-            room_kw = (size_kwh - stored_kwh) / hours / efficiency
-            power[slot] = min(surplus_kw[slot], limit_kw, room_kw)
-            stored_kwh += power[slot] * hours * efficiency
-        else:
-            power[slot] = -min(-surplus_kw[slot], limit_kw, stored_kwh * efficiency / hours)
-            stored_kwh += power[slot] * hours / efficiency
-    return power

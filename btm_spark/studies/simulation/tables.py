@@ -1,24 +1,19 @@
 """A simulated utility as tables."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from btm_spark.core.arrays import Floats, Ints
-from btm_spark.studies.simulation.meter import record
-from btm_spark.studies.simulation.network import (
-    METERED_PV,
-    build_network,
-    events_table,
-    meter_id,
-    meters_table,
-)
+from btm_spark.core.arrays import Ints
+from btm_spark.studies.simulation.meter import MeterSeries, record
+from btm_spark.studies.simulation.network import build_network, events_table
+from btm_spark.studies.simulation.planted import listed_meters, planted_table
 from btm_spark.studies.simulation.sky import weather_table
 from btm_spark.studies.simulation.utility import Utility
 
+SERIES = ("readings", "truth", "flows")
 READINGS_SCHEMA = pa.schema(
     [
         ("meter_id", pa.string()),
@@ -31,55 +26,47 @@ READINGS_SCHEMA = pa.schema(
 
 @dataclass(frozen=True)
 class Simulated:
-    """`truth` is the generation of the meters whose PV is hidden, laid out like `readings`."""
+    """`truth` is the generation of the meters whose PV is hidden, laid out like `readings`.
+
+    So is `flows`, with the channels `battery` (positive when charging) and `unrecorded_export`.
+    `planted` lists each meter's equipment and happenings.
+    """
 
     readings: pd.DataFrame
     meters: pd.DataFrame
     truth: pd.DataFrame
     weather: pd.DataFrame
     events: pd.DataFrame
-
-
-class _Series(NamedTuple):
-    meter_id: str
-    channel: str
-    epoch_seconds: Ints
-    kwh: Floats
+    planted: pd.DataFrame = field(default_factory=pd.DataFrame)
+    flows: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
 def simulate_locally(utility: Utility) -> Simulated:
     """The whole utility in memory, without Spark."""
     network = build_network(utility)
-    readings, truth = readings_and_truth(utility, range(utility.meters))
+    series, planted = series_tables(utility, range(utility.meters)), planted_table(utility, network)
     return Simulated(
-        readings=readings.to_pandas(coerce_temporal_nanoseconds=True),
-        meters=meters_table(network),
-        truth=truth.to_pandas(coerce_temporal_nanoseconds=True),
+        **{name: rows.to_pandas(coerce_temporal_nanoseconds=True) for name, rows in series.items()},
+        meters=listed_meters(network, planted),
         weather=weather_table(utility),
         events=events_table(utility, network),
+        planted=planted,
     )
 
 
-def readings_and_truth(utility: Utility, meters: range) -> tuple[pa.Table, pa.Table]:
-    """The rows of some meters: by meter, then channel, then time."""
-    network = build_network(utility)
-    seconds = utility.clock.epoch_seconds
-    readings, truth = [], []
-    for meter in meters:
-        name = meter_id(meter)
-        net, generation, reported = record(utility, network, meter)
-        readings.append(_Series(name, "net", seconds[reported], net[reported]))
-        if network.kind[meter] == METERED_PV:
-            readings.append(_Series(name, "generation", seconds[reported], generation[reported]))
-        if network.has_hidden_pv(meter):
-            truth.append(_Series(name, "generation", seconds, generation))
-    return _table(readings), _table(truth)
+def series_tables(utility: Utility, meters: range) -> dict[str, pa.Table]:
+    """Some meters' rows in each of `SERIES`: by meter, then channel, then time."""
+    network, seconds = build_network(utility), utility.clock.epoch_seconds
+    series = [each for meter in meters for each in record(utility, network, meter)]
+    return {name: _table([s for s in series if s.table == name], seconds) for name in SERIES}
 
 
-def _table(series: list[_Series]) -> pa.Table:
+def _table(series: list[MeterSeries], epoch_seconds: Ints) -> pa.Table:
     if not series:
         return READINGS_SCHEMA.empty_table()
-    names, channels, seconds, kwh = zip(*series, strict=True)
+    names, channels = [each.meter_id for each in series], [each.channel for each in series]
+    seconds = [epoch_seconds[each.present] for each in series]
+    kwh = [each.kwh[each.present] for each in series]
     owner = np.repeat(np.arange(len(series), dtype=np.int32), [len(values) for values in kwh])
     columns = [
         pa.array(names).take(owner),

@@ -29,7 +29,25 @@ _NUMBERS = {
     "gap_rate": (0, 0.5),
     "battery_share": (0, 1),
     "export_limit_share": (0, 1),
+    "import_only_share": (0, 1),
+    "real_battery_share": (0, 1),
+    "retrofit_share": (0, 1),
+    "happening_share": (0, 1),
 }
+REAL_BATTERIES = ("self_use", "tariff", "tariff_export", "oversized")
+HAPPENINGS = (
+    "exchange",
+    "connection",
+    "disconnection",
+    "lost_feed",
+    "late_feed",
+    "late_start",
+    "pv_installed",
+    "pv_first_metered",
+    "generation_reversed",
+    "daily_reads",
+    "reads_zero",
+)
 
 
 class Stream(IntEnum):
@@ -44,6 +62,8 @@ class Stream(IntEnum):
     PANELS = 6
     CONTROLS = 7
     GAPS = 8
+    BATTERY = 9
+    HAPPENINGS = 10
 
 
 @dataclass(frozen=True)
@@ -67,6 +87,12 @@ class Utility:
     battery_share: float = 0.0
     export_limit_share: float = 0.0
     events: bool = True
+    import_only_share: float = 0.0
+    real_battery_share: float = 0.0
+    real_batteries: tuple[str, ...] = REAL_BATTERIES
+    retrofit_share: float = 0.0
+    happening_share: float = 0.0
+    happenings: tuple[str, ...] = HAPPENINGS
 
     def __post_init__(self) -> None:
         for name, limits in _WHOLE_NUMBERS.items():
@@ -81,6 +107,10 @@ class Utility:
             raise InputError(
                 f"simulation: start = {self.start!r} must be a date from 1971 to 2200."
             )
+        self._check_kinds("real_batteries", REAL_BATTERIES)
+        self._check_kinds("happenings", HAPPENINGS)
+        if self.happening_share and self.days < 2:
+            raise InputError("simulation: happening_share needs days to be at least 2.")
         self._check_place()
 
     @cached_property
@@ -95,6 +125,14 @@ class Utility:
             raise InputError(
                 f"simulation: {name} = {value!r} must be {noun} from {low:,} to {high:,}."
             )
+
+    def _check_kinds(self, name: str, known: tuple[str, ...]) -> None:
+        kinds = getattr(self, name)
+        if not (isinstance(kinds, tuple | list) and kinds and all(kind in known for kind in kinds)):
+            raise InputError(
+                f"simulation: {name} = {kinds!r} must be a list of some of {', '.join(known)}."
+            )
+        object.__setattr__(self, name, tuple(kinds))  # The options are a cache's key.
 
     def _check_place(self) -> None:
         load_config({"timezone": str(self.timezone)})

@@ -1,0 +1,67 @@
+"""The tables that depend on what was planted on single meters."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from btm_spark.studies.simulation.equipment import equipment_of
+from btm_spark.studies.simulation.happenings import happening_of
+from btm_spark.studies.simulation.network import Network, meter_id, meters_table
+from btm_spark.studies.simulation.utility import Utility
+
+_TEXT = ["meter_id", "kind", "new_meter_id", "battery_kind"]
+_NUMBERS = ["battery_kwh", "battery_kw", "set_point_kw", "reserve", "export_limit_kw"]
+_COLUMNS = [*_TEXT[:2], "start", "end", *_TEXT[2:], *_NUMBERS]
+
+
+def planted_table(utility: Utility, network: Network) -> pd.DataFrame:
+    """A row for each piece of equipment and each happening, under the home's first meter id."""
+    rows = [
+        {"meter_id": meter_id(meter)} | row
+        for meter in range(utility.meters)
+        for row in _planted(utility, network, meter)
+    ]
+    table = pd.DataFrame(rows, columns=_COLUMNS).astype(dict.fromkeys(_NUMBERS, float))
+    first, step = utility.clock.timestamps[0], utility.interval_minutes
+    for name in ("start", "end"):
+        times = first + pd.to_timedelta(table[name].astype(float) * step, unit="min")
+        table[name] = times.astype("datetime64[ns, UTC]")
+    return table
+
+
+def listed_meters(network: Network, planted: pd.DataFrame) -> pd.DataFrame:
+    """The utility's records, which list an exchanged meter and its successor, without dates."""
+    meters = meters_table(network)
+    successor = planted[planted["kind"] == "exchange"].set_index("meter_id")["new_meter_id"]
+    if successor.empty:
+        return meters
+    old = meters[meters["meter_id"].isin(successor.index)]
+    return pd.concat(
+        [meters, old.assign(meter_id=old["meter_id"].map(successor))], ignore_index=True
+    )
+
+
+def _planted(utility: Utility, network: Network, meter: int) -> Iterator[dict[str, object]]:
+    equipment = equipment_of(utility, network, meter)
+    if battery := equipment.battery:
+        yield {
+            "kind": "battery",
+            "start": battery.first_slot,
+            "battery_kind": battery.kind,
+            "battery_kwh": battery.size_kwh,
+            "battery_kw": battery.power_kw,
+            "set_point_kw": battery.set_point_kw,
+            "reserve": battery.reserve,
+        }
+    if (limit_kw := equipment.export_limit_kw) is not None:
+        start = equipment.limit_first_slot
+        yield {"kind": "export_limit", "start": start, "export_limit_kw": limit_kw}
+    if equipment.import_only:
+        yield {"kind": "import_only", "start": 0}
+    if (happening := happening_of(utility, network, meter)).kind:
+        yield {
+            "kind": happening.kind,
+            "start": happening.slot,
+            "end": happening.end_slot,
+            "new_meter_id": happening.new_meter_id,
+        }
