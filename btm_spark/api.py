@@ -58,11 +58,13 @@ def update(
     *,
     weather: AnyFrame | None = None,
     scada: DataFrame | str | Path | None = None,
+    revise: bool = False,
 ) -> Run:
     """Continue the run stored in the folder `run` with new days and late corrections.
 
     `meters` is the whole current table, if it has changed. The run's own settings apply; `config`
-    may only change how the input is read.
+    may only change how the input is read. With `revise`, net readings of settled days are taken in
+    too, where all of a transformer's meters have them.
     """
     return update_in(
         session_of(readings),
@@ -70,6 +72,7 @@ def update(
         config,
         lambda known, _: from_frames(readings, meters, known, weather, scada),
         Stages(),
+        revise,
     )
 
 

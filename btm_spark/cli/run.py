@@ -67,6 +67,10 @@ def update(
     config: options.ConfigFile = None,
     scada: _Scada = None,
     publish: options.Publish = None,
+    revise: Annotated[
+        bool,
+        Option("--revise", help="Also correct settled days. Give whole transformers' readings."),
+    ] = False,
 ) -> None:
     """Continue a stored run with new days and late corrections."""
     settings = load_config(config)
@@ -74,7 +78,7 @@ def update(
         from btm_spark.pipeline.runs.on_spark import update_in
 
         read = reader(spark, readings, meters, terminal, scada)
-        _finish(update_in(spark, run, settings, read, terminal), run, publish, terminal)
+        _finish(update_in(spark, run, settings, read, terminal, revise), run, publish, terminal)
 
 
 def reader(

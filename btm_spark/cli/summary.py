@@ -33,6 +33,7 @@ def show_input(record: Record) -> None:
         say(
             f"{'Meters':<10}{meters['listed']:,} = {meters['net_pv']:,} with hidden PV + "
             f"{meters['metered_pv']:,} with metered PV + {meters['no_pv']:,} without PV"
+            + (f" + {gone:,} out of service" if (gone := meters.get("out_of_service")) else "")
         )
 
 
@@ -70,7 +71,7 @@ def _sum_line(label: str, counts: Mapping[str, int], whole: str) -> str:
 
 
 def _show_levels(run: Run) -> None:
-    unknown = F.col("status").isin("not_estimated", "no_readings", "partial")
+    unknown = F.col("status").isin("not_estimated", "no_readings", "partial", "uncertain")
     levels = to_pandas(
         run.groups.groupBy("level").agg(
             F.count("*").alias("groups"),
@@ -80,7 +81,7 @@ def _show_levels(run: Run) -> None:
             (F.sum("hidden_pv_kwh") / 1000).alias("energy"),
         )
     ).sort_values("level", key=lambda names: names.map(_LEVELS.index))
-    headers = {"level": "level", "groups": "groups", "with_pv": "with PV", "unknown": "incomplete"}
+    headers = {"level": "level", "groups": "groups", "with_pv": "with PV", "unknown": "in doubt"}
     show_table("Hidden PV", levels, headers | {"capacity": "capacity kW", "energy": "energy MWh"})
 
 

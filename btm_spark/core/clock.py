@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
-from functools import cached_property
+from functools import cache, cached_property
+from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -21,6 +22,7 @@ def date_to_day(when: date) -> int:
     return (when - date(1970, 1, 1)).days
 
 
+@cache
 def standard_offset_seconds(timezone: str) -> int:
     """The zone's winter offset from UTC. The year is fixed so that stored day numbers stay valid."""
     zone = ZoneInfo(timezone)
@@ -41,6 +43,7 @@ class Clock:
     days: int
     interval_minutes: int
     timezone: str
+    shift_seconds: int = 0  # of each day's start from midnight, to meet readings on UTC hours
 
     @property
     def slots_per_day(self) -> int:
@@ -61,7 +64,11 @@ class Clock:
 
     def day_start(self, day: int) -> int:
         """Seconds since the epoch at which a day number begins."""
-        return day * DAY_SECONDS - standard_offset_seconds(self.timezone)
+        return day * DAY_SECONDS - standard_offset_seconds(self.timezone) + self.shift_seconds
+
+    def day_of(self, seconds: Any) -> Any:
+        """The day number of an instant, or of an array of them."""
+        return (seconds - self.day_start(0)) // DAY_SECONDS
 
     @cached_property
     def epoch_seconds(self) -> Ints:
@@ -79,6 +86,14 @@ class Clock:
         local = self.timestamps.tz_convert(self.timezone)
         minutes = np.asarray(local.hour * 60 + local.minute, dtype=np.int64)
         return minutes // self.interval_minutes
+
+    def slots_between(self, start: int, end: int) -> slice:
+        """The slots that a stretch of time touches. Its bounds are seconds since the epoch."""
+        zero, step = self.day_start(self.first_day), self.interval_minutes * 60
+        first, stop = (
+            min(max(s, 0), self.size) for s in ((start - zero) // step, -((zero - end) // step))
+        )
+        return slice(first, max(first, stop) if start < end else first)
 
     def slots_in(self, hours: float) -> int:
         return max(1, round(hours / self.interval_hours))

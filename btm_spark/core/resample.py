@@ -9,13 +9,24 @@ from btm_spark.core.readings import Readings
 
 def to_power(readings: Readings, lengths: Ints, clock: Clock) -> Floats:
     """kW in each slot: the mean over the time that was measured, or NaN if that is under half."""
+    return mean_power(*to_energy(readings, lengths, clock), clock)
+
+
+def to_energy(readings: Readings, lengths: Ints, clock: Clock) -> tuple[Floats, Floats]:
+    """The kWh that was read in each slot, and the seconds of it that the readings cover."""
     since_start = readings.seconds - clock.day_start(clock.first_day)
     kwh = np.require(readings.kwh, requirements=["C", "W"])  # one array type, so one compilation
     return _spread(since_start, kwh, lengths, clock.interval_minutes * 60, clock.size)
 
 
+def mean_power(kwh: Floats, seconds: Floats, clock: Clock) -> Floats:
+    return kwh * (3600 / np.where(seconds >= clock.interval_minutes * 30, seconds, np.nan))
+
+
 @compiled
-def _spread(seconds: Ints, kwh: Floats, lengths: Ints, slot_seconds: int, slots: int) -> Floats:
+def _spread(
+    seconds: Ints, kwh: Floats, lengths: Ints, slot_seconds: int, slots: int
+) -> tuple[Floats, Floats]:
     energy, measured = np.zeros(slots), np.zeros(slots)
     slot = 0
     for i in range(len(seconds)):
@@ -31,7 +42,4 @@ def _spread(seconds: Ints, kwh: Floats, lengths: Ints, slot_seconds: int, slots:
             energy[slot] += kwh[i] if overlap == length else kwh[i] * overlap / length
             measured[slot] += overlap
             now += overlap
-    for slot in range(slots):
-        known = 2 * measured[slot] >= slot_seconds
-        energy[slot] = energy[slot] * (3600 / measured[slot]) if known else np.nan
-    return energy
+    return energy, measured

@@ -18,6 +18,7 @@ class Span:
     checkpoint: int  # days before this index are settled; an update starts again from it
     continues: bool  # it starts at an earlier job's checkpoint, with that job's states
     reported: range  # the slots from the first reading to the last
+    run_start_seconds: int  # where the run's first job began
 
     @property
     def checkpoint_day(self) -> int:
@@ -40,17 +41,26 @@ class Span:
         return self.clock.day_start(self.checkpoint_day)
 
     @property
+    def last_second(self) -> int:
+        """The start of the last reported slot."""
+        return self.start_seconds + (self.reported.stop - 1) * self.clock.interval_minutes * 60
+
+    @property
     def end_seconds(self) -> int:
         return self.clock.day_start(self.clock.end_day)
 
 
-def make_span(clock: Clock, look_back_days: int, continues: bool, name: str) -> Span:
+def make_span(
+    clock: Clock, open_days: int, continues: bool, run_start_seconds: int, name: str
+) -> Span:
     if clock.size > MOST_SLOTS:
         raise InputError(
             f"{name}: the readings run from {day_to_date(clock.first_day)} to "
             f"{day_to_date(clock.end_day - 1)}, which is {clock.size:,} intervals; the limit is "
             f"{MOST_SLOTS:,}. Raise interval_hours, or run the first years and update with the rest."
         )
-    checkpoint = max(0, clock.days - look_back_days)
+    checkpoint = max(0, clock.days - open_days)
     too_short = not continues and checkpoint < LEAST_SETTLED_DAYS
-    return Span(clock, 0 if too_short else checkpoint, continues, range(clock.size))
+    return Span(
+        clock, 0 if too_short else checkpoint, continues, range(clock.size), run_start_seconds
+    )

@@ -48,6 +48,8 @@ class Method(ABC):
     learns_from_net: ClassVar[bool] = False
     # Until a run has settled days, each update learns its library afresh.
     relearns_open_runs: ClassVar[bool] = False
+    # It estimates batteries and the export that a meter does not record.
+    finds_equipment: ClassVar[bool] = False
     has_window: ClassVar[bool] = False
     # It models PV from the weather and `pv_capacity_kw`, and not from exemplars.
     models_weather: ClassVar[bool] = False

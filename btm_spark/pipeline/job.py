@@ -14,7 +14,7 @@ from btm_spark.pipeline.estimate.tables import OutputTables
 from btm_spark.pipeline.library.stage import learn_library
 from btm_spark.pipeline.library.stored import StoredLibrary, library_rows
 from btm_spark.pipeline.prepare.notices import input_notices
-from btm_spark.pipeline.prepare.plan import WorkPlan, make_plan, require_groups
+from btm_spark.pipeline.prepare.plan import WorkPlan, make_plan, require_groups, with_history
 from btm_spark.pipeline.prepare.stage import InputNames, Prepared, prepare
 from btm_spark.pipeline.scada.heads import Heads, WithHeads, with_head_meters
 from btm_spark.pipeline.scada.stage import balance_heads, head_feeders
@@ -46,9 +46,10 @@ class Job:
     library: StoredLibrary | None = None
     previous: PreviousRun | None = None
 
-    def prepare(self, meters: pd.DataFrame) -> Prepared:
-        """Read and clean. The result serves any method with the same zone, interval and levels."""
+    def prepare(self, listed: pd.DataFrame | None) -> Prepared:
+        """Read and clean. An update needs no `listed` meters if they have not changed."""
         config, previous = self.config, self.previous
+        meters = previous.listed if previous and listed is None else with_history(listed)
         losses = previous.feeder_losses if previous else {}
         feeders = head_feeders(self.heads, losses)
         plan = self._plan(with_head_meters(meters, feeders, config) if feeders else meters)
@@ -65,18 +66,18 @@ class Job:
         with self.stages("Build the exemplar library"):
             library = learn_library(prepared, method, stored, self.names)
         with self.stages("Estimate every group"):
-            results, statuses = estimate_groups(prepared, method, library.exemplars())
+            results, remarks = estimate_groups(prepared, method, library.exemplars())
 
         settled = stored if span.continues else None
         from_driver = [
             LIBRARY.parcel(library_rows(library.skies, library.demands, span.clock, settled)),
-            METERS.parcel(meter_rows(prepared.meters)),
+            METERS.parcel(meter_rows(remarks.noted_on(prepared.meters))),
             state_parcel(library.region_states),
         ]
         others = prepared.cleaned.union(self.runner.parcels(from_driver))
         tables = OutputTables.of(results, others, prepared.tasks, span.clock)
-        notices = [*input_notices(prepared), *library.notices()]
-        return JobOutput(self.config, prepared, tables, notices, statuses)
+        notices = [*input_notices(prepared), *library.notices(), *remarks.notices()]
+        return JobOutput(self.config, prepared, tables, notices, remarks.statuses)
 
     @property
     def _method(self) -> Method:

@@ -13,6 +13,7 @@ STATUSES = {
     "ok": "Estimated",
     "solar_from_exports": "Estimated from exports",
     "no_hidden_pv": "No hidden PV",
+    "uncertain": "Uncertain",
     "partial": "Partly estimated",
     "not_estimated": "Not estimated",
     "no_readings": "No readings",

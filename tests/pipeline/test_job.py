@@ -224,7 +224,8 @@ def test_a_stated_interval_outranks_the_spacing_of_the_stamps():
     """Every other half-hour is lost, so the stamps alone show an hourly meter."""
     readings = simulated().readings
     halves = readings.assign(kwh=readings["kwh"] / 2, interval_minutes=30)
-    assert_same(run(halves).estimates, baseline().estimates, tolerance=1e-6)
+    ours, theirs = (each.estimates.drop(columns="filled_kw") for each in (run(halves), baseline()))
+    assert_same(ours, theirs, tolerance=1e-6)
 
 
 def test_blank_kinds_are_inferred():

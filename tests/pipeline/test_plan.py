@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from btm_spark.ingest import canonical_meters
-from btm_spark.pipeline.prepare.plan import BLOCK_METERS, SECTION_METERS, make_plan
+from btm_spark.pipeline.prepare.plan import BLOCK_METERS, SECTION_METERS, make_plan, with_history
 from btm_spark.pipeline.tables import states as state
 
 LEVELS = ("transformer", "lateral", "feeder")
@@ -16,7 +16,8 @@ def network(lateral_sizes, per_transformer):
         for lateral, size in enumerate(lateral_sizes)
         for n in range(size)
     ]
-    return canonical_meters(pd.DataFrame(rows, columns=["meter_id", *(f"{x}_id" for x in LEVELS)]))
+    listed = pd.DataFrame(rows, columns=["meter_id", *(f"{x}_id" for x in LEVELS)])
+    return with_history(canonical_meters(listed))
 
 
 @given(st.lists(st.integers(1, 1500), min_size=1, max_size=6), st.sampled_from([1, 7, 50, 5000]))

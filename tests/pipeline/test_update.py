@@ -14,6 +14,7 @@ from tests.pipeline.utility import (
     assert_same,
     between,
     day,
+    in_steps,
     notices,
     of_kind,
     run,
@@ -23,20 +24,14 @@ from tests.pipeline.utility import (
 )
 
 
-def in_steps(readings, ends, method, meters=None):
-    """The results of a run and of each update, and the estimates that they leave together."""
-    results = []
-    for first, end in zip([0, *ends], ends, strict=False):
-        previous = results[-1] if results else None
-        results.append(run(between(readings, first, end), meters, method, previous))
-    rows = pd.concat([result.estimates for result in results])
-    return results, rows.drop_duplicates(KEYS, keep="last")
+def up_to(readings, ends, method, meters=None):
+    return in_steps([between(readings, *days) for days in pairwise([0, *ends])], meters, method)
 
 
 @pytest.mark.parametrize("method", ["rgvp", "direct"])
 @pytest.mark.parametrize("ends", [[68, 69, 72.5, 75], [20, 21, 68, 75]], ids=["settled", "young"])
 def test_updates_equal_one_pass_with_the_same_library(method, ends):
-    results, estimates = in_steps(simulated().readings, ends, method)
+    results, estimates = up_to(simulated().readings, ends, method)
     whole = run(method=method, library=results[0].library)
     assert_same(estimates, whole.estimates, tolerance=1e-6)
     assert_same(results[-1].groups, whole.groups, KEYS[:2], tolerance=1e-6)
@@ -45,7 +40,7 @@ def test_updates_equal_one_pass_with_the_same_library(method, ends):
 
 
 def test_an_update_works_on_the_open_days_alone():
-    results, _ = in_steps(simulated().readings, [70, 71], "rgvp-plus")
+    results, _ = up_to(simulated().readings, [70, 71], "rgvp-plus")
     assert results[-1]._output.prepared.span.clock.days == 8
 
 
@@ -61,7 +56,7 @@ def test_daily_updates_of_plus_stay_near_a_full_run_and_raise_each_event_once():
     )
     readings["kwh"] += readings.pop("lost").fillna(0)
 
-    results, estimates = in_steps(readings, list(range(70, 101)), "rgvp-plus", utility.meters)
+    results, estimates = up_to(readings, list(range(70, 101)), "rgvp-plus", utility.meters)
     whole = run(readings, utility.meters, "rgvp-plus")
     # Not in the days around the drop: a full run knows of it from the start, and updates cannot.
     steady = pd.concat([between(truth, 0, 76), between(truth, 88, 100)])

@@ -53,6 +53,27 @@ def series(result, level, group_id):
     return rows[(rows["level"] == level) & (rows["group_id"] == group_id)].set_index("timestamp")
 
 
+def groups(result, level="transformer"):
+    return result.groups[result.groups["level"] == level].set_index("group_id")
+
+
+def in_steps(batches, meters=None, method="rgvp-plus", **more):
+    """A run and an update for each further batch: the results, and the estimates that they leave."""
+    results, rows = [], None
+    for step, readings in enumerate(batches):
+        listed = meters[step] if isinstance(meters, list) else meters
+        results.append(
+            result := run(readings, listed, method, results[-1] if results else None, **more)
+        )
+        kept = None if rows is None else rows[rows["timestamp"] < settled_until(results[-2])]
+        rows = pd.concat([kept, result.estimates], ignore_index=True)
+    return results, rows
+
+
+def settled_until(result):
+    return pd.Timestamp(result.record["period"]["settled_until"])
+
+
 def notices(result):
     return {notice.name: notice for notice in result.warnings}
 

@@ -28,7 +28,7 @@ _MOSTLY_REPORTING = 0.9
 
 class RgvpPlus(Method):
     name = "rgvp-plus"
-    finds_changes = learns_from_net = relearns_open_runs = True
+    finds_changes = finds_equipment = learns_from_net = relearns_open_runs = True
 
     def learn_sky(
         self, sample: RegionSample, span: Span, state: State, clusters: SolarClusters | None

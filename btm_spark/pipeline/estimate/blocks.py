@@ -1,131 +1,139 @@
-"""Estimating a block's sections, and summing its meters into their groups."""
+"""Estimating each of a block's meters, section by section."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
-from btm_spark.core.arrays import Floats
+from btm_spark.core.service import STILL
 from btm_spark.core.span import Span
-from btm_spark.core.sums import total
+from btm_spark.core.state import State
 from btm_spark.methods import Method
 from btm_spark.methods.records import (
     Change,
     Exemplars,
+    Finding,
     HiddenSums,
     MeteredSystem,
     MeterEstimate,
     SectionEstimate,
 )
-from btm_spark.pipeline.estimate.sums import Group, MeterSums
+from btm_spark.pipeline.estimate.shares import measured_share
+from btm_spark.pipeline.estimate.sums import MeterSums, cut_to
 from btm_spark.pipeline.prepare.block import Block, BlockMeter, each_meter
-from btm_spark.pipeline.prepare.plan import ID_COLUMN, STILL, is_grouped
-from btm_spark.pipeline.prepare.survey import LEAST_HOURS
-from btm_spark.pipeline.tables.states import SECTION, Owner, States
+from btm_spark.pipeline.prepare.homes import LEAST_HOURS
+from btm_spark.pipeline.prepare.plan import is_grouped
+from btm_spark.pipeline.tables.states import METERED, SECTION, Owner, States
 
 # What a fit raises on degenerate data. A missing key is a fault in the code, and stops the job.
 _NUMERICAL_TROUBLE = (ArithmeticError, ValueError, np.linalg.LinAlgError)
 
 
 @dataclass
-class BlockEstimator:
-    """Call `estimate_sections`, then `groups`."""
+class BlockEstimate:
+    shares: dict[int, MeterSums] = field(default_factory=dict)  # by the meter's row
+    changes: dict[Owner, list[Change]] = field(default_factory=lambda: defaultdict(list))
+    findings: list[tuple[str, Finding]] = field(default_factory=list)  # with the meter's id
+    states: States = field(default_factory=dict)  # as of the checkpoint
 
+
+def estimate_block(
+    block: Block, method: Method, library: Mapping[str, Exemplars], span: Span
+) -> BlockEstimate:
+    return _BlockEstimator(block, method, library, span).run()
+
+
+@dataclass
+class _BlockEstimator:
     block: Block
     method: Method
     library: Mapping[str, Exemplars]
     span: Span
-    _shares: dict[int, MeterSums] = field(default_factory=dict)  # by the meter's row
-    _changes: dict[Owner, list[Change]] = field(default_factory=lambda: defaultdict(list))
+    result: BlockEstimate = field(default_factory=BlockEstimate)
+    # The meters of each home, in the order of their service. The last has the home's series.
+    homes: dict[str, list[BlockMeter]] = field(default_factory=lambda: defaultdict(list))
 
-    def estimate_sections(self) -> States:
-        """Gives the sections' states as of the checkpoint."""
-        meters = self.block.meters
+    def run(self) -> BlockEstimate:
+        meters, span, shares = self.block.meters, self.span, self.result.shares
         meters = meters[is_grouped(meters, self.method.config.levels)]
-        self._shares = {meter.row: self._measured(meter) for meter in each_meter(meters)}
-        hiding = (meters["kind"] != "metered_pv") & (meters["end_day"] > self.span.clock.first_day)
-        states = {}
-        for number, members in meters[hiding].groupby("section", sort=False):
-            owner = Owner(SECTION, str(number))
-            states[owner] = self._estimate_section(members, owner).state
-        return states
+        for meter in sorted(each_meter(meters), key=lambda meter: meter.start):
+            shares[meter.row] = measured_share(meter, self.block.net, span)
+            self.homes[meter.home_id].append(meter)
+        there = (meters["home_start"] < span.end_seconds) & (meters["end"] > span.start_seconds)
+        latest = meters[there & ~meters["continued"]]
+        for meter in each_meter(latest[latest["kind"] == "metered_pv"]):
+            self._add_metered(meter)
+        for number, members in latest[latest["kind"] != "metered_pv"].groupby(
+            "section", sort=False
+        ):
+            self._estimate_section(members, Owner(SECTION, str(number)))
+        for meter in each_meter(meters):
+            shares[meter.row] = shares[meter.row].during(meter.in_service(span.clock), span.clock)
+        return self.result
 
-    def groups(self) -> Iterator[Group]:
-        """Each group's part in this block."""
-        meters = each_meter(self.block.meters)
-        for level in self.method.config.levels:
-            for group_id, rows in self.block.meters.groupby(ID_COLUMN[level]).indices.items():
-                if group_id == "":
-                    continue
-                first, key = meters[rows[0]], Owner(level, group_id)
-                parents = {
-                    "meter": first.transformer_id,
-                    "transformer": first.lateral_id,
-                    "lateral": first.feeder_id,
-                }
-                yield Group(
-                    key,
-                    parent_id=parents.get(level, ""),
-                    first_region=first.region,
-                    sums=total([self._shares[row] for row in rows]),
-                    changes=self._changes.get(key, []),
-                    in_section=first.lateral_whole if level == "lateral" else level != "feeder",
-                    state=self.block.states.get(key, {}),
-                )
+    def _turns(self, latest: BlockMeter) -> Iterator[tuple[BlockMeter, slice]]:
+        """The meters of a home, each with the slots in which the home's PV is put down to it."""
+        clock, members = self.span.clock, self.homes[latest.home_id]
+        starts = [meter.in_service(clock).start for meter in members[1:]]
+        for meter, start, stop in zip(members, [0, *starts], [*starts, clock.size], strict=True):
+            yield meter, slice(start, stop)
 
-    def _measured(self, meter: BlockMeter) -> MeterSums:
+    def _add_metered(self, meter: BlockMeter) -> None:
         net, generation, clock = self.block.net, self.block.generation, self.span.clock
-        share, place = MeterSums(ever_listed=1), net.rows[meter.row]
-        if meter.end_day == STILL:
-            share.kinds, share.silent = Counter([meter.kind]), int(place < 0)
-        if place >= 0:
-            share.net = self._while_in_service(meter, net.kw[place])
-            share.reporting = self._while_in_service(meter, net.observed[place])
-        if meter.kind == "metered_pv":
-            filled, sky = generation.kw[generation.rows[meter.row]], self.library[meter.region].sky
-            system = MeteredSystem(
-                generation.measured(meter.row), net.measured(meter.row), filled, 0
-            )
-            pv = self.method.metered_pv(system, sky, self.span, {}).pv
-            share.metered_pv = self._while_in_service(meter, pv)
-        if meter.in_service(clock) != slice(0, clock.size):
-            share.absent = 1 - self._while_in_service(meter, np.ones(clock.size))
-        return share
+        system = MeteredSystem(
+            generation.measured(meter.row),
+            net.measured(meter.row),
+            generation.kw[generation.rows[meter.row]]
+            if generation.rows[meter.row] >= 0
+            else generation.measured(meter.row),
+            clock.slots_between(meter.first_generation, STILL).start,
+        )
+        owner, sky = Owner(METERED, meter.home_id), self.library[meter.region].sky
+        estimate = self.method.metered_pv(system, sky, self.span, self.block.states.get(owner, {}))
+        self.result.states[owner] = estimate.state
+        for member, slots in self._turns(meter):
+            pv = self.result.shares[member.row].metered_pv = np.zeros(clock.size)
+            pv[slots] = estimate.pv[slots]
+        self._note(meter, estimate.findings, estimate.pv)
 
-    def _while_in_service(self, meter: BlockMeter, series: np.ndarray) -> Floats:
-        """Zero outside it. The last axis is by slot or by day."""
-        clock = self.span.clock
-        slots = meter.in_service(clock)
-        if slots == slice(0, clock.size):
-            return series
-        step = clock.size // series.shape[-1]
-        inside = slice(slots.start // step, slots.stop // step)
-        kept = np.zeros_like(series)
-        kept[..., inside] = series[..., inside]
-        return kept
-
-    def _estimate_section(self, meters: pd.DataFrame, owner: Owner) -> SectionEstimate:
+    def _estimate_section(self, meters: pd.DataFrame, owner: Owner) -> None:
         """Add each meter's hidden PV to its share, or say there why it is unknown."""
-        exemplars, state = self.library[meters["region"].iloc[0]], self.block.states.get(owner, {})
+        exemplars, state = self.library[meters["region"].iloc[0]], self._state(meters, owner)
         obstacles = self._obstacles(meters, exemplars)
         ready, estimate = meters[obstacles == ""], SectionEstimate({}, state=state)
         try:
             if len(ready):
-                section = self.block.section(ready)
+                section = self.block.section(ready, self.span.clock)
                 estimate = self.method.estimate_section(section, exemplars, self.span, state)
         except _NUMERICAL_TROUBLE as error:  # it must not cost a utility its whole night's job
             obstacles[ready.index] = f"the fit failed ({error!r})"
-        members = each_meter(ready)
+        self.result.states[owner], members = estimate.state, each_meter(ready)
         for place, fitted in estimate.meters.items():
             self._add_hidden(members[place], fitted)
-        for change in estimate.changes:
+        for place in sorted({*estimate.meters, *estimate.findings}):
+            fitted = estimate.meters.get(place)
+            self._note(
+                members[place],
+                estimate.findings.get(place, []),
+                fitted.pv if fitted else np.zeros(0),
+            )
+        for change in map(self._on_its_meter, estimate.changes):
             for group in _groups_told_of(change, members[0]):
-                self._changes[group].append(change)
+                self.result.changes[group].append(change)
         for row, obstacle in obstacles[(obstacles != "") & (meters["kind"] == "net_pv")].items():
-            self._shares[row].obstacles[obstacle] += 1
-        return estimate
+            self.result.shares[row].tally.obstacles[obstacle] += 1
+
+    def _state(self, meters: pd.DataFrame, owner: Owner) -> State:
+        """The section's, with that of the meters that have moved in from another."""
+        states, state = self.block.states, self.block.states.get(owner, {})
+        moved = meters[meters["former_section"] != meters["section"]]
+        for same_sky, some in moved.groupby(moved["former_region"] == moved["region"]):
+            former = (states.get(Owner(SECTION, str(n)), {}) for n in some["former_section"])
+            left = {home: each for home, each in zip(some["home_id"], former, strict=True) if each}
+            state = self.method.with_newcomers(state, left, bool(same_sky)) if left else state
+        return state
 
     def _obstacles(self, meters: pd.DataFrame, exemplars: Exemplars) -> pd.Series:
         """Why each meter cannot be estimated; blank if it can."""
@@ -137,15 +145,38 @@ class BlockEstimator:
         obstacles[~meters["usable"]] = f"under {LEAST_HOURS} hours of readings"
         return obstacles
 
-    def _add_hidden(self, meter: BlockMeter, fitted: MeterEstimate | None) -> None:
-        share = self._shares[meter.row]
-        assert share.net is not None and share.reporting is not None
-        if fitted:
-            arrays = ((name, array) for name, array in vars(fitted).items() if array is not None)
-            fitted = MeterEstimate(**{n: self._while_in_service(meter, a) for n, a in arrays})
-        share.hidden[meter.region] = HiddenSums(1, share.net, share.reporting, fitted)
-        if share.kinds:  # it may have been listed as `no_pv`
-            share.kinds = Counter(["net_pv"])
+    def _add_hidden(self, latest: BlockMeter, fitted: MeterEstimate | None) -> None:
+        clock = self.span.clock
+        for meter, slots in self._turns(latest):
+            share = self.result.shares[meter.row]
+            if share.net is None or share.reporting is None:
+                continue
+            own = (
+                cut_to(fitted, slots, clock) if fitted and slots != slice(0, clock.size) else fitted
+            )
+            if own and own.unrecorded_export is not None:
+                share.net = share.net - np.nan_to_num(own.unrecorded_export)
+            share.hidden[meter.region] = HiddenSums(1, share.net, share.reporting, own)
+            if share.tally.kinds:  # it may have been listed as `no_pv`
+                share.tally.kinds = Counter(["net_pv"])
+
+    def _note(self, meter: BlockMeter, findings: list[Finding], pv: np.ndarray) -> None:
+        self.result.findings += [(meter.meter_id, finding) for finding in findings]
+        tally = self.result.shares[meter.row].tally
+        tally.pv = float(np.nansum(pv))
+        if doubts := {finding.doubt for finding in findings if finding.doubt}:
+            tally.doubts, tally.doubtful, tally.doubtful_pv = Counter(doubts), 1, tally.pv
+
+    def _on_its_meter(self, change: Change) -> Change:
+        """A method names a home. The event names the meter that was there when it was found."""
+        if not change.meter_id:
+            return change
+        members, when = (
+            self.homes[change.meter_id],
+            self.span.clock.day_start(change.detected_day + 1),
+        )
+        meter = next((each for each in reversed(members) if each.start < when), members[0])
+        return replace(change, meter_id=meter.meter_id)
 
 
 def _groups_told_of(change: Change, meter: BlockMeter) -> Iterator[Owner]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from btm_spark.core.arrays import Floats
 from btm_spark.core.span import Span
 from btm_spark.core.state import State, nest, part, stored
 from btm_spark.methods import Method
@@ -34,41 +35,65 @@ class GroupFinisher:
     def __call__(self, group: Group) -> FinishedGroup:
         hidden = group.hidden_sums() if group.sums.hidden else None
         fit = self._estimate(group, hidden)
-        series = self._series(group, fit)
+        series = self._series(group, hidden, fit)
         before = Totals.of(part(group.state, "totals"))
-        settled, whole = extend_totals(before, series, hidden, fit, self.span)
-        from_exports = any(self.library[region].sky.from_exports for region in group.sums.hidden)
+        settled, whole = extend_totals(
+            before, series, hidden, fit, self._borrowed(group), self.span
+        )
+        place = {"region": np.asarray(group.region), "parent": np.asarray(group.parent_id)}
         return FinishedGroup(
-            group_row(group, whole, fit.capacity_now, from_exports, self.span),
+            group_row(group, whole, fit.capacity_now, self.span),
             series,
             [self._event(group, change) for change in group.changes + fit.changes],
             list(_weights(group, fit)),
-            nest(fit=fit.state, totals=settled.state()) | {"region": np.asarray(group.region)},
+            nest(fit=fit.state, totals=settled.state()) | place,
         )
 
     def _estimate(self, group: Group, hidden: HiddenSums | None) -> GroupEstimate:
         if hidden:
             exemplars, state = self.library[group.region], _fit_state(group)
-            return self.method.estimate_group(hidden, exemplars, self.span, state, group.in_section)
-        if group.sums.obstacles or group.sums.net is None:
+            # A step in a sum whose meters change is no event.
+            tested = group.in_section or group.regrouped
+            return self.method.estimate_group(hidden, exemplars, self.span, state, tested)
+        if group.sums.tally.obstacles or group.sums.net is None:
             return GroupEstimate(np.nan)
         return GroupEstimate(0.0, 0.0, 0.0, capacity_now=0.0)
 
-    def _series(self, group: Group, fit: GroupEstimate) -> GroupSeries:
+    def _borrowed(self, group: Group) -> Floats | float:
+        """1 where exports stand in for metered PV in any of its regions."""
+        skies = [self.library[region].sky for region in group.sums.hidden]
+        if any(sky.from_exports for sky in skies):
+            return 1.0
+        slots = [sky.borrowed for sky in skies if sky.borrowed is not None]
+        return np.any(slots, axis=0).astype(np.float64) if slots else 0.0
+
+    def _series(self, group: Group, hidden: HiddenSums | None, fit: GroupEstimate) -> GroupSeries:
         sums, clock, reported = group.sums, self.span.clock, self.span.reported
-        serving = np.full(clock.size, sums.ever_listed) - (
-            0 if sums.absent is None else sums.absent
-        )
+        serving = np.broadcast_to(sums.serving, clock.size)
         reporting = np.zeros(clock.size) if sums.reporting is None else sums.reporting
         coverage = reporting / np.maximum(serving, 1)
+        is_read = (reporting if sums.partly_read is None else reporting + sums.partly_read) > 0
         served = reported.start + np.flatnonzero(serving[reported.start : reported.stop])
+
+        def where_read(kw: Floats | None, otherwise: float) -> Floats | float:
+            if kw is None:
+                return otherwise if is_read.all() else np.where(is_read, otherwise, np.nan)
+            return np.where(is_read, kw, np.nan)
+
+        summed = hidden.estimate if hidden else None
+        none = (
+            0.0 if self.method.finds_equipment and (hidden or not sums.tally.obstacles) else np.nan
+        )
         values = SlotValues(
-            net=np.where(reporting > 0, np.nan if sums.net is None else sums.net, np.nan),
+            net=np.where(is_read, np.nan if sums.net is None else sums.net, np.nan),
             coverage=1.0 if (coverage == 1).all() else coverage,
             metered_pv=0.0 if sums.metered_pv is None else sums.metered_pv,
             hidden_pv=fit.pv,
             low=fit.low,
             high=fit.high,
+            filled=0.0 if sums.filling is None else sums.filling,
+            battery=where_read(summed.battery if summed else None, none),
+            unrecorded_export=where_read(summed.unrecorded_export if summed else None, none),
         )
         slots = range(served[0], served[-1] + 1) if len(served) else range(0)
         days = range(clock.days)
@@ -90,7 +115,7 @@ class GroupFinisher:
 
 def _fit_state(group: Group) -> State:
     """What the method left for the group; nothing if that was under another region's library."""
-    if "region" in group.state and str(stored(group.state, "region", ())) != group.region:
+    if group.state and str(stored(group.state, "region", ())) != group.region:
         return {}
     return part(group.state, "fit")
 

@@ -25,6 +25,9 @@ class SlotValues:
     hidden_pv: Floats | float
     low: Floats | float
     high: Floats | float
+    filled: Floats | float
+    battery: Floats | float
+    unrecorded_export: Floats | float
 
     @property
     def pv(self) -> Floats:
@@ -79,6 +82,9 @@ def estimate_rows(clock: Clock, groups: list[GroupSeries]) -> Iterator[pa.Record
                 hidden_pv_low_kw=column(values.low),
                 hidden_pv_high_kw=column(values.high),
                 coverage=column(values.coverage),
+                filled_kw=column(values.filled),
+                battery_kw=column(values.battery),
+                unrecorded_export_kw=column(values.unrecorded_export),
             )
         )
 

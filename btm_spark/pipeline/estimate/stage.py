@@ -1,17 +1,21 @@
 """The group function, and the adding up of the groups that span blocks."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+import pandas as pd
 import pyarrow as pa
 
 from btm_spark.core.span import Span
+from btm_spark.core.sums import total
+from btm_spark.errors import Notice, notices_about
 from btm_spark.methods import Method
-from btm_spark.methods.records import Exemplars
+from btm_spark.methods.records import Exemplars, Finding
 from btm_spark.pipeline.engine.parcels import Parcel, Parcels, Tag
 from btm_spark.pipeline.engine.totals import PART, Part, add_up
-from btm_spark.pipeline.estimate.blocks import BlockEstimator
+from btm_spark.pipeline.estimate.blocks import estimate_block
+from btm_spark.pipeline.estimate.grouping import block_groups
 from btm_spark.pipeline.estimate.groups import GroupFinisher
 from btm_spark.pipeline.estimate.series import GroupSeries, capacity_rows
 from btm_spark.pipeline.estimate.sums import Group
@@ -28,25 +32,53 @@ SETTLED_SERIES = Tag[list[GroupSeries]]("settled series")
 OPEN_SERIES = Tag[list[GroupSeries]]("open series")
 SETTLED_CAPACITY = Tag[pa.RecordBatch]("settled capacity")
 OPEN_CAPACITY = Tag[pa.RecordBatch]("open capacity")
-_STATUSES = Tag[Statuses]("statuses")
+
+
+@dataclass(frozen=True)
+class Remarks:
+    """What the driver learns of the estimates."""
+
+    statuses: Statuses = field(default_factory=Counter)
+    findings: list[tuple[str, Finding]] = field(default_factory=list)  # with the meter's id
+
+    def notices(self) -> list[Notice]:
+        ids = defaultdict(set)
+        for meter_id, finding in self.findings:
+            ids[finding.name, finding.message].add(meter_id)
+        return [notice for key in sorted(ids) for notice in notices_about(*key, ids[key])]
+
+    def noted_on(self, meters: pd.DataFrame) -> pd.DataFrame:
+        """With the findings' names among each meter's `warnings`."""
+        names = defaultdict(list)
+        for meter_id, name in sorted({(meter_id, each.name) for meter_id, each in self.findings}):
+            names[meter_id].append(name)
+        more = meters["meter_id"].map(
+            {meter_id: ",".join(some) for meter_id, some in names.items()}
+        )
+        return meters.assign(
+            warnings=(meters["warnings"] + "," + more.astype(object).fillna("")).str.strip(",")
+        )
+
+
+_REMARKS = Tag[Remarks]("remarks")
 
 
 def estimate_groups(
     prepared: Prepared, method: Method, library: Mapping[str, Exemplars]
-) -> tuple[Parcels, Statuses]:
+) -> tuple[Parcels, Remarks]:
     """Every group's results, computed now and once."""
     function = GroupFunction(method, library, prepared.span)
     results = prepared.cleaned.tagged(BLOCK).by_key(function, prepared.tasks).keep()
-    statuses: Statuses = sum(_STATUSES.collect(results), Counter())
-    if not prepared.plan.shared:
-        return results, statuses
-    shared = add_up(
-        results.tagged(PART),
-        prepared.plan.shared_places,
-        tasks=max(2, prepared.tasks // 8),
-        finish=lambda _, group: function.finish([group]),
-    ).keep()
-    return results.union(shared), sum(_STATUSES.collect(shared), statuses)
+    remarks = _REMARKS.collect(results)
+    if prepared.plan.shared:
+        shared = add_up(
+            results.tagged(PART),
+            prepared.plan.shared_places,
+            tasks=max(2, prepared.tasks // 8),
+            finish=lambda _, group: function.finish([group]),
+        ).keep()
+        results, remarks = results.union(shared), remarks + _REMARKS.collect(shared)
+    return results, total(remarks)
 
 
 @dataclass(frozen=True)
@@ -59,12 +91,14 @@ class GroupFunction:
 
     def __call__(self, parcels: list[Parcel]) -> Iterator[Parcel]:
         block = BLOCK.value(*parcels)
-        estimator = BlockEstimator(block, self.method, self.library, self.span)
-        states = estimator.estimate_sections()
+        estimate = estimate_block(block, self.method, self.library, self.span)
+        yield _REMARKS.parcel(Remarks(findings=estimate.findings))
         if self.span.saves_states:
-            yield state_parcel(states)
-        whole = []
-        for group in estimator.groups():
+            yield state_parcel(estimate.states)
+        whole, levels = [], dict.fromkeys(self.method.config.levels)
+        for group in (
+            g for level in levels for g in block_groups(block, estimate, level, self.span.clock)
+        ):
             if group.key in block.shared:
                 yield Part(*block.shared[group.key], group).parcel()
             else:
@@ -77,7 +111,7 @@ class GroupFunction:
         yield GROUPS.parcel(batch_of_rows(GroupRow, [each.row for each in done]))
         yield EVENTS.parcel(batch_of_rows(EventRow, [row for each in done for row in each.events]))
         yield WEIGHTS.parcel(batch_of_rows(WeightRow, [w for each in done for w in each.weights]))
-        yield _STATUSES.parcel(Counter((each.row.level, each.row.status) for each in done))
+        yield _REMARKS.parcel(Remarks(Counter((each.row.level, each.row.status) for each in done)))
         if span.saves_states:
             yield state_parcel({each.series.key: each.state for each in done})
         for days, series_tag, capacity_tag in [

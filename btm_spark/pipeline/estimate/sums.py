@@ -2,27 +2,70 @@
 
 from collections import Counter
 from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
+
+import numpy as np
 
 from btm_spark.core.arrays import Floats
+from btm_spark.core.clock import Clock
 from btm_spark.core.state import State
 from btm_spark.core.sums import total
-from btm_spark.methods.records import Change, HiddenSums
+from btm_spark.methods.records import Change, HiddenSums, MeterEstimate
 from btm_spark.pipeline.tables.states import Owner
+
+Arrays = TypeVar("Arrays", "MeterSums", HiddenSums, MeterEstimate)
+
+
+@dataclass
+class MeterTally:
+    """Counts of meters. Those by reason complete the phrase "2 of its meters: ..."."""
+
+    kinds: Counter[str] = field(default_factory=Counter)  # of those in service at the end
+    silent: int = 0  # of those, the ones with no net readings
+    obstacles: Counter[str] = field(default_factory=Counter)  # why hidden PV went unestimated
+    lacking: Counter[str] = field(default_factory=Counter)  # why net demand is incomplete
+    doubts: Counter[str] = field(default_factory=Counter)  # why PV is uncertain
+    doubtful: int = 0  # the meters with any such doubt
+    doubtful_pv: float = 0.0  # and their PV, summed over slots
+    pv: float = 0.0  # that of all
+    new: int = 0  # taken for new connections
+    unconfirmed: float = 0.0  # and the shares of the run before each
 
 
 @dataclass
 class MeterSums:
     """Everything here adds up over meters. A series that is None is zero."""
 
-    ever_listed: int = 0
-    kinds: Counter[str] = field(default_factory=Counter)  # of the meters that are still listed
-    silent: int = 0  # of those, the ones with no net readings
+    serving: Floats | float = 0.0  # meters in service
     net: Floats | None = None
     reporting: Floats | None = None
-    absent: Floats | None = None  # not in service
+    partly_read: Floats | None = None  # such as by a daily reading
+    filling: Floats | None = None  # the part of `net` that no reading accounts for
     metered_pv: Floats | None = None
     hidden: dict[str, HiddenSums] = field(default_factory=dict)  # by region
-    obstacles: Counter[str] = field(default_factory=Counter)  # why hidden PV went unestimated
+    tally: MeterTally = field(default_factory=MeterTally)
+
+    def during(self, slots: slice, clock: Clock) -> "MeterSums":
+        """Zero outside these slots."""
+        if slots == slice(0, clock.size):
+            return self
+        serving = np.broadcast_to(self.serving, clock.size)
+        hidden = {region: cut_to(each, slots, clock) for region, each in self.hidden.items()}
+        return replace(cut_to(replace(self, serving=serving), slots, clock), hidden=hidden)
+
+
+def cut_to(record: Arrays, slots: slice, clock: Clock) -> Arrays:
+    """A dataclass with its arrays zero outside the slots. Their last axis is by slot or by day."""
+    changed: dict[str, Any] = {}
+    for name, value in vars(record).items():
+        if isinstance(value, np.ndarray):
+            step = clock.size // value.shape[-1]
+            inside = slice(slots.start // step, slots.stop // step)
+            changed[name] = np.zeros(value.shape)
+            changed[name][..., inside] = value[..., inside]
+        elif isinstance(value, MeterEstimate):
+            changed[name] = cut_to(value, slots, clock)
+    return replace(record, **changed)
 
 
 @dataclass(frozen=True)
@@ -35,6 +78,7 @@ class Group:
     sums: MeterSums
     changes: list[Change]  # found in its sections
     in_section: bool  # one section holds it whole
+    regrouped: bool  # meters move in or out within the clock
     state: State
 
     def __add__(self, other: "Group") -> "Group":
@@ -43,6 +87,8 @@ class Group:
             sums=total([self.sums, other.sums]),
             changes=self.changes + other.changes,
             in_section=False,
+            regrouped=self.regrouped or other.regrouped,
+            parent_id=self.parent_id or other.parent_id,
             state=self.state or other.state,
         )
 

@@ -21,6 +21,10 @@ class Summed(NamedTuple, Generic[Each]):
     coverage: Each
     residual: Each  # |fitted net − net| of the meters with hidden PV
     fitted_net: Each  # their |net| in the same slots
+    pv_with_net: Each  # PV where net is known too
+    filled: Each
+    unrecorded_export: Each
+    borrowed: Each  # 1 where exports stand in for metered PV
 
 
 class Peaked(NamedTuple, Generic[Each]):
@@ -60,6 +64,14 @@ class Totals:
 
     def slots(self) -> Summed[int]:
         return Summed(*self.known)
+
+    def coverage(self) -> float:
+        return self.sum().coverage / max(self.slots().coverage, 1)
+
+    def pv_coverage(self) -> float:
+        """The share of the slots with a net demand in which PV is known too."""
+        slots = self.slots()
+        return slots.native / slots.net if slots.net else np.nan
 
     def peak(self) -> Peaked[float]:
         return Peaked(*np.where(np.isinf(self.peaks), np.nan, self.peaks))

@@ -70,7 +70,7 @@ class DemandSummer:
         if region in self.skies:
             for number, rows in members.groupby("section"):
                 state = block.states.get(Owner(SECTION, str(number)), {})
-                section, sky = block.section(rows), self.skies[region]
+                section, sky = block.section(rows, self.span.clock), self.skies[region]
                 sound[rows.index] = ~self.method.shows_pv(section, sky, self.span, state)
         return sound.to_numpy()
 
@@ -85,7 +85,7 @@ class DemandSummer:
         labels = self._labels(members, net, clusters)
         for kw, label, meter in zip(net, labels, each_meter(members), strict=True):
             if 0 <= label < clusters.count:
-                slots = meter.in_service(clock)
+                slots = meter.of_its_home(clock)
                 sums.kw[label, slots] += kw[slots]
                 sums.meters[label, slots] += 1
                 sums.members[label].append(meter.meter_id)

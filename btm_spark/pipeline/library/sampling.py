@@ -41,7 +41,7 @@ class Choice:
         One that has stopped reporting keeps its place only until a new one needs it.
         """
         present = set(meters["meter_id"])
-        reporting = set(meters.loc[meters["end_slot"] > 0, "meter_id"])
+        reporting = set(meters.loc[meters["is_reporting"], "meter_id"])
 
         def chosen(name: str, most: int) -> list[str]:
             earlier = [m for m in stored(state, name, (ANY,)).tolist() if m in present]

@@ -5,8 +5,9 @@ from collections.abc import Callable
 from datetime import UTC, datetime
 
 from pyspark.errors import AnalysisException
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import DataFrame, DataFrameWriter, SparkSession
 from pyspark.sql import functions as F
+from pyspark.sql.types import StructType
 
 from btm_spark.errors import InputError
 from btm_spark.pipeline.engine.catalog_names import quoted
@@ -27,8 +28,12 @@ class Catalog:
         record, complete = self._stored()
         return record if complete else None
 
-    def read(self, table: str) -> DataFrame:
-        return self._spark.table(quoted(self.name, table)).drop("month")
+    def read(self, table: str, schema: StructType) -> DataFrame:
+        """The columns that an older format lacks are null."""
+        rows = self._spark.table(quoted(self.name, table))
+        lacking = [field for field in schema if field.name not in rows.columns]
+        nulls = {field.name: F.lit(None).cast(field.dataType) for field in lacking}
+        return (rows.withColumns(nulls) if nulls else rows).drop("month")
 
     def require_free(self, tables: list[str]) -> None:
         record, _ = self._stored()
@@ -51,14 +56,20 @@ class Catalog:
         for table in record["tables"]:
             rows, name = read(table), quoted(self.name, table)
             if table not in GROWING:
-                rows.write.mode("overwrite").saveAsTable(name)
-            elif earlier and complete and earlier["run_id"] == record["run_id"]:
+                _overwriting(rows).saveAsTable(name)
+            elif earlier and complete and self._continues(earlier, record, name, rows):
                 self._replace_months(name, rows, earlier["period"]["settled_until"], record)
             else:
-                _with_month(rows).write.mode("overwrite").partitionBy("month").saveAsTable(name)
+                _overwriting(_with_month(rows)).partitionBy("month").saveAsTable(name)
         for table in set(before) - set(record["tables"]):
             self._spark.sql(f"DROP TABLE IF EXISTS {quoted(self.name, table)}")
         self._write_record(record, complete=True)
+
+    def _continues(self, earlier: Record, record: Record, name: str, rows: DataFrame) -> bool:
+        """Whether a table's settled months are still right, and have today's columns."""
+        same_run = earlier["run_id"] == record["run_id"]
+        revised = earlier.get("revisions", 0) != record.get("revisions", 0)
+        return same_run and not revised and self._spark.table(name).columns[:-1] == rows.columns
 
     def _replace_months(self, name: str, rows: DataFrame, since: str, record: Record) -> None:
         first, last = (datetime.fromisoformat(when) for when in (since, record["period"]["end"]))
@@ -92,6 +103,11 @@ class Catalog:
 
     def _exists(self, table: str) -> bool:
         return self._spark.catalog.tableExists(quoted(self.name, table))
+
+
+def _overwriting(rows: DataFrame) -> DataFrameWriter:
+    """Delta keeps a table's old columns unless it is told otherwise."""
+    return rows.write.mode("overwrite").option("overwriteSchema", "true")
 
 
 def _with_month(rows: DataFrame) -> DataFrame:

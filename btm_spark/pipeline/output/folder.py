@@ -14,6 +14,7 @@ from pathlib import Path
 from uuid import uuid4
 
 from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql.types import StructType
 
 from btm_spark.errors import InputError
 from btm_spark.pipeline.engine.parcels import LazyTable
@@ -51,8 +52,10 @@ class Folder:
             return None
         return parse_record(self._files.read(self._record), f"{self.name}/{self._record}")
 
-    def read(self, table: str) -> DataFrame:
-        return self._spark.read.parquet(literal(self._files.uri(table)))
+    def read(self, table: str, schema: StructType | None = None) -> DataFrame:
+        """With a `schema`, the columns that an older format's files lack are null."""
+        reader = self._spark.read.schema(schema) if schema else self._spark.read
+        return reader.parquet(literal(self._files.uri(table)))
 
     @contextmanager
     def held(self) -> Iterator[None]:

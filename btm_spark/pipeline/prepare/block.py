@@ -12,28 +12,35 @@ from btm_spark.core.clock import Clock
 from btm_spark.methods.records import Section
 from btm_spark.pipeline.engine.parcels import Tag
 from btm_spark.pipeline.prepare.plan import SharedPlace
+from btm_spark.pipeline.prepare.series import FilledSeries
 from btm_spark.pipeline.tables.states import Owner, States
 
 
 @dataclass(frozen=True)
 class Channel:
-    """One channel of the meters that have it."""
+    """One channel of the meters that have it.
+
+    Only a meter's time in service counts. Before that, the latest meter of a home has the series of
+    the ones that it replaced, so that the home is fitted as one.
+    """
 
     rows: Ints  # each meter's row below, or -1
     kw: Floats  # gaps filled
     observed: Bools
-    hours: Floats  # of each meter's readings, since the run began
+    partly_read: dict[int, tuple[Ints, Floats]]  # by meter, as in `FilledSeries`
 
     @classmethod
-    def stacked(
-        cls, series: Mapping[int, tuple[Floats, Bools, float]], meters: int, clock: Clock
-    ) -> "Channel":
-        """From the `kw`, `observed` and `hours` of the meters that have it, by their row."""
+    def stacked(cls, series: Mapping[int, FilledSeries], meters: int, clock: Clock) -> "Channel":
         shape = (len(series), clock.size)
-        channel = cls(np.full(meters, -1), np.empty(shape), np.empty(shape, bool), np.zeros(meters))
-        for place, (row, (kw, observed, hours)) in enumerate(series.items()):
-            channel.rows[row], channel.hours[row] = place, hours
-            channel.kw[place], channel.observed[place] = kw, observed
+        channel = cls(np.full(meters, -1), np.empty(shape), np.empty(shape, bool), {})
+        for place, (row, each) in enumerate(series.items()):
+            channel.rows[row], channel.kw[place], channel.observed[place] = (
+                place,
+                each.kw,
+                each.observed,
+            )
+            if len(each.partly_read):
+                channel.partly_read[row] = each.partly_read, each.read_kw
         return channel
 
     def of(self, meters: Ints) -> tuple[Floats, Bools]:
@@ -47,9 +54,18 @@ class Channel:
             return np.full(self.kw.shape[1], np.nan)
         return np.where(self.observed[row], self.kw[row], np.nan)
 
+    def filling(self, meter: int) -> Floats:
+        """The part of a meter's kW that no reading accounts for."""
+        kw, observed = self.kw[self.rows[meter]], self.observed[self.rows[meter]]
+        filling = np.where(observed, 0.0, kw)
+        if meter in self.partly_read:
+            slots, read_kw = self.partly_read[meter]
+            filling[slots] = kw[slots] - read_kw
+        return filling
+
 
 class BlockMeter(NamedTuple):
-    """One of a block's meters, as the plan and the survey describe it."""
+    """One of a block's meters, as the plan and the survey describe it. Times are in seconds."""
 
     row: int
     meter_id: str
@@ -59,15 +75,22 @@ class BlockMeter(NamedTuple):
     region: str
     kind: str
     lateral_whole: bool
-    first_day: int
-    end_day: int
+    start: int
+    end: int
+    start_reason: str
+    end_reason: str
+    last_reading: int
+    first_generation: int
+    home_id: str
+    home_start: int
+    moved_at: int
 
     def in_service(self, clock: Clock) -> slice:
-        """The slots in which it was on the network."""
-        start, stop = (
-            min(max(day - clock.first_day, 0), clock.days) for day in (self.first_day, self.end_day)
-        )
-        return slice(start * clock.slots_per_day, max(start, stop) * clock.slots_per_day)
+        return clock.slots_between(self.start, self.end)
+
+    def of_its_home(self, clock: Clock) -> slice:
+        """Its own slots, and those of the meters that it continues."""
+        return clock.slots_between(self.home_start, self.end)
 
 
 @dataclass(frozen=True)
@@ -80,18 +103,19 @@ class Block:
     states: States
     shared: dict[Owner, SharedPlace]
 
-    def section(self, meters: pd.DataFrame) -> Section:
-        """Some of its meters, which have net readings, as a method takes them."""
+    def section(self, meters: pd.DataFrame, clock: Clock) -> Section:
+        """Some of its usable meters as a method takes them, each under the id of its home."""
         ids = meters["transformer_id"]
         transformer, transformer_ids = pd.factorize(ids.where(ids != ""))
+        first_slots = np.array([meter.of_its_home(clock).start for meter in each_meter(meters)])
         return Section(
-            meters["meter_id"].tolist(),
+            meters["home_id"].tolist(),
             *self.net.of(meters.index.to_numpy()),
             has_pv=(meters["kind"] == "net_pv").to_numpy(),
             transformer=transformer.astype(np.int64),
             transformer_ids=transformer_ids.tolist(),
             registered_kw=meters["pv_capacity_kw"].to_numpy(),
-            first_day=np.zeros(len(meters), dtype=np.int64),
+            first_day=np.minimum(first_slots // clock.slots_per_day, clock.days - 1),
         )
 
 

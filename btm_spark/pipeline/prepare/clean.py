@@ -1,107 +1,132 @@
 """From a block's raw readings to a `Block` of clean series."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from datetime import UTC, datetime
 
 import numpy as np
 import pandas as pd
 
+from btm_spark.core.calendar import DailyReports
 from btm_spark.core.readings import Readings
+from btm_spark.core.service import Service
 from btm_spark.core.span import Span
 from btm_spark.core.state import State, nest, part
 from btm_spark.core.sums import total
 from btm_spark.pipeline.engine.parcels import Parcel, Tag
 from btm_spark.pipeline.engine.scan_rows import ChannelCode
 from btm_spark.pipeline.prepare.block import BLOCK, Block, Channel
-from btm_spark.pipeline.prepare.counts import RowCounts
-from btm_spark.pipeline.prepare.plan import BlockPlan
+from btm_spark.pipeline.prepare.counts import CONTRADICTING, OUTSIDE_SERVICE, RowCounts
+from btm_spark.pipeline.prepare.homes import Filled, cut_to_readings, join_homes, with_services
+from btm_spark.pipeline.prepare.plan import NOT_LEFT, BlockPlan
 from btm_spark.pipeline.prepare.resume import DRIVER, opened_states
 from btm_spark.pipeline.prepare.scan import FRAGMENT, series_number, unpack
-from btm_spark.pipeline.prepare.series import CleanSeries, SeriesPast, clean_series
-from btm_spark.pipeline.prepare.survey import RESOLVED, survey_meters
-from btm_spark.pipeline.tables.columns import batch_of_rows
+from btm_spark.pipeline.prepare.series import MeasuredSeries
+from btm_spark.pipeline.prepare.series_past import SeriesPast
+from btm_spark.pipeline.prepare.survey import Measured, survey_meters
+from btm_spark.pipeline.tables.columns import batch_of_columns
 from btm_spark.pipeline.tables.schemas import REJECTED, RejectedRow
 from btm_spark.pipeline.tables.states import READINGS, Owner, state_parcel
 
 BLOCK_PLAN = Tag[BlockPlan]("block plan")
-SURVEY = Tag[pd.DataFrame]("survey")
+SURVEY = Tag[pd.DataFrame]("survey")  # the plan's rows, with all that was found of them
 ROW_COUNTS = Tag[RowCounts]("row counts")
-
-
-@dataclass(frozen=True)
-class _CleanChannel:
-    """A channel, and what cleaning it found, by the row of each meter that has it."""
-
-    series: Channel
-    too_coarse: list[int]
-    contradicting: dict[int, Readings]
-    counts: RowCounts
-    states: dict[int, State]
+DAILY_REPORTS = Tag[dict[str, DailyReports]]("daily reports")  # by region
 
 
 @dataclass(frozen=True)
 class Cleaner:
     span: Span
+    until: int  # readings from this second on have stray dates
+    late_regions: Mapping[str, int]  # the second at which each such region's readings begin
     kinds_stick: bool  # an inferred `no_pv` stays so, for the method to find new PV as an event
 
     def __call__(self, parcels: list[Parcel]) -> Iterator[Parcel]:
-        key = parcels[0].key
+        key, span, clock = parcels[0].key, self.span, self.span.clock
         if key == DRIVER:
             yield from parcels
             return
         plan, states = BLOCK_PLAN.value(*parcels), opened_states(parcels)
-        meters, fresh = plan.meters, unpack(FRAGMENT.values(parcels))
+        meters = plan.meters.reset_index(drop=True).assign(declared_kind=lambda rows: rows["kind"])
         owners = [Owner(READINGS, meter_id) for meter_id in meters["meter_id"]]
-        before = [states.pop(owner, {}) for owner in owners]
+        net, generation = self._measure(plan, parcels, [states.pop(each, {}) for each in owners])
+        meters = meters.assign(**survey_meters(meters, net, generation, clock, self.kinds_stick))
 
-        def channel(code: ChannelCode, name: str) -> _CleanChannel:
-            pieces = [fresh.pop(series_number(place, code), []) for place in meters.index]
-            return self._channel(pieces, [part(state, name) for state in before])
+        net_kw, net_states = _fill(net)
+        generation_kw, generation_states = _fill(generation)
+        meters = with_services(meters, (net, generation), net_kw, span, self.late_regions)
+        meters = join_homes(meters, net_kw, generation_kw, span).assign(
+            is_reporting=meters["last_reading"] > span.start_seconds,
+            has_net=meters.index.isin(list(net_kw)),
+            has_generation=meters.index.isin(list(generation_kw)),
+        )
+        cut_to_readings(meters, net_kw, clock)
 
-        net = channel(ChannelCode.NET, "net")
-        generation = channel(ChannelCode.GENERATION, "generation")
-        survey = survey_meters(meters, net.series, generation.series, self.span, self.kinds_stick)
-        rows = np.arange(len(meters))
-        survey["too_coarse"] = np.isin(rows, net.too_coarse + generation.too_coarse)
-        survey["contradicts"] = np.isin(rows, [*net.contradicting, *generation.contradicting])
-        resolved = meters.assign(**survey[RESOLVED]).reset_index(drop=True)
-
-        yield BLOCK.parcel(Block(resolved, net.series, generation.series, states, plan.shared), key)
-        yield SURVEY.parcel(survey)
-        yield ROW_COUNTS.parcel(total([net.counts, generation.counts]))
+        channels = (Channel.stacked(each, len(meters), clock) for each in (net_kw, generation_kw))
+        yield BLOCK.parcel(Block(meters, next(channels), next(channels), states, plan.shared), key)
+        yield SURVEY.parcel(meters.set_axis(plan.meters.index))
+        yield DAILY_REPORTS.parcel(self._daily_reports(meters, net, generation))
+        counts = (series.counts for channel in (net, generation) for series in channel.values())
+        yield ROW_COUNTS.parcel(total([RowCounts(), *counts]))
         yield state_parcel(
             {
-                owner: nest(net=net.states.get(row, {}), generation=generation.states.get(row, {}))
+                owner: nest(net=net_states.get(row, {}), generation=generation_states.get(row, {}))
                 for row, owner in enumerate(owners)
             }
         )
-        for name, found in [("net", net), ("generation", generation)]:
-            for row, readings in found.contradicting.items():
-                yield _rejected(owners[row].id, name, readings)
+        for name, channel in [("net", net), ("generation", generation)]:
+            for row, series in channel.items():
+                yield from _rejected(owners[row].id, name, series.contradicting, CONTRADICTING)
+                yield from _rejected(owners[row].id, name, series.outside_service, OUTSIDE_SERVICE)
 
-    def _channel(self, pieces: list[list[Readings]], before: list[State]) -> _CleanChannel:
-        clock = self.span.clock
-        cleaned: dict[int, CleanSeries] = {
-            row: clean_series(new, SeriesPast.of(state, clock), self.span)
-            for row, (new, state) in enumerate(zip(pieces, before, strict=True))
-            if new or state
-        }
-        series = {row: (s.kw, s.observed, s.hours) for row, s in cleaned.items() if s.hours}
-        return _CleanChannel(
-            Channel.stacked(series, len(pieces), clock),
-            too_coarse=[row for row, each in cleaned.items() if each.too_coarse],
-            contradicting={r: s.contradicting for r, s in cleaned.items() if len(s.contradicting)},
-            counts=total([RowCounts(), *(each.counts for each in cleaned.values())]),
-            states={row: each.past.state() for row, each in cleaned.items()},
+    def _measure(
+        self, plan: BlockPlan, parcels: list[Parcel], before: list[State]
+    ) -> tuple[Measured, Measured]:
+        fresh, meters = unpack(FRAGMENT.values(parcels)), plan.meters
+        declared = list(
+            map(Service, meters["declared_start"].tolist(), meters["declared_end"].tolist())
         )
 
+        def channel(code: ChannelCode, name: str) -> Measured:
+            measured = {}
+            for row, place in enumerate(meters.index):
+                pieces, state = fresh.pop(series_number(place, code), []), part(before[row], name)
+                if pieces or state:
+                    past = SeriesPast.of(state, self.span.clock)
+                    measured[row] = MeasuredSeries(
+                        pieces, past, declared[row], self.span, self.until
+                    )
+            return measured
 
-def _rejected(meter_id: str, channel: str, readings: Readings) -> Parcel:
-    reason = "another row gives a different value for this meter and time"
-    times = (datetime.fromtimestamp(int(seconds), UTC).isoformat() for seconds in readings.seconds)
-    rows = [
-        RejectedRow(None, f"{meter_id},{time},{channel},{kwh}", reason)
-        for time, kwh in zip(times, readings.kwh, strict=True)
-    ]
-    return REJECTED.parcel(batch_of_rows(RejectedRow, rows))
+        return channel(ChannelCode.NET, "net"), channel(ChannelCode.GENERATION, "generation")
+
+    def _daily_reports(
+        self, meters: pd.DataFrame, net: Measured, generation: Measured
+    ) -> dict[str, DailyReports]:
+        """Of the meters that are expected to go on reporting."""
+        days = self.span.clock.days
+        expected = (meters["left"] == NOT_LEFT) & ~meters["is_head"]
+        reports = {
+            name: DailyReports(np.zeros(days, int), np.zeros(days, int))
+            for name in set(meters["region"])
+        }
+        for row, region in meters.loc[expected, "region"].items():
+            if series := net.get(row) or generation.get(row):
+                share = series.covered().reshape(days, -1).mean(axis=1)
+                reports[region].any[share > 0] += 1
+                reports[region].most[share > 0.5] += 1
+        return reports
+
+
+def _fill(measured: Measured) -> tuple[Filled, dict[int, State]]:
+    """The series that have any hour of readings, and all the states."""
+    both = {row: series.filled() for row, series in measured.items()}
+    filled = {row: series for row, (series, _) in both.items() if series.hours}
+    return filled, {row: past.state() for row, (_, past) in both.items()}
+
+
+def _rejected(meter_id: str, channel: str, readings: Readings, reason: str) -> Iterator[Parcel]:
+    if count := len(readings):
+        times = np.datetime_as_string(readings.seconds.astype("datetime64[s]"))
+        pairs = zip(times, readings.kwh, strict=True)
+        rows = [f"{meter_id},{time}+00:00,{channel},{kwh}" for time, kwh in pairs]
+        yield REJECTED.parcel(batch_of_columns(RejectedRow([None] * count, rows, [reason] * count)))

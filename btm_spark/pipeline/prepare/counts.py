@@ -6,6 +6,9 @@ from dataclasses import dataclass
 NO_METER, NO_TIME, NO_VALUE = "no meter id", "no usable timestamp", "no value"
 UNKNOWN_CHANNEL = "the channel is neither net nor generation"
 STRAY, LATE = "a stray date", "before the look-back period"
+# Why cleaning rejects one.
+CONTRADICTING = "another row gives a different value for this meter and time"
+OUTSIDE_SERVICE = "outside the meter's declared service"
 
 
 @dataclass
@@ -17,6 +20,8 @@ class RowCounts:
     late: int = 0  # dated in the settled days
     stray: int = 0
     contradicting: int = 0
+    outside_service: int = 0  # dated outside their meter's declared service
+    ahead: int = 0  # dated after the period, and kept until the fleet gets there
     duplicate: int = 0
     changed: int = 0  # used, and not stored already
 
@@ -32,7 +37,7 @@ class RowCounts:
 
     @property
     def rejected(self) -> int:
-        return self.passed_over + self.contradicting
+        return self.passed_over + self.contradicting + self.outside_service
 
     @property
     def used(self) -> int:

@@ -5,16 +5,28 @@ from collections.abc import Iterator
 import pandas as pd
 
 from btm_spark.core.checks import CHECKS
-from btm_spark.core.clock import day_to_date
+from btm_spark.core.clock import DAY_SECONDS, day_to_date
+from btm_spark.core.service import (
+    ALWAYS,
+    EXCHANGE,
+    FIRST_READING,
+    LOST_DAYS,
+    OVERDUE_DAYS,
+    SILENT,
+)
+from btm_spark.core.span import Span
 from btm_spark.errors import Notice, notices_about
-from btm_spark.pipeline.prepare.plan import STILL
+from btm_spark.ingest import qualified_ids
+from btm_spark.pipeline.prepare.plan import NOT_LEFT
+from btm_spark.pipeline.prepare.series import ZERO_DAYS
 from btm_spark.pipeline.prepare.stage import Prepared
 
 
 def input_counts(prepared: Prepared) -> dict[str, dict[str, int]]:
     counts = prepared.counts
-    meters = prepared.meters[prepared.meters["end_day"] == STILL]
-    kinds = meters["kind"].value_counts()
+    meters, end = prepared.meters[prepared.meters["left"] == NOT_LEFT], prepared.span.last_second
+    serving = (meters["start"] <= end) & (meters["end"] > end)
+    kinds = meters.loc[serving, "kind"].value_counts()
     return {
         "readings": {
             "rows": counts.rows,
@@ -27,6 +39,7 @@ def input_counts(prepared: Prepared) -> dict[str, dict[str, int]]:
         "meters": {
             "listed": len(meters),
             **{kind: int(kinds.get(kind, 0)) for kind in ("net_pv", "metered_pv", "no_pv")},
+            "out_of_service": int((~serving).sum()),
             "without_readings": int((~meters["has_net"] & ~meters["has_generation"]).sum()),
             "unlisted": prepared.unlisted.count,
         },
@@ -34,7 +47,12 @@ def input_counts(prepared: Prepared) -> dict[str, dict[str, int]]:
 
 
 def input_notices(prepared: Prepared) -> list[Notice]:
-    return [*prepared.scada_notices, *_row_notices(prepared), *_meter_notices(prepared.meters)]
+    return [
+        *prepared.notices,
+        *_row_notices(prepared),
+        *_service_notices(prepared.meters, prepared.span),
+        *_meter_notices(prepared.meters, prepared.span),
+    ]
 
 
 def _row_notices(prepared: Prepared) -> Iterator[Notice]:
@@ -47,6 +65,10 @@ def _row_notices(prepared: Prepared) -> Iterator[Notice]:
         )
     first_open = day_to_date(prepared.span.clock.first_day)
     counts = prepared.counts
+    advice = {
+        "late_readings": " To take them in, update with --revise, and give all the readings of their "
+        "transformers on those days."
+    }
     for rows, name, message in [
         (
             counts.unusable,
@@ -61,23 +83,95 @@ def _row_notices(prepared: Prepared) -> Iterator[Notice]:
         ),
     ]:
         if rows:
-            yield Notice(name, f"{message} They were not used.", rows)
+            yield Notice(name, f"{message} They were not used.{advice.get(name, '')}", rows)
+    if counts.ahead:
+        last = day_to_date(prepared.span.clock.end_day - 1)
+        message = (
+            f"Rows are dated after {last}, where nearly all meters' readings end. They are kept, and "
+            "used once an update brings the other meters that far."
+        )
+        yield Notice("readings_ahead", message, counts.ahead)
 
 
-def _meter_notices(meters: pd.DataFrame) -> Iterator[Notice]:
-    meters = meters[meters["end_day"] == STILL]
+def _service_notices(meters: pd.DataFrame, span: Span) -> Iterator[Notice]:
+    """What was inferred within this job's days. The `meters` table has all of it."""
+    starts_here, listed = meters["start"] > span.start_seconds, meters["left"] == NOT_LEFT
+    overdue = meters["last_reading"].between(
+        ALWAYS, span.end_seconds - OVERDUE_DAYS * DAY_SECONDS, "neither"
+    )
+    for name, message, concerned in [
+        (
+            "meters_exchanged",
+            "Meters begin as another on their transformer ends, so each pair is taken for one home. "
+            "The meters table says which replaces which.",
+            (meters["start_reason"] == EXCHANGE) & starts_here,
+        ),
+        (
+            "meters_start_late",
+            "Meters' readings begin during the run. They are taken for new connections, and nothing "
+            "is filled before. If they were there earlier, give their service_start.",
+            (meters["start_reason"] == FIRST_READING) & starts_here,
+        ),
+        (
+            "meters_overdue",
+            f"Meters have sent nothing for over {OVERDUE_DAYS} days. Their usual day stands in. If they "
+            "were removed, give their service_end.",
+            overdue & listed & (meters["end"] > span.last_second),
+        ),
+        (
+            "meters_fell_silent",
+            f"Meters have sent nothing for over {LOST_DAYS} days, and none replaced them. They are left "
+            "out from their last reading on. Give their service_end, or mend their feed.",
+            meters["end_reason"] == SILENT,
+        ),
+        (
+            "readings_outside_service",
+            "Meters have readings outside their service_start and service_end. Those rows are "
+            "rejected: correct the dates if they are wrong.",
+            meters["outside_service"],
+        ),
+    ]:
+        yield from notices_about(name, message, meters.loc[concerned, "meter_id"].tolist())
+
+
+def _meter_notices(meters: pd.DataFrame, span: Span) -> Iterator[Notice]:
+    meters = meters[(meters["left"] == NOT_LEFT) & (meters["end"] > span.start_seconds)]
+    yield from notices_about(
+        "ids_repeat_across_feeders",
+        "Laterals or transformers have the same id on several feeders, so each is named after its "
+        "feeder too. If they are one, correct its feeder_id.",
+        qualified_ids(meters),
+    )
     declared, has_generation = meters["declared_kind"], meters["has_generation"]
     warnings = "," + meters["warnings"] + ","
     for name, message, concerned in [
         (
             "meters_without_readings",
             "Meters in the meters table have no readings. They lower their groups' coverage.",
-            ~meters["has_net"] & ~has_generation & ~meters["too_coarse"],
+            ~meters["has_net"] & ~has_generation & ~meters["too_coarse"] & ~meters["reads_zero"],
         ),
         (
             "interval_too_long",
             "Meters report less often than hourly, so their readings are left out.",
             meters["too_coarse"],
+        ),
+        (
+            "long_readings",
+            "Meters have readings of over an hour, such as daily ones, among their intervals. Their "
+            "energy is spread by the meter's usual day, so peaks then are not known.",
+            meters["long_readings"],
+        ),
+        (
+            "readings_off_grid",
+            "Meters' readings straddle the results' intervals, which lowers their peaks. Start a run "
+            "with a smaller interval_hours.",
+            meters["off_grid"],
+        ),
+        (
+            "pv_meter_reads_zero",
+            f"Meters with PV read exactly zero for {ZERO_DAYS} days or more. Those days count as no "
+            "data: check the meter and its feed.",
+            meters["reads_zero"],
         ),
         (
             "conflicting_duplicates",

@@ -7,26 +7,52 @@ A *section* is estimated together: a lateral's meters in one region, split if th
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from btm_spark.core.arrays import Ints
+from btm_spark.core.service import ALWAYS, STILL, Service
 from btm_spark.errors import InputError
 from btm_spark.pipeline.tables.states import Owner
 
 SECTION_METERS = 250
 BLOCK_METERS = 100
 
-# Day numbers of a meter that was listed before the first reading, and of one that still is.
-ALWAYS, STILL = -(2**31), 2**31 - 1
+# Day numbers of a meter that was in the first meters table, and of one that is in today's.
+FROM_THE_START, NOT_LEFT = -(2**31), 2**31 - 1
+
+# What a plan's meters have beside the user's columns, and its value in a first run.
+HISTORY = {
+    "joined": FROM_THE_START,
+    "left": NOT_LEFT,
+    "known_kind": "",
+    "exemplar": -1,  # its demand cluster in a stored library
+    "is_head": False,  # a feeder's SCADA
+    # Its `Service` so far, and the first meter of the exchanged ones that are fitted as one.
+    **vars(Service()),
+    "home_id": "",
+    # When it last moved to other groups, and from which.
+    "moved_at": ALWAYS,
+    "former_transformer_id": "",
+    "former_lateral_id": "",
+    "former_feeder_id": "",
+}
 
 ID_COLUMN = {
     "meter": "meter_id",
     "transformer": "transformer_id",
     "lateral": "lateral_id",
     "feeder": "feeder_id",
+}
+
+FORMER_ID_COLUMN = {
+    "meter": "meter_id",
+    "transformer": "former_transformer_id",
+    "lateral": "former_lateral_id",
+    "feeder": "former_feeder_id",
 }
 
 _PLACE = ["region", "feeder_id", "lateral_id", "transformer_id"]
@@ -45,12 +71,11 @@ class BlockPlan:
 
 @dataclass(frozen=True)
 class WorkPlan:
-    """`meters`, in block order, with these columns beside the user's:
+    """`meters`, in block order, with the user's columns, those of `HISTORY`, and:
 
-    - `section` and `block`;
-    - `lateral_whole`: the lateral is exactly one section;
-    - `first_day` and `end_day`: when the meter joined and left; `known_kind`: its kind so far;
-    - `exemplar`: its demand cluster in a stored library, or -1.
+    - `declared_start` and `declared_end`: the user's dates of service, in seconds;
+    - `section` and `block`; `former_section` and `former_region`, where it was in the job before;
+    - `lateral_whole`: the lateral is exactly one section.
     """
 
     meters: pd.DataFrame
@@ -75,6 +100,20 @@ class WorkPlan:
             yield block, BlockPlan(meters, shared[block])
 
 
+def seconds_of(instants: pd.Series, none: int) -> Ints:
+    times = pd.DatetimeIndex(instants)
+    return np.where(times.isna(), none, times.values.astype("datetime64[s]").view(np.int64))
+
+
+def with_history(meters: pd.DataFrame) -> pd.DataFrame:
+    """Canonical meters as a plan takes them, with no past."""
+    declared = {
+        "declared_start": seconds_of(meters["service_start"], ALWAYS),
+        "declared_end": seconds_of(meters["service_end"], STILL),
+    }
+    return meters.drop(columns=["service_start", "service_end"]).assign(**declared, **HISTORY)
+
+
 def is_grouped(meters: pd.DataFrame, levels: tuple[str, ...]) -> pd.Series:
     """Which meters are in a group at any of the levels."""
     return (meters[[ID_COLUMN[level] for level in levels]] != "").any(axis=1)
@@ -91,19 +130,20 @@ def require_groups(meters: pd.DataFrame, levels: tuple[str, ...], name: str) -> 
 def make_plan(
     meters: pd.DataFrame, levels: tuple[str, ...], previous: pd.DataFrame | None = None
 ) -> WorkPlan:
-    """Plan canonical `meters`. With a `previous` run's meters table, each stays in its section."""
-    defaults = {"first_day": ALWAYS, "end_day": STILL, "known_kind": "", "exemplar": -1}
-    meters = meters.assign(**{k: v for k, v in defaults.items() if k not in meters})
+    """Plan the meters that `with_history` gave. Those of a `previous` run stay in their sections."""
     meters = meters.sort_values([*_PLACE, "meter_id"], ignore_index=True)
     meters["section"] = _sections(meters)
     if previous is not None:
         _keep_sections(meters, previous)
+    for column, former in [("section", "former_section"), ("region", "former_region")]:
+        meters[former] = _as_before(meters, previous, ["meter_id"], column)
     order = np.argsort(pd.factorize(meters["section"])[0], kind="stable")
     meters = meters.iloc[order].reset_index(drop=True)
 
     section_start = meters.index.to_series().groupby(meters["section"]).transform("min")
     meters["block"] = pd.factorize(section_start // BLOCK_METERS)[0]
-    meters["lateral_whole"] = meters.groupby("lateral_id")["section"].transform("nunique") == 1
+    sections = meters[meters["left"] == NOT_LEFT].groupby("lateral_id")["section"].nunique()
+    meters["lateral_whole"] = ~meters["lateral_id"].isin(sections.index[sections > 1])
     return WorkPlan(meters, levels, _shared_groups(meters, levels))
 
 
@@ -111,11 +151,13 @@ def _shared_groups(meters: pd.DataFrame, levels: tuple[str, ...]) -> dict[Owner,
     shared = {}
     for level in levels:
         column = ID_COLUMN[level]
-        pairs = meters.loc[meters[column] != "", [column, "block"]].drop_duplicates()
+        former = meters[[FORMER_ID_COLUMN[level], "block"]].set_axis([column, "block"], axis=1)
+        pairs = pd.concat([meters[[column, "block"]], former]).drop_duplicates()
+        pairs = pairs[pairs[column] != ""]
         for group_id, blocks in pairs[pairs[column].duplicated(keep=False)].groupby(column)[
             "block"
         ]:
-            shared[Owner(level, group_id)] = blocks.tolist()
+            shared[Owner(level, group_id)] = sorted(blocks)
     return shared
 
 
@@ -137,6 +179,15 @@ def _sections(meters: pd.DataFrame) -> Ints:
 def _keep_sections(meters: pd.DataFrame, previous: pd.DataFrame) -> None:
     """Sections carry state, so a new meter joins its neighbours and moves nobody else."""
     for key in (_PLACE, [*_PLACE, "meter_id"]):
-        known = previous.groupby(key)["section"].last()
-        rows = known.index.get_indexer(pd.MultiIndex.from_frame(meters[key]))
-        meters["section"] = np.where(rows >= 0, known.to_numpy()[rows], meters["section"])
+        meters["section"] = _as_before(meters, previous, key, "section")
+
+
+def _as_before(
+    meters: pd.DataFrame, previous: pd.DataFrame | None, key: list[str], column: str
+) -> NDArray[Any]:
+    """A column as `previous` has it for the same `key`; where it has none, as it is."""
+    if previous is None:
+        return meters[column].to_numpy()
+    known = previous.drop_duplicates(key, keep="last")
+    rows = pd.MultiIndex.from_frame(known[key]).get_indexer(pd.MultiIndex.from_frame(meters[key]))
+    return np.where(rows >= 0, known[column].to_numpy()[rows], meters[column].to_numpy())

@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from btm_spark.config import Config
 from btm_spark.core.arrays import Floats, Ints
 from btm_spark.core.clock import DAY_SECONDS, standard_offset_seconds
 from btm_spark.core.readings import Readings, joined
@@ -18,6 +19,9 @@ from btm_spark.pipeline.prepare.plan import WorkPlan
 
 # Enough that files in time order still give each meter a run of readings; about 200 MB at the peak.
 _ROWS_AT_ONCE = 2_000_000
+
+# Finer readings fit either grid, and gaps alone make the two counts differ a little.
+_CLEARLY_MORE = 1.05
 
 Item = TypeVar("Item")
 
@@ -66,7 +70,14 @@ class ScanCounts:
     no_value: int = 0
     unusable: int = 0
     unlisted: int = 0
-    by_day: Counter[int] = field(default_factory=Counter)  # the remaining rows
+    # The remaining rows, for each shift that the clock may take: by day, and those that start a slot.
+    by_day: dict[int, Counter[int]] = field(default_factory=dict)
+    on_grid: Counter[int] = field(default_factory=Counter)
+
+    def best_shift(self) -> int:
+        """In a half-hour zone, hourly readings may start on UTC's hours instead of the local ones."""
+        best = max(self.on_grid, key=self.on_grid.__getitem__, default=0)
+        return best if self.on_grid[best] > _CLEARLY_MORE * self.on_grid[0] else 0
 
 
 FRAGMENT = Tag[Fragment]("fragment")
@@ -79,11 +90,13 @@ class Packer:
     meter_ids: pa.Array  # in the plan's order
     blocks: Ints
     utc_offset_seconds: int
+    slot_seconds: int
 
     @classmethod
-    def of(cls, plan: WorkPlan, timezone: str) -> "Packer":
+    def of(cls, plan: WorkPlan, config: Config) -> "Packer":
         ids = pa.array(plan.meters["meter_id"], pa.string())
-        return cls(ids, plan.meters["block"].to_numpy(), standard_offset_seconds(timezone))
+        offset = standard_offset_seconds(config.require_timezone())
+        return cls(ids, plan.meters["block"].to_numpy(), offset, config.interval_minutes * 60)
 
     def __call__(self, batches: Iterable[pa.RecordBatch]) -> Iterator[Parcel]:
         tally = ScanCounts()
@@ -119,9 +132,16 @@ class Packer:
         tally.unlisted += strangers
         readings = readings.where(order).where(slice(strangers, None))
         if len(readings):
-            days = (readings.seconds + self.utc_offset_seconds) // DAY_SECONDS
-            tally.by_day.update(_rows_by_day(days))
+            self._count_times(readings.seconds, tally)
             yield from self._fragments(numbers[numbers >= 0], counts[numbers >= 0], readings)
+
+    def _count_times(self, seconds: Ints, tally: ScanCounts) -> None:
+        shifts = {0, self.utc_offset_seconds % self.slot_seconds}
+        for shift in shifts:
+            local = seconds + (self.utc_offset_seconds - shift)
+            tally.by_day.setdefault(shift, Counter()).update(_rows_by_day(local // DAY_SECONDS))
+            if len(shifts) > 1:
+                tally.on_grid[shift] += int(np.count_nonzero(local % self.slot_seconds == 0))
 
     def _fragments(self, numbers: Ints, counts: Ints, readings: Readings) -> Iterator[Parcel]:
         blocks, series_counts = _runs(self.blocks[numbers // 2])

@@ -1,105 +1,176 @@
 """One channel of one meter: from its stored and new readings to a gap-free series."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from btm_spark.core.arrays import Bools, Floats
-from btm_spark.core.clock import Clock
-from btm_spark.core.gaps import UsualDays, fill_gaps
+from btm_spark.core.arrays import Bools, Floats, Ints
+from btm_spark.core.clock import DAY_SECONDS
+from btm_spark.core.gaps import fill_gaps
 from btm_spark.core.intervals import LONGEST_INTERVAL_SECONDS, reading_lengths
 from btm_spark.core.readings import NO_READINGS, Readings, corrected, distinct, joined
-from btm_spark.core.resample import to_power
+from btm_spark.core.resample import mean_power, to_energy
+from btm_spark.core.service import ALWAYS, DECLARED_SLACK, STILL, Service
 from btm_spark.core.span import Span
-from btm_spark.core.state import ANY, State, stored
 from btm_spark.pipeline.prepare.counts import RowCounts
+from btm_spark.pipeline.prepare.series_past import SeriesPast
+
+# A home with PV never nets to exactly zero for this long: its meter or its feed has failed.
+ZERO_DAYS = 3
+# Stamps wander by less than this, and still belong to the grid.
+_WANDER_SECONDS = 60
 
 
 @dataclass(frozen=True)
-class SeriesPast:
-    """What a series carries from one job to the next."""
-
-    # The open days stay raw, so that a late correction replaces exactly its own reading.
-    open_readings: Readings = NO_READINGS
-    length: int = 0  # of its last reading, in seconds
-    settled_hours: float = 0.0  # of readings
-    usual: UsualDays | None = None
-
-    @classmethod
-    def of(cls, state: State, clock: Clock) -> "SeriesPast":
-        if not state:
-            return cls()
-        seconds = stored(state, "seconds", (ANY,))
-        stated = stored(state, "stated", seconds.shape) if "stated" in state else None
-        readings = Readings(seconds, stored(state, "kwh", seconds.shape), stated)
-        past = cls(readings, int(stored(state, "length", ())))
-        if not {"usual", "departure", "hours"} & set(state):
-            return past
-        usual = UsualDays(
-            stored(state, "usual", (clock.slots_per_day,))[None],
-            stored(state, "departure", ())[None],
-        )
-        return replace(past, settled_hours=float(stored(state, "hours", ())), usual=usual)
-
-    def state(self) -> State:
-        readings = self.open_readings
-        state: State = {"seconds": readings.seconds, "kwh": readings.kwh}
-        state["length"] = np.asarray(self.length, dtype=np.int64)
-        if readings.stated is not None:
-            state["stated"] = readings.stated
-        if self.usual and self.settled_hours:
-            state["usual"], state["departure"] = self.usual.kw[0], self.usual.departure_kw[0]
-            state["hours"] = np.asarray(self.settled_hours)
-        return state
-
-
-@dataclass(frozen=True)
-class CleanSeries:
-    kw: Floats  # gaps filled
+class FilledSeries:
+    kw: Floats
     observed: Bools
     hours: float  # of readings, since the run began
-    too_coarse: bool
-    contradicting: Readings
-    counts: RowCounts
-    past: SeriesPast  # as of the checkpoint
+    # The slots whose kW is neither just read nor just filled, and the part of it that was read.
+    partly_read: Ints
+    read_kw: Floats
 
 
-def clean_series(pieces: list[Readings], past: SeriesPast, span: Span) -> CleanSeries:
+class MeasuredSeries:
+    """The readings on the job's clock, with no gap filled yet."""
+
+    def __init__(
+        self, pieces: list[Readings], past: SeriesPast, declared: Service, span: Span, until: int
+    ) -> None:
+        """Readings after the span are kept for a later job, up to the second `until`."""
+        self._past, self._span = past, span
+        new = joined(sorted(pieces, key=lambda piece: piece.seconds[0]))
+        inside = (new.seconds >= span.start_seconds) & (new.seconds < until)
+        new, self.outside_service = _within(declared, new if inside.all() else new.where(inside))
+        readings, self.contradicting = distinct(new)
+        self.counts = RowCounts(
+            contradicting=len(self.contradicting),
+            outside_service=len(self.outside_service),
+            duplicate=len(new) - int(np.isfinite(readings.kwh).sum()) - len(self.contradicting),
+            changed=len(readings),
+        )
+        if len(past.open_readings):
+            stored = _within(declared, past.open_readings)[0]
+            readings, self.counts.changed = corrected(stored, readings)
+        self._readings = readings
+        self._lengths = lengths = reading_lengths(readings, past.length, until=span.end_seconds)
+
+        long = lengths > LONGEST_INTERVAL_SECONDS
+        self.too_coarse = bool(len(long) and long.all() and not past.length)
+        self.has_long_readings = bool(long.any()) and not self.too_coarse
+        self._long = np.flatnonzero(long & np.isfinite(readings.kwh) & self.has_long_readings)
+        short = np.flatnonzero(~long) if long.any() else slice(None)
+        self._length = int(lengths[short][-1]) if not long.all() else past.length
+        self._kwh, self._seconds = to_energy(readings.where(short), lengths[short], span.clock)
+        self.kw = mean_power(self._kwh, self._seconds, span.clock)  # NaN where it did not report
+
+    @property
+    def off_grid(self) -> bool:
+        """Its readings straddle the slots, which smears their peaks."""
+        if not len(self._readings) or self.too_coarse:
+            return False
+        step = min(self._length, self._span.clock.interval_minutes * 60)
+        phase = (self._readings.seconds[len(self._readings) // 2] - self._span.start_seconds) % step
+        return bool(_WANDER_SECONDS < phase < step - _WANDER_SECONDS)
+
+    def drop_zero_days(self) -> bool:
+        """Treat `ZERO_DAYS` of zeros as no data. Gives whether there were any."""
+        span, zero = self._span, self.kw == 0
+        step = span.clock.interval_minutes * 60
+        # Zeros that were dropped before the checkpoint left a gap there, which these continue.
+        carried = (span.start_seconds - self._past.last) // step if self._past.last > ALWAYS else 0
+        least = ZERO_DAYS * DAY_SECONDS // step
+        if np.count_nonzero(zero) + carried < least:
+            return False
+        run = np.cumsum(~zero & ~np.isnan(self.kw))
+        lengths = np.bincount(run, zero)
+        lengths[0] += carried
+        dropped = zero & (lengths[run] >= least)
+        self.kw[dropped], self._seconds[dropped] = np.nan, 0
+        return bool(dropped.any())
+
+    def covered(self) -> Bools:
+        """The slots of which any part was read."""
+        covered = self._seconds > 0
+        for slots, _ in self._long_readings():
+            covered[slots] = True
+        return covered
+
+    def seen(self, slots: int) -> tuple[int, int]:
+        """The start of its first reading and the end of its last, up to a slot."""
+        past, covered = self._past, self.covered()[:slots]
+        if not covered.any():
+            return past.first, past.last
+        zero, step = self._span.start_seconds, self._span.clock.interval_minutes * 60
+        first, stop = int(covered.argmax()), len(covered) - int(covered[::-1].argmax())
+        return min(past.first, zero + first * step), zero + stop * step
+
+    def filled(self) -> tuple[FilledSeries, SeriesPast]:
+        """The series, and its past as of the checkpoint."""
+        span, past, clock = self._span, self._past, self._span.clock
+        observed = ~np.isnan(self.kw)
+        (kw,), usual = fill_gaps(self.kw[None], clock, span.checkpoint, past.usual)
+        read_kw = self._kwh / clock.interval_hours
+        partly = (self._seconds > 0) & (self._seconds < clock.interval_minutes * 60)
+        readings = self._readings
+        first_open = np.count_nonzero(readings.seconds + self._lengths <= span.checkpoint_seconds)
+        still_open = readings.where(np.arange(first_open, len(readings)))
+        for slots, kwh in self._long_readings():
+            spread = _spread_by(kw[slots], kwh / clock.interval_hours)
+            read_kw[slots] += spread
+            kw[slots], partly[slots], observed[slots] = read_kw[slots], True, False
+            if slots.start < span.checkpoint_slot < slots.stop:
+                rest = spread[span.checkpoint_slot - slots.start :]
+                still_open = _from_checkpoint(still_open, rest, span)
+
+        def hours(slots: Bools) -> float:
+            return past.hours + np.count_nonzero(slots) * clock.interval_hours
+
+        left = SeriesPast(
+            still_open,
+            self._length,
+            hours(observed[: span.checkpoint_slot]),
+            *self.seen(span.checkpoint_slot),
+            usual,
+        )
+        mixed = np.flatnonzero(partly)
+        return FilledSeries(kw, observed, hours(observed), mixed, read_kw[mixed]), left
+
+    def _long_readings(self) -> list[tuple[slice, float]]:
+        """The slots of each reading of over an hour, and its kWh within the clock."""
+        span, found = self._span, []
+        for row in self._long:
+            start, length = int(self._readings.seconds[row]), int(self._lengths[row])
+            inside = min(start + length, span.end_seconds) - max(start, span.start_seconds)
+            if inside > 0:
+                kwh = self._readings.kwh[row] * inside / length
+                found.append((span.clock.slots_between(start, start + length), kwh))
+        return found
+
+
+def _within(declared: Service, readings: Readings) -> tuple[Readings, Readings]:
+    """Those of a declared service, and the others. Readings that end near its date all count."""
+    if (declared.start, declared.end) == (ALWAYS, STILL) or not len(readings):
+        return readings, NO_READINGS
+    seconds = readings.seconds
+    early = (seconds < declared.start) & (seconds.min() < declared.start - DECLARED_SLACK)
+    late = (seconds >= declared.end) & (seconds.max() >= declared.end + DECLARED_SLACK)
+    return readings.where(~(early | late)), readings.where(early | late)
+
+
+def _from_checkpoint(readings: Readings, rest_kw: Floats, span: Span) -> Readings:
+    """The first reading straddles the checkpoint: keep only what has not settled of it."""
     clock = span.clock
-    readings, contradicting, counts = _current_readings(pieces, past, span)
-    lengths = reading_lengths(readings, past.length)
-    length = int(lengths[-1]) if len(lengths) else past.length
-    too_coarse = length > LONGEST_INTERVAL_SECONDS
-    measured = np.full(clock.size, np.nan) if too_coarse else to_power(readings, lengths, clock)
-    observed = ~np.isnan(measured)
-    filled, usual = fill_gaps(measured[None], clock, span.checkpoint, past.usual)
-
-    def hours(slots: Bools) -> float:
-        return past.settled_hours + np.count_nonzero(slots) * clock.interval_hours
-
-    first_open = np.searchsorted(readings.seconds, span.checkpoint_seconds - length, side="right")
-    left = SeriesPast(
-        readings.where(np.arange(first_open, len(readings))),
-        0 if too_coarse else length,
-        hours(observed[: span.checkpoint_slot]),
-        usual,
+    seconds, length = (
+        np.array([span.checkpoint_seconds]),
+        len(rest_kw) * clock.interval_minutes * 60,
     )
-    return CleanSeries(
-        filled[0], observed, hours(observed), too_coarse, contradicting, counts, left
-    )
+    rest = Readings(seconds, np.array([rest_kw.sum() * clock.interval_hours]), np.array([length]))
+    return joined([rest, readings.where(slice(1, None))])
 
 
-def _current_readings(
-    pieces: list[Readings], past: SeriesPast, span: Span
-) -> tuple[Readings, Readings, RowCounts]:
-    """The readings within the span, stored and new; and the new rows that contradict each other."""
-    new = joined(sorted(pieces, key=lambda piece: piece.seconds[0]))
-    inside = (new.seconds >= span.start_seconds) & (new.seconds < span.end_seconds)
-    new = new if inside.all() else new.where(inside)
-    readings, contradicting = distinct(new)
-    duplicate = len(new) - int(np.isfinite(readings.kwh).sum()) - len(contradicting)
-    changed = len(readings)
-    if len(past.open_readings):
-        readings, changed = corrected(past.open_readings, readings)
-    counts = RowCounts(contradicting=len(contradicting), duplicate=duplicate, changed=changed)
-    return readings, contradicting, counts
+def _spread_by(usual: Floats, whole: float) -> Floats:
+    """Values that add up to `whole`. Each departs from its usual one in proportion to its size."""
+    usual = np.nan_to_num(usual)
+    size = np.abs(usual) if usual.any() else np.ones(len(usual))
+    return usual + (whole - usual.sum()) * size / size.sum()

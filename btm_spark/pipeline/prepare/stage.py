@@ -6,16 +6,15 @@ from dataclasses import dataclass, field, replace
 import pandas as pd
 
 from btm_spark.config import Config
-from btm_spark.core.clock import Clock
-from btm_spark.core.span import Span, make_span
-from btm_spark.core.stray_dates import plausible_days
+from btm_spark.core.span import Span
 from btm_spark.core.sums import total
 from btm_spark.errors import EXAMPLES, InputError, Notice
 from btm_spark.methods import choose_method
 from btm_spark.pipeline.engine.parcels import Parcel, Parcels, Runner, Tag
 from btm_spark.pipeline.engine.progress import Stages
-from btm_spark.pipeline.prepare.clean import BLOCK_PLAN, ROW_COUNTS, SURVEY, Cleaner
+from btm_spark.pipeline.prepare.clean import BLOCK_PLAN, DAILY_REPORTS, ROW_COUNTS, SURVEY, Cleaner
 from btm_spark.pipeline.prepare.counts import RowCounts
+from btm_spark.pipeline.prepare.period import ScannedDays
 from btm_spark.pipeline.prepare.plan import WorkPlan
 from btm_spark.pipeline.prepare.resume import ROUTED_STATES, Checkpoint, StateRouter, opened_states
 from btm_spark.pipeline.prepare.scan import FRAGMENT, SCAN_COUNTS, UNLISTED, Packer, ScanCounts
@@ -50,15 +49,16 @@ _UNLISTED_METERS = Tag[UnlistedMeters]("unlisted meters")
 @dataclass(frozen=True)
 class Prepared:
     plan: WorkPlan
-    meters: pd.DataFrame  # the plan's, with the survey's columns and `declared_kind`
+    meters: pd.DataFrame  # the plan's, with the survey's columns
     span: Span
+    accepted: range  # the seconds at which a reading may start
     cleaned: Parcels  # tagged `BLOCK`, `STATE` and `REJECTED`
     tasks: int
     counts: RowCounts
     unlisted: UnlistedMeters
     region_states: States
+    notices: tuple[Notice, ...]  # of the period, and of the feeder heads
     feeder_losses: Mapping[str, FeederLosses] = field(default_factory=dict)
-    scada_notices: tuple[Notice, ...] = ()
 
 
 def prepare(
@@ -70,37 +70,59 @@ def prepare(
     checkpoint: Checkpoint | None = None,
 ) -> Prepared:
     with stages("Scan the readings"):
-        packed = runner.scan(Packer.of(plan, config.require_timezone())).keep()
+        packed = runner.scan(Packer.of(plan, config)).keep()
         scanned = total([ScanCounts(), *SCAN_COUNTS.collect(packed)])
         unlisted = _unlisted(packed) if scanned.unlisted else UnlistedMeters()
         _require_readings(scanned, unlisted.examples, names)
-        span = _span(scanned, config, names, checkpoint)
-        counts = _row_counts(scanned, span, checkpoint)
+        period = ScannedDays.of(scanned, config, names.readings, checkpoint)
+        counts = period.row_counts(scanned)
         _require_mostly_usable(counts, config, names)
 
     with stages("Clean each meter's series"):
-        work = max(scanned.rows, len(plan.meters) * max(span.clock.size, _LEAST_WORK_PER_METER))
+        work = max(scanned.rows, len(plan.meters) * max(period.clock.size, _LEAST_WORK_PER_METER))
         tasks = min(plan.blocks, max(_LEAST_TASKS, work // _READINGS_PER_TASK))
         plans = (BLOCK_PLAN.parcel(own, block) for block, own in plan.by_block())
         inputs = packed.tagged(FRAGMENT).union(runner.parcels(plans))
         if checkpoint:
             inputs = inputs.union(checkpoint.states.each(StateRouter.of(plan)))
-        cleaner = Cleaner(span, kinds_stick=span.continues and choose_method(config).finds_changes)
-        cleaned = inputs.by_key(cleaner, tasks).keep()
-        found = cleaned.tagged(SURVEY, ROW_COUNTS, ROUTED_STATES).collect()
+
+        def clean(cleaner: Cleaner) -> tuple[Parcels, list[Parcel]]:
+            cleaned = inputs.by_key(cleaner, tasks).keep()
+            return cleaned, cleaned.tagged(
+                SURVEY, ROW_COUNTS, DAILY_REPORTS, ROUTED_STATES
+            ).collect()
+
+        # Only cleaning shows which days the fleet has reported. Nearly always, that is all of them.
+        kinds_stick = period.continues and choose_method(config).finds_changes
+        hoped = Cleaner(period.span(), period.until, {}, kinds_stick)
+        cleaned, found = clean(hoped)
+        calendar = period.calendar(total(DAILY_REPORTS.values(found)))
+        cleaner = replace(
+            hoped, span=period.span(calendar), late_regions=period.late_regions(calendar)
+        )
+        if cleaner != hoped:
+            cleaned.release()
+            cleaned, found = clean(cleaner)
         packed.release()
 
-    survey = pd.concat(SURVEY.values(found)).sort_index()
-    meters = plan.meters.assign(declared_kind=plan.meters["kind"]).assign(**survey)
-    counts = total([counts, *ROW_COUNTS.values(found)])
-    first = 0 if span.continues else int(survey["first_slot"].min())
-    span = replace(span, reported=range(first, int(survey["end_slot"].max())))
-    if not span.reported:
+    meters = pd.concat(SURVEY.values(found)).sort_index()
+    span = _as_reported(cleaner.span, meters, names)
+    counts = total([counts, *ROW_COUNTS.values(found), period.rows_ahead(scanned, span)])
+    states = opened_states(found)
+    notices, accepted = period.notices(calendar, span), range(span.start_seconds, period.until)
+    return Prepared(plan, meters, span, accepted, cleaned, tasks, counts, unlisted, states, notices)
+
+
+def _as_reported(span: Span, meters: pd.DataFrame, names: InputNames) -> Span:
+    if not (meters["has_net"] | meters["has_generation"]).any():
         raise InputError(
             f"{names.readings}: no meter has readings at intervals of an hour or less. "
             "Export interval data (5 to 60 minutes), not daily or monthly totals."
         )
-    return Prepared(plan, meters, span, cleaned, tasks, counts, unlisted, opened_states(found))
+    slots = span.clock.slots_between(
+        int(meters["first_reading"].min()), int(meters["last_reading"].max())
+    )
+    return replace(span, reported=range(0 if span.continues else slots.start, max(slots.stop, 1)))
 
 
 def _unlisted(packed: Parcels) -> UnlistedMeters:
@@ -124,30 +146,6 @@ def _require_readings(scanned: ScanCounts, unlisted: tuple[str, ...], names: Inp
             f"{names.readings}: no row has a meter_id, a timestamp, a kwh value and the channel "
             "'net' or 'generation'. Check those columns."
         )
-
-
-def _span(
-    scanned: ScanCounts, config: Config, names: InputNames, checkpoint: Checkpoint | None
-) -> Span:
-    first, end = plausible_days(scanned.by_day, checkpoint.end_day - 1 if checkpoint else None)
-    if checkpoint:
-        first, end = checkpoint.day, max(end, checkpoint.end_day)
-    clock = Clock(first, end - first, config.interval_minutes, config.require_timezone())
-    continues = bool(checkpoint and checkpoint.has_settled_days)
-    return make_span(clock, config.look_back_days, continues, names.readings)
-
-
-def _row_counts(scanned: ScanCounts, span: Span, checkpoint: Checkpoint | None) -> RowCounts:
-    before = sum(rows for day, rows in scanned.by_day.items() if day < span.clock.first_day)
-    after = sum(rows for day, rows in scanned.by_day.items() if day >= span.clock.end_day)
-    return RowCounts(
-        rows=scanned.rows,
-        no_value=scanned.no_value,
-        unusable=scanned.unusable,
-        unlisted=scanned.unlisted,
-        late=before if checkpoint else 0,
-        stray=after + (0 if checkpoint else before),
-    )
 
 
 def _require_mostly_usable(counts: RowCounts, config: Config, names: InputNames) -> None:

@@ -1,4 +1,6 @@
-"""What each meter's readings say of it: its kind, its time in service and its faults."""
+"""What each meter's readings say of it: its kind and its faults."""
+
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -7,61 +9,44 @@ from numpy.typing import NDArray
 from btm_spark.core.arrays import Bools, Floats
 from btm_spark.core.checks import check_meter
 from btm_spark.core.clock import Clock
-from btm_spark.core.span import Span
-from btm_spark.pipeline.prepare.block import Channel
-from btm_spark.pipeline.prepare.plan import STILL
-
-# The survey's columns that later stages need beside the plan's.
-RESOLVED = ["kind", "usable", "first_day", "end_day"]
-
-# A series with fewer hours of readings than this says too little to estimate from or to learn from.
-LEAST_HOURS = 48
+from btm_spark.core.service import STILL
+from btm_spark.pipeline.prepare.series import MeasuredSeries
 
 _DAYLIGHT_HOURS = (8, 17)
 # Export must recur, and exceed rounding, so that one bad reading does not make a meter solar.
 _EXPORT_DAYS = 3
 _EXPORT_SHARE_OF_MEAN = 0.02
 
+Measured = Mapping[int, MeasuredSeries]  # by the row of each meter that has the channel
+
 
 def survey_meters(
-    meters: pd.DataFrame, net: Channel, generation: Channel, span: Span, kinds_stick: bool
+    meters: pd.DataFrame, net: Measured, generation: Measured, clock: Clock, kinds_stick: bool
 ) -> pd.DataFrame:
-    """A row for each of a block's meters, small enough for the driver."""
-    clock = span.clock
-    rows = []
-    for meter in range(len(meters)):
-        series = [each.measured(meter) if each.hours[meter] else None for each in (net, generation)]
-        exports, export_kwh = (False, 0.0) if series[0] is None else _exports(series[0], clock)
-        warnings = ",".join(check_meter(series[0], series[1], clock))
-        rows.append((exports, export_kwh, warnings, *_reported(meter, net, generation)))
-    survey = pd.DataFrame(
-        rows, meters.index, ["exports", "export_kwh", "warnings", "first_slot", "end_slot"]
-    )
-    kind = _kinds(meters, generation.hours > 0, survey["exports"].to_numpy(), kinds_stick)
-    # A meter that joins or leaves in an update counts from its first reading, or up to its last.
-    joining = meters["first_day"] >= clock.first_day
-    leaving = meters["end_day"].between(clock.first_day, STILL, inclusive="neither")
-    first_seen = clock.first_day + survey["first_slot"] // clock.slots_per_day
-    end_seen = clock.first_day - (-survey["end_slot"] // clock.slots_per_day)
-    return survey.assign(
-        kind=kind,
-        usable=np.where(kind == "metered_pv", generation.hours, net.hours) >= LEAST_HOURS,
-        has_net=net.hours > 0,
-        has_generation=generation.hours > 0,
-        first_day=meters["first_day"].mask(joining, first_seen),
-        end_day=meters["end_day"].mask(leaving, end_seen),
-    )
+    """A row for each of a block's meters, small enough for the driver. Days of zeros are dropped."""
+    rows = range(len(meters))
+    exports = [_exports(net[row].kw, clock) if row in net else (False, 0.0) for row in rows]
+    survey = pd.DataFrame(exports, columns=["exports", "export_kwh"])
+    starts = [generation[row].seen(clock.size)[0] if row in generation else STILL for row in rows]
+    survey["first_generation"] = np.array(starts, dtype=np.int64)
+    has_generation = survey["first_generation"].to_numpy() < STILL
+    survey["kind"] = _kinds(meters, has_generation, survey["exports"].to_numpy(), kinds_stick)
 
-
-def _reported(meter: int, *channels: Channel) -> tuple[int, int]:
-    """The first slot with a reading and the slot after the last; (all slots, 0) if there is none."""
-    seen = np.zeros(channels[0].kw.shape[1], dtype=bool)
-    for channel in channels:
-        if channel.rows[meter] >= 0:
-            seen |= channel.observed[channel.rows[meter]]
-    if not seen.any():
-        return len(seen), 0
-    return int(seen.argmax()), len(seen) - int(seen[::-1].argmax())
+    has_pv = ((survey["kind"] != "no_pv") & ~meters["is_head"]).tolist()
+    survey["reads_zero"] = [
+        row in net and has_pv[row] and net[row].drop_zero_days() for row in rows
+    ]
+    own = [[each[row] for each in (net, generation) if row in each] for row in rows]
+    survey["too_coarse"] = [any(series.too_coarse for series in both) for both in own]
+    survey["long_readings"] = [any(series.has_long_readings for series in both) for both in own]
+    survey["off_grid"] = [any(series.off_grid for series in both) for both in own]
+    survey["contradicts"] = [any(len(series.contradicting) for series in both) for both in own]
+    survey["outside_service"] = [
+        any(len(series.outside_service) for series in both) for both in own
+    ]
+    kw = [[each[row].kw if row in each else None for each in (net, generation)] for row in rows]
+    survey["warnings"] = [",".join(check_meter(first, second, clock)) for first, second in kw]
+    return survey
 
 
 def _exports(net: Floats, clock: Clock) -> tuple[bool, float]:

@@ -26,6 +26,7 @@ def describe(
         spark_version,
         run_id=uuid4().hex,
         updates=0,
+        revisions=0,
         written_at=datetime.now(UTC).isoformat(timespec="seconds"),
         period={
             "start": _instant(span.start_seconds + span.reported.start * step),
@@ -34,6 +35,7 @@ def describe(
             "checkpoint_day": span.checkpoint_day,
             "end_day": span.clock.end_day,
             "has_settled_days": span.saves_states,
+            "shift_seconds": span.clock.shift_seconds,
         },
         tables=table_names(output.config.trace),
         settings=output.config.model_dump(mode="json", exclude_none=True),

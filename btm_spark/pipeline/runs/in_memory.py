@@ -106,4 +106,4 @@ def _heads(scada: pd.DataFrame, config: Config) -> Heads:
 def _continued(result: PandasResult) -> PreviousRun:
     library = StoredLibrary.of(result.library, "library")
     states = result._output.tables.table("state").parcels
-    return PreviousRun.of(result.record, result.meters, library, states)
+    return PreviousRun.of(result.record, result.meters, library, states, lambda: result.groups)

@@ -22,6 +22,7 @@ from btm_spark.pipeline.output.folder import Folder
 from btm_spark.pipeline.prepare.notices import input_notices
 from btm_spark.pipeline.runs.inputs import Inputs
 from btm_spark.pipeline.runs.result import Result, store
+from btm_spark.pipeline.runs.revision import Revision, revise
 from btm_spark.pipeline.runs.run import Run, load_run
 from btm_spark.pipeline.runs.scada_input import read_heads
 from btm_spark.pipeline.tables.record import recorded
@@ -67,7 +68,12 @@ def run_to(
 
 
 def update_in(
-    spark: SparkSession, output: str | Path, config: ConfigSource, read: Reader, stages: Stages
+    spark: SparkSession,
+    output: str | Path,
+    config: ConfigSource,
+    read: Reader,
+    stages: Stages,
+    revising: bool = False,
 ) -> Run:
     if str(output).startswith(TABLE_PREFIX):
         raise InputError(
@@ -83,15 +89,25 @@ def update_in(
             inputs = read(settings, cache)
             with stages("Open the stored run"):
                 previous = _previous(run, folder, cache)
-            job = replace(_job(inputs, settings, cache, stages), previous=previous)
-            prepared = job.prepare(previous.listed if inputs.meters is None else inputs.meters)
-            if not prepared.counts.changed and previous.lists_the_same(prepared.plan.meters):
+            revision = Revision(None, previous, 0, [])
+            if revising and previous.checkpoint.has_settled_days:
+                with stages("Revise the settled days"):
+                    revision = revise(run, previous, inputs.runner(cache), cache)
+            job = replace(_job(inputs, settings, cache, stages), previous=revision.previous)
+            prepared = revision.counted_in(job.prepare(inputs.meters))
+            has_changed = prepared.counts.changed or revision.estimates is not None
+            if not has_changed and previous.lists_the_same(prepared.plan.meters):
                 nothing = Notice(
                     "nothing_new", "No reading or meter is new, so nothing was written."
                 )
                 run.record["warnings"] = recorded([nothing, *input_notices(prepared)])
                 return run
-            store(Result(job.estimate(prepared), inputs, cache, stages), folder, run)
+            store(
+                Result(job.estimate(prepared), inputs, cache, stages),
+                folder,
+                run,
+                revision.estimates,
+            )
         return load_run(spark, output)
 
 
@@ -106,7 +122,9 @@ def _job(inputs: Inputs, config: Config, cache: FrameCache, stages: Stages) -> J
 def _previous(run: Run, folder: Folder, cache: FrameCache) -> PreviousRun:
     library = StoredLibrary.of(to_pandas(run.library), f"{folder.name}/library")
     states = batches_of(folder.read("state"), cache)
-    return PreviousRun.of(run.record, to_pandas(run.meters), library, states)
+    return PreviousRun.of(
+        run.record, to_pandas(run.meters), library, states, lambda: to_pandas(run.groups)
+    )
 
 
 @contextmanager

@@ -10,7 +10,7 @@ from btm_spark.pipeline.prepare.stage import Prepared
 
 
 def passed_over(readings: DataFrame, prepared: Prepared, name: str) -> DataFrame | None:
-    counts, span = prepared.counts, prepared.span
+    counts, accepted = prepared.counts, prepared.accepted
     if not counts.passed_over:
         return None
     seconds, code = F.unix_seconds("timestamp"), channel_code()
@@ -19,8 +19,8 @@ def passed_over(readings: DataFrame, prepared: Prepared, name: str) -> DataFrame
         .when(F.col("meter_id").isNull(), NO_METER)
         .when(seconds.isNull(), NO_TIME)
         .when(code == ChannelCode.UNUSABLE.value, UNKNOWN_CHANNEL)
-        .when(seconds < span.start_seconds, counts.too_early)
-        .when(seconds >= span.end_seconds, STRAY)
+        .when(seconds < accepted.start, counts.too_early)
+        .when(seconds >= accepted.stop, STRAY)
     )
     instant = F.to_json(F.array("timestamp"), {"timeZone": "UTC"})
     fields = [

@@ -10,10 +10,8 @@ from btm_spark.pipeline.prepare.stage import Prepared
 def passed_over(readings: pd.DataFrame, prepared: Prepared) -> pd.DataFrame:
     if not prepared.counts.passed_over:
         readings = readings.head(0)
-    span, times = prepared.span, readings["timestamp"]
-    start, end = (
-        pd.Timestamp(s, unit="s", tz="UTC") for s in (span.start_seconds, span.end_seconds)
-    )
+    accepted, times = prepared.accepted, readings["timestamp"]
+    start, end = (pd.Timestamp(s, unit="s", tz="UTC") for s in (accepted.start, accepted.stop))
     faults = [
         (readings["meter_id"].isna(), NO_METER),
         (times.isna(), NO_TIME),

@@ -66,7 +66,7 @@ class Result(Run):
             return table
         inputs, prepared = self._inputs, self._job_output.prepared
         parts = [
-            table if prepared.counts.contradicting else table.limit(0),
+            table if prepared.counts.rejected > prepared.counts.passed_over else table.limit(0),
             passed_over(inputs.readings, prepared, inputs.names.readings),
             inputs.ingested.rejected if inputs.ingested else None,
         ]
@@ -74,8 +74,13 @@ class Result(Run):
         return rows.fillna(inputs.names.readings, ["file"])
 
 
-def store(result: Result, folder: Folder, previous: Run | None = None) -> None:
-    """Write to a held folder; for an update, on top of the `previous` run that is there."""
+def store(
+    result: Result, folder: Folder, previous: Run | None = None, revised: DataFrame | None = None
+) -> None:
+    """Write to a held folder; for an update, on top of the `previous` run that is there.
+
+    `revised` takes the place of its settled `estimates`.
+    """
     job_output = result._job_output
     span = job_output.prepared.span
     tables: dict[str, DataFrame | LazyTable] = {}
@@ -89,10 +94,18 @@ def store(result: Result, folder: Folder, previous: Run | None = None) -> None:
     if previous:
         result.record["run_id"] = previous.record["run_id"]
         result.record["updates"] = previous.record["updates"] + 1
+        result.record["revisions"] = previous.record.get("revisions", 0)
         result.record["period"]["start"] = previous.record["period"]["start"]
     if previous and span.continues:
         settled = previous.events.where(f"unix_seconds(detected_at) <= {span.start_seconds}")
         tables["events"] = settled.unionByName(result.events).repartition(1)
+    extended = [*GROWING, "rejected"] if previous else []
+    if revised is not None:
+        tables["estimates"] = revised.unionByName(
+            as_frame(job_output.tables.table("estimates", "settled"))
+        )
+        extended.remove("estimates")
+        result.record["revisions"] += 1
     with result._stages("Write the tables"):
         staging = folder.stage(tables)
-    folder.commit(staging, result.record, extended=(*GROWING, "rejected") if previous else ())
+    folder.commit(staging, result.record, tuple(extended))

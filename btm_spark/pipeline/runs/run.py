@@ -66,4 +66,4 @@ def load_run(spark: SparkSession, location: str | Path) -> Run:
         raise InputError(
             f"{location}: no complete run is stored here. Give the --output of a finished run."
         )
-    return Run(spark, record, store.read)
+    return Run(spark, record, lambda name: store.read(name, from_arrow_schema(SCHEMAS[name])))

@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from math import gcd
 from zlib import crc32
 
 import numpy as np
@@ -15,11 +16,13 @@ from btm_spark.core.clock import DAY_SECONDS, Clock, standard_offset_seconds
 from btm_spark.core.intervals import LONGEST_INTERVAL_SECONDS
 from btm_spark.core.readings import Readings, distinct, joined
 from btm_spark.core.resample import to_power
+from btm_spark.core.service import ALWAYS, STILL
 from btm_spark.core.stray_dates import plausible_days
 from btm_spark.core.sums import total
 from btm_spark.errors import InputError, Notice
 from btm_spark.pipeline.engine.parcels import Parcel, Parcels, Runner, Scan, Tag
 from btm_spark.pipeline.engine.scan_rows import ChannelCode
+from btm_spark.pipeline.prepare.plan import HISTORY
 
 HEAD_PREFIX = "feeder-head:"
 
@@ -88,7 +91,7 @@ class WithHeads:
 def with_head_meters(
     meters: pd.DataFrame, feeder_ids: Collection[str], config: Config
 ) -> pd.DataFrame:
-    """Canonical meters, and for each of those feeders a `net_pv` meter in no smaller group."""
+    """A plan's meters, and for each of those feeders a `net_pv` meter in no smaller group."""
     names = [HEAD_PREFIX + feeder for feeder in feeder_ids]
     meters = meters[~meters["meter_id"].isin(names)]
     sizes = meters.groupby(["feeder_id", "region"]).size().sort_values(kind="stable")
@@ -103,8 +106,10 @@ def with_head_meters(
         "kind": "net_pv",
         "region": [regions.get(feeder, only) for feeder in feeder_ids],
         "pv_capacity_kw": np.nan,
+        "declared_start": ALWAYS,
+        "declared_end": STILL,
     }
-    return pd.concat([meters, pd.DataFrame(heads)], ignore_index=True)
+    return pd.concat([meters, pd.DataFrame(HISTORY | heads | {"is_head": True})], ignore_index=True)
 
 
 def _by_feeder(batches: Iterable[pa.RecordBatch]) -> Iterator[Parcel]:
@@ -155,6 +160,8 @@ def _energy(samples: Readings, config: Config) -> Readings:
     before = (share_before * spacing).astype(np.int64)
     lengths = before[:-1] + (spacing - before)[1:]
     held = Readings(samples.seconds - before[:-1], samples.kwh * lengths / 3600)
-    clock = Clock(first - 1, end - first + 1, config.interval_minutes, zone)
+    # In a half-hour zone the run's intervals may yet follow UTC's hours, and this step fits both.
+    minutes = gcd(config.interval_minutes, standard_offset_seconds(zone) // 60)
+    clock = Clock(first - 1, end - first + 1, minutes, zone)
     kw = to_power(held, lengths, clock)
     return Readings(clock.epoch_seconds, kw * clock.interval_hours).where(~np.isnan(kw))

@@ -19,7 +19,7 @@ from btm_spark.core.sums import total
 from btm_spark.errors import Notice, notices_about
 from btm_spark.pipeline.engine.parcels import Parcel, Tag
 from btm_spark.pipeline.engine.totals import Part, add_up
-from btm_spark.pipeline.prepare.block import BLOCK, each_meter
+from btm_spark.pipeline.prepare.block import BLOCK, Channel, each_meter
 from btm_spark.pipeline.prepare.stage import Prepared
 from btm_spark.pipeline.scada.heads import HEAD_PREFIX, Heads
 from btm_spark.pipeline.scada.losses import ExaminedFeeder, HeadFlow, examine, with_borrowed
@@ -79,9 +79,9 @@ def balance_heads(
     kept = stored if prepared.span.continues else {}
     prepared, feeders = _balance(prepared, head_feeders(heads, stored), config, kept)
     meters = prepared.meters
-    metered = set(meters.loc[~meters["meter_id"].str.startswith(HEAD_PREFIX), "feeder_id"])
+    metered = set(meters.loc[~meters["is_head"], "feeder_id"])
     notices = (*(heads.notices if heads else []), *_notices(feeders, metered, heads, config))
-    return replace(prepared, feeder_losses=feeders, scada_notices=notices)
+    return replace(prepared, feeder_losses=feeders, notices=notices + prepared.notices)
 
 
 def _balance(
@@ -89,7 +89,7 @@ def _balance(
 ) -> tuple[Prepared, dict[str, FeederLosses]]:
     meters, clock = prepared.meters, prepared.span.clock
     blocks = prepared.cleaned.tagged(BLOCK)
-    is_head = meters["meter_id"].isin([HEAD_PREFIX + feeder for feeder in feeder_ids])
+    is_head = meters["is_head"]
     homes = meters[is_head].set_index("feeder_id")["block"][feeder_ids].tolist()
     flows = add_up(
         blocks.each(partial(_parts, {name: n for n, name in enumerate(feeder_ids)}, clock)),
@@ -144,7 +144,12 @@ def _rewrite(
     feeders: Mapping[str, FeederLosses], clock: Clock, parcels: list[Parcel]
 ) -> Iterator[Parcel]:
     block = BLOCK.value(*parcels)
-    net = replace(block.net, kw=block.net.kw.copy(), observed=block.net.observed.copy())
+    partly_read = {
+        row: both
+        for row, both in block.net.partly_read.items()
+        if not block.meters["is_head"].iloc[row]
+    }
+    net = Channel(block.net.rows, block.net.kw.copy(), block.net.observed.copy(), partly_read)
     rows = dict(zip(block.meters["meter_id"], net.rows, strict=True))
     for flow in _FLOW.values(parcels):
         row = rows[HEAD_PREFIX + flow.feeder_id]

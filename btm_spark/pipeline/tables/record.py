@@ -4,7 +4,7 @@ import json
 import platform
 from dataclasses import dataclass
 from importlib.metadata import version
-from typing import Any, Literal, TypedDict, Unpack
+from typing import Any, Literal, NotRequired, TypedDict, Unpack
 
 from btm_spark.core.losses import Losses
 from btm_spark.errors import InputError, Notice
@@ -37,6 +37,7 @@ class RecordedPeriod(TypedDict):
     checkpoint_day: int
     end_day: int
     has_settled_days: bool
+    shift_seconds: NotRequired[int]  # of the clock; format 1 has none
 
 
 class RecordedWarning(TypedDict):
@@ -52,6 +53,7 @@ class Record(TypedDict, total=False):
     format_version: int
     run_id: str
     updates: int
+    revisions: int  # of settled days
     written_at: str
     period: RecordedPeriod
     tables: list[str]

@@ -17,7 +17,7 @@ from btm_spark.pipeline.tables.columns import (
     schema_of,
 )
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,9 @@ class EstimateRows:
     hidden_pv_low_kw: Real
     hidden_pv_high_kw: Real
     coverage: Real
+    filled_kw: Real
+    battery_kw: Real
+    unrecorded_export_kw: Real
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,9 @@ class GroupRow:
     peak_native_at: Instant
     fit_residual_percent: Real
     coverage: Real
+    pv_coverage: Real
+    filled_kwh: Real
+    unrecorded_export_kwh: Real
 
 
 @dataclass(frozen=True)
@@ -130,6 +136,18 @@ class MeterRows:
     joined: Date
     left: Date
     section: Count
+    service_start: Instant
+    service_end: Instant
+    start_reason: Text
+    end_reason: Text
+    replaces: Text
+    home_id: Text
+    declared_start: Instant
+    declared_end: Instant
+    moved_at: Instant
+    former_transformer_id: Text
+    former_lateral_id: Text
+    former_feeder_id: Text
 
 
 @dataclass(frozen=True)

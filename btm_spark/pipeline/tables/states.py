@@ -16,11 +16,11 @@ from btm_spark.pipeline.tables.columns import batch_of_rows
 from btm_spark.pipeline.tables.schemas import STATE, StateRow
 
 # The scopes beside the groups' levels.
-READINGS, SECTION, REGION = "readings", "section", "region"
+READINGS, METERED, SECTION, REGION = "readings", "metered", "section", "region"
 
 
 class Owner(NamedTuple):
-    """Whose state it is: a meter's readings, a section, a region, or a group at its level."""
+    """Whose state it is: a meter's readings or metered PV, a section, a region or a group."""
 
     scope: str
     id: str

@@ -1,26 +1,30 @@
 """What an update knows of the run that it continues, and how the meters table carries over."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import datetime
 
 import numpy as np
 import pandas as pd
 
 from btm_spark.pipeline.engine.parcels import Parcels
 from btm_spark.pipeline.library.stored import StoredLibrary
-from btm_spark.pipeline.prepare.plan import STILL
+from btm_spark.pipeline.prepare.plan import FORMER_ID_COLUMN, HISTORY, ID_COLUMN, NOT_LEFT
 from btm_spark.pipeline.prepare.resume import Checkpoint
 from btm_spark.pipeline.tables.record import FeederLosses, Record, feeder_losses_in
 from btm_spark.pipeline.update.meters_table import planned_meters
+from btm_spark.pipeline.update.migrate import current_states
 
-LISTED = [
-    "meter_id",
-    "transformer_id",
-    "lateral_id",
-    "feeder_id",
+# What the user's table says of a meter.
+_LISTED = [
+    *ID_COLUMN.values(),
     "kind",
     "region",
     "pv_capacity_kw",
+    "declared_start",
+    "declared_end",
 ]
+_LEVELS = ("transformer", "lateral", "feeder")
 
 
 @dataclass(frozen=True)
@@ -28,39 +32,72 @@ class PreviousRun:
     meters: pd.DataFrame  # as `planned_meters` gives them
     library: StoredLibrary
     checkpoint: Checkpoint
+    open_seconds: int  # where its open days begin
+    end_seconds: int
     feeder_losses: dict[str, FeederLosses]
 
     @classmethod
     def of(
-        cls, record: Record, meters: pd.DataFrame, library: StoredLibrary, states: Parcels
+        cls,
+        record: Record,
+        meters: pd.DataFrame,
+        library: StoredLibrary,
+        states: Parcels,
+        groups: Callable[[], pd.DataFrame],
     ) -> "PreviousRun":
+        """`groups` reads that table, which only a migration needs."""
         period = record["period"]
         checkpoint = Checkpoint(
-            states, period["checkpoint_day"], period["end_day"], period["has_settled_days"]
+            current_states(states, record, groups),
+            period["checkpoint_day"],
+            period["end_day"],
+            period["has_settled_days"],
+            run_start_seconds=_seconds(period["start"]),
+            shift_seconds=period.get("shift_seconds", 0),
         )
-        return cls(planned_meters(meters), library, checkpoint, feeder_losses_in(record))
+        edges = _seconds(period["settled_until"]), _seconds(period["end"])
+        return cls(planned_meters(meters), library, checkpoint, *edges, feeder_losses_in(record))
 
     @property
     def listed(self) -> pd.DataFrame:
-        """The meters table that the run was last given."""
-        return self.meters.loc[self.meters["end_day"] == STILL, LISTED]
+        """The meters table that the run was last given, as `with_history` gives it."""
+        return self.meters.loc[self.meters["left"] == NOT_LEFT, _LISTED].assign(**HISTORY)
 
     def lists_the_same(self, planned: pd.DataFrame) -> bool:
         old, new = (
-            table.loc[table["end_day"] == STILL, LISTED].sort_values("meter_id", ignore_index=True)
+            table.loc[table["left"] == NOT_LEFT, _LISTED].sort_values("meter_id").astype(str)
             for table in (self.meters, planned)
         )
-        return bool(old.equals(new))
+        return old.to_numpy().tolist() == new.to_numpy().tolist()
 
     def carry_over(self, meters: pd.DataFrame) -> pd.DataFrame:
         """Today's meters, and those that have left: their past still belongs to their groups."""
         known = self.meters.set_index("meter_id")
-        serving = known[known["end_day"] == STILL]
-        current = meters.assign(
-            first_day=meters["meter_id"].map(serving["first_day"]).fillna(self.checkpoint.day),
-            end_day=STILL,
-            known_kind=meters["meter_id"].map(known["known_kind"]).fillna(""),
-        ).astype({"first_day": "int64"})
+        is_known = meters["meter_id"].isin(known.index)
+        new = meters[~is_known].assign(joined=self.checkpoint.day)
+        same = meters[is_known].reset_index(drop=True)
+        before = known.loc[same["meter_id"]].reset_index()
+        lasting = [name for name in HISTORY if name not in ("left", "is_head")]
+        same = self._with_moves(same.assign(**before[lasting]), before)
         gone = self.meters[~self.meters["meter_id"].isin(meters["meter_id"])]
-        gone = gone.assign(end_day=np.minimum(gone["end_day"], self.checkpoint.end_day))
-        return pd.concat([current, gone.filter(current.columns)], ignore_index=True)
+        gone = gone.assign(left=np.minimum(gone["left"], self.checkpoint.end_day))
+        parts = [part[meters.columns] for part in (same, new, gone) if len(part)]
+        return pd.concat(parts, ignore_index=True)
+
+    def _with_moves(self, meters: pd.DataFrame, before: pd.DataFrame) -> pd.DataFrame:
+        """A meter in other groups than before is in them from where the stored run ends."""
+        columns = [ID_COLUMN[level] for level in _LEVELS]
+        moved = (meters[columns] != before[columns]).any(axis=1)
+        # One that moves again within the open days stays until now in the groups that it first left.
+        settled = meters["moved_at"] <= self.open_seconds
+        former = {
+            FORMER_ID_COLUMN[level]: meters[FORMER_ID_COLUMN[level]].mask(
+                moved & settled, before[ID_COLUMN[level]]
+            )
+            for level in _LEVELS
+        }
+        return meters.assign(**former, moved_at=meters["moved_at"].mask(moved, self.end_seconds))
+
+
+def _seconds(instant: str) -> int:
+    return int(datetime.fromisoformat(instant).timestamp())

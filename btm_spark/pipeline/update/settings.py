@@ -4,7 +4,7 @@ from btm_spark.config import Config
 from btm_spark.errors import InputError
 
 # The settings that an update may change. The others shaped the stored state.
-_OF_THE_INPUT = {"readings", "meters", "physical", "scada", "scratch_schema"}
+_OF_THE_INPUT = {"readings", "meters", "physical", "scada", "scratch_schema", "wait_days"}
 
 
 def continued_settings(stored: Config, given: Config, name: str) -> Config:

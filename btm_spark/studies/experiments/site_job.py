@@ -16,12 +16,14 @@ from btm_spark.core.span import Span
 from btm_spark.methods import Method, choose_method
 from btm_spark.methods.records import Exemplars, Sky
 from btm_spark.pipeline.engine.memory import MemoryParcels
-from btm_spark.pipeline.estimate.blocks import BlockEstimator
+from btm_spark.pipeline.estimate.blocks import estimate_block
+from btm_spark.pipeline.estimate.grouping import block_groups
 from btm_spark.pipeline.estimate.groups import GroupFinisher
 from btm_spark.pipeline.estimate.series import SlotValues
 from btm_spark.pipeline.library.stage import Learner
 from btm_spark.pipeline.prepare.block import BLOCK, Block, Channel
 from btm_spark.pipeline.prepare.plan import ID_COLUMN
+from btm_spark.pipeline.prepare.series import FilledSeries
 from btm_spark.pipeline.tables.states import Owner
 from btm_spark.studies.evaluation.scoring import Grid, Truth, add_truths, score
 from btm_spark.studies.experiments.sites import Site
@@ -106,6 +108,8 @@ class SiteJob:
             pv_capacity_kw=tested["pv_capacity_kw"] * scales,
             section=tested.groupby(["lateral_id", "transformer_id"]).ngroup(),
             lateral_whole=True,
+            home_id=tested["meter_id"],
+            start=tested["home_start"],
         )
         return Homes(tested, measured, truths)
 
@@ -114,11 +118,14 @@ class SiteJob:
     ) -> Iterator[EstimateAndTruth]:
         """Every group that has hidden PV, at the method's levels."""
         where = (method, {self.site.region: library}, self._unsaved)
-        estimator = BlockEstimator(self._block(homes.meters, homes.measured), *where)
-        estimator.estimate_sections()
+        block = self._block(homes.meters, homes.measured)
+        estimate, clock = estimate_block(block, *where), self.span.clock
+        groups = (
+            g for level in method.config.levels for g in block_groups(block, estimate, level, clock)
+        )
         members = self._members(homes, method.config.levels)
         unknown = Truth(np.full(self.span.clock.size, np.nan))
-        for group in estimator.groups():
+        for group in groups:
             key = group.key
             if key in members and (not self.site.held_out or key in self.site.stands_for):
                 done = GroupFinisher(*where)(group)
@@ -195,10 +202,12 @@ class SiteJob:
 
 
 def _channel(series: list[Floats | None], clock: Clock) -> Channel:
-    having = {
-        row: (fill_gaps(kw[None], clock, 0)[0][0], seen, seen.sum() * clock.interval_hours)
-        for row, kw in enumerate(series)
-        if kw is not None
-        for seen in [~np.isnan(kw)]
-    }
+    def filled(kw: Floats) -> FilledSeries:
+        seen = ~np.isnan(kw)
+        hours = seen.sum() * clock.interval_hours
+        return FilledSeries(
+            fill_gaps(kw[None], clock, 0)[0][0], seen, hours, np.zeros(0, int), kw[:0]
+        )
+
+    having = {row: filled(kw) for row, kw in enumerate(series) if kw is not None}
     return Channel.stacked(having, len(series), clock)

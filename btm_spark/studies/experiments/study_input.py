@@ -74,7 +74,7 @@ class StudyInput:
         scanned = None
         if truth:
             with job.stages("Scan the truth"):
-                scanned = _scan_truth(truth, prepared, truth_name)
+                scanned = _scan_truth(truth, prepared, config, truth_name)
         return cls(config, prepared, job.names, job.stages, job.weather, scanned)
 
     @property
@@ -171,9 +171,9 @@ class StudyInput:
         )
 
 
-def _scan_truth(truth: Runner, prepared: Prepared, name: str) -> _ScannedTruth:
+def _scan_truth(truth: Runner, prepared: Prepared, config: Config, name: str) -> _ScannedTruth:
     meters = prepared.plan.meters
-    packer = Packer.of(prepared.plan, prepared.span.clock.timezone)
+    packer = Packer.of(prepared.plan, config)
     fragments = truth.scan(packer).tagged(FRAGMENT).keep()
     listed = fragments.each(
         lambda parcel: [_SERIES_NUMBERS.parcel(FRAGMENT.value(parcel).series.tolist())]

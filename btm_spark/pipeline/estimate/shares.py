@@ -1,0 +1,50 @@
+"""What a meter's own readings add to its groups."""
+
+from collections import Counter
+
+import numpy as np
+
+from btm_spark.core.clock import DAY_SECONDS
+from btm_spark.core.service import (
+    ALWAYS,
+    FIRST_READING,
+    LATE_FEED,
+    LOST_DAYS,
+    OVERDUE_DAYS,
+    SILENT,
+)
+from btm_spark.core.span import Span
+from btm_spark.pipeline.estimate.sums import MeterSums, MeterTally
+from btm_spark.pipeline.prepare.block import BlockMeter, Channel
+
+
+def measured_share(meter: BlockMeter, net: Channel, span: Span) -> MeterSums:
+    """Over the whole clock, whatever the meter's service."""
+    place = net.rows[meter.row]
+    share = MeterSums(serving=1.0, tally=_tally(meter, place >= 0, span))
+    if place >= 0:
+        share.net, share.reporting = net.kw[place], net.observed[place]
+        filling = net.filling(meter.row)
+        share.filling = filling if filling.any() else None
+    if meter.row in net.partly_read:
+        share.partly_read = np.zeros(span.clock.size)
+        share.partly_read[net.partly_read[meter.row][0]] = 1
+    return share
+
+
+def _tally(meter: BlockMeter, has_net: bool, span: Span) -> MeterTally:
+    tally, serving = MeterTally(), meter.start <= span.last_second < meter.end
+    if serving:
+        tally.kinds, tally.silent = Counter([meter.kind]), int(not has_net)
+    if meter.end_reason == SILENT:
+        tally.lacking[f"silent for over {LOST_DAYS} days, and left out since its last reading"] = 1
+    elif serving and not has_net:
+        tally.lacking["no net readings"] = 1
+    elif serving and ALWAYS < meter.last_reading < span.end_seconds - OVERDUE_DAYS * DAY_SECONDS:
+        tally.lacking[f"silent for over {OVERDUE_DAYS} days, and filled since"] = 1
+    elif meter.start_reason == LATE_FEED:
+        tally.lacking["its readings begin late, as the whole region's do"] = 1
+    if meter.start_reason == FIRST_READING:
+        start = span.run_start_seconds
+        tally.new, tally.unconfirmed = 1, (meter.start - start) / (span.end_seconds - start)
+    return tally

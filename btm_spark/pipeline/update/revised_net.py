@@ -1,0 +1,114 @@
+"""Readings of settled days, summed into the smallest groups that a run has stored.
+
+A run keeps no meter's settled readings. So a correction needs those of the meter's neighbours too:
+the group's new sum then shows what has changed.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from btm_spark.config import Config
+from btm_spark.core.clock import Clock
+from btm_spark.core.service import ALWAYS, Service
+from btm_spark.core.span import Span
+from btm_spark.pipeline.engine.parcels import LazyTable, Parcel, Runner, Tag
+from btm_spark.pipeline.engine.scan_rows import ChannelCode
+from btm_spark.pipeline.prepare.plan import BLOCK_METERS, FORMER_ID_COLUMN, ID_COLUMN, WorkPlan
+from btm_spark.pipeline.prepare.scan import FRAGMENT, Packer, series_number, unpack
+from btm_spark.pipeline.prepare.series import MeasuredSeries
+from btm_spark.pipeline.prepare.series_past import SeriesPast
+from btm_spark.pipeline.tables.columns import (
+    Count,
+    Instant,
+    Real,
+    Text,
+    batch_of_columns,
+    schema_of,
+)
+from btm_spark.pipeline.update.previous import PreviousRun
+
+_MOST_TASKS = 200
+
+_METERS = Tag[pd.DataFrame]("meters of whole groups")
+_SUMS = Tag[pa.RecordBatch]("revised sums")
+_ROWS = Tag[int]("rows of settled days")
+
+
+@dataclass(frozen=True)
+class RevisedSums:
+    group_id: Text
+    transformer_id: Text
+    lateral_id: Text
+    feeder_id: Text
+    timestamp: Instant
+    read_kw: Real  # null where the group then had other meters than today
+    reporting: Count
+    serving: Count
+
+
+def smallest_level(config: Config) -> str:
+    return next(level for level in ID_COLUMN if level in config.levels)
+
+
+def revised_sums(runner: Runner, previous: PreviousRun, config: Config) -> tuple[LazyTable, int]:
+    """The sums at `smallest_level`, and the number of rows that are dated in the settled days."""
+    level, checkpoint = smallest_level(config), previous.checkpoint
+    ids, meters = previous.meters[ID_COLUMN[level]], previous.meters
+    moved = pd.concat(
+        [meters["moved_at"].groupby(meters[c[level]]).max() for c in (ID_COLUMN, FORMER_ID_COLUMN)]
+    )
+    meters = meters.assign(group_id=ids, regrouped_at=ids.map(moved.groupby(level=0).max()))
+    meters = meters.sort_values("group_id", ignore_index=True)
+    first_rows = meters.index.to_series().groupby(meters["group_id"]).transform("min")
+    meters["block"] = pd.factorize(first_rows // BLOCK_METERS)[0]
+
+    clock = Clock(
+        0, 1, config.interval_minutes, config.require_timezone(), checkpoint.shift_seconds
+    )
+    first_day = clock.day_of(checkpoint.run_start_seconds)
+    clock = replace(clock, first_day=first_day, days=checkpoint.day - first_day)
+    span = Span(clock, 0, False, range(clock.size), checkpoint.run_start_seconds)
+
+    fragments = runner.scan(Packer.of(WorkPlan(meters, (level,), {}), config)).tagged(FRAGMENT)
+    listed = runner.parcels(_METERS.parcel(own, block) for block, own in meters.groupby("block"))
+    tasks = min(int(meters["block"].iloc[-1]) + 1, _MOST_TASKS)
+    summed = fragments.union(listed).by_key(partial(_sum_block, span), tasks).keep()
+    table = LazyTable(summed.tagged(_SUMS), lambda batch: [batch], schema_of(RevisedSums))
+    return table, sum(_ROWS.collect(summed))
+
+
+def _sum_block(span: Span, parcels: list[Parcel]) -> Iterator[Parcel]:
+    fresh, clock = unpack(FRAGMENT.values(parcels)), span.clock
+    stamps = [piece.seconds for pieces in fresh.values() for piece in pieces]
+    inside = ((each >= span.start_seconds) & (each < span.end_seconds) for each in stamps)
+    yield _ROWS.parcel(int(sum(each.sum() for each in inside)))
+
+    for group_id, meters in _METERS.value(*parcels).groupby("group_id"):
+        pieces = [fresh.get(series_number(row, ChannelCode.NET), []) for row in meters.index]
+        if not (group_id and any(pieces)):
+            continue
+        read_kw, reporting, serving = np.zeros(clock.size), *np.zeros((2, clock.size), np.int64)
+        for meter, own in zip(meters.itertuples(), pieces, strict=True):
+            series = MeasuredSeries(own, SeriesPast(), Service(), span, span.end_seconds)
+            if meter.known_kind != "no_pv":
+                series.drop_zero_days()
+            slots = clock.slots_between(meter.start, meter.end)
+            read_kw[slots] += np.nan_to_num(series.kw[slots])
+            reporting[slots] += ~np.isnan(series.kw[slots])
+            serving[slots] += 1
+        read_kw[clock.slots_between(ALWAYS, int(meters["regrouped_at"].iloc[0]))] = np.nan
+        given, last = np.flatnonzero(reporting), meters.loc[meters["end"].idxmax()]
+        sums = RevisedSums(
+            group_id=pa.repeat(group_id, len(given)),
+            **{name: pa.repeat(last[name], len(given)) for name in list(ID_COLUMN.values())[1:]},
+            timestamp=clock.epoch_seconds[given] * 10**6,
+            read_kw=read_kw[given],
+            reporting=reporting[given],
+            serving=serving[given],
+        )
+        yield _SUMS.parcel(batch_of_columns(sums))

@@ -1,0 +1,68 @@
+"""Corrections to settled days, on real Spark."""
+
+import pandas as pd
+
+import btm_spark
+from btm_spark.pipeline.engine.spark import to_pandas
+from tests.pipeline.utility import (
+    KEYS,
+    assert_same,
+    between,
+    notices,
+    run,
+    settings,
+    simulated,
+    to_spark,
+)
+
+
+def test_an_update_that_revises_gives_the_net_demand_of_a_run_on_the_corrected_readings(
+    spark, tmp_path
+):
+    utility = simulated(30, 75, gap_rate=0, events=False)
+    right, members = (
+        utility.readings,
+        utility.meters.groupby("transformer_id")["meter_id"].agg(list),
+    )
+    spiky, lost, partly_given = members[members.map(len) > 1].iloc[:3]
+
+    def rows_of(ids, first, end):
+        return between(right[right["meter_id"].isin(ids) & (right["channel"] == "net")], first, end)
+
+    wrong = right.drop(rows_of(lost, 30, 33).index)
+    wrong.loc[rows_of(spiky[:1], 20, 20.1).index, "kwh"] += 60
+    with btm_spark.disaggregate(
+        to_spark(spark, between(wrong, 0, 74), tmp_path / "first"), utility.meters, settings()
+    ) as result:
+        result.save(tmp_path / "run")
+    before = pd.read_parquet(tmp_path / "run/estimates")
+
+    incomplete = rows_of(partly_given[:1], 10, 11).eval("kwh = kwh + 1")
+    news = [rows_of(spiky, 20, 21), rows_of(lost, 30, 33), incomplete, between(right, 74, 75)]
+    revised = btm_spark.update(
+        tmp_path / "run", to_spark(spark, pd.concat(news), tmp_path / "news"), revise=True
+    )
+
+    expected, estimates = run(right, utility.meters), to_pandas(revised.estimates)
+    net = [*KEYS, "net_kw", "coverage", "filled_kw"]
+    assert_same(estimates[net], expected.estimates[net])
+    totals = [
+        *KEYS[:2],
+        "status",
+        "net_kwh",
+        "filled_kwh",
+        "peak_net_kw",
+        "peak_reverse_kw",
+        "coverage",
+    ]
+    assert_same(to_pandas(revised.groups)[totals], expected.groups[totals], KEYS[:2])
+    assert (estimates.eval("native_kw - net_kw - pv_kw").abs() < 1e-9).all()
+    assert_same(*(between(rows, 0, 60)[[*KEYS, "pv_kw"]] for rows in (estimates, before)))
+    peaks = estimates.groupby(KEYS[:2], as_index=False).agg(peak_native_kw=("native_kw", "max"))
+    assert_same(to_pandas(revised.groups)[peaks.columns], peaks, KEYS[:2])
+    assert (
+        notices(revised)["settled_days_revised"].count,
+        notices(revised)["not_revised"].count,
+    ) == (75, 24)
+    assert "late_readings" not in notices(revised)
+    assert (revised.rejected.count(), revised.record["revisions"]) == (0, 1)
