@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from btm_spark.studies.evaluation import evaluate_locally
-from tests.pipeline.test_update import in_steps
+from tests.pipeline.test_update import up_to
 from tests.pipeline.utility import assert_same, between, day, of_kind, run, simulated
 
 SYSTEMS = of_kind("metered_pv")["meter_id"].tolist()
@@ -24,7 +24,7 @@ def solar(result):
 def test_updates_make_exemplars_of_new_systems(before):
     utility = simulated(days=90)
     readings = without_generation(0, 71, SYSTEMS[before:], days=90)
-    results, estimates = in_steps(readings, [70, 74, 78, 82, 90], "rgvp-plus", utility.meters)
+    results, estimates = up_to(readings, [70, 74, 78, 82, 90], "rgvp-plus", utility.meters)
     assert len(solar(results[0])) == 1
     library = solar(results[-1])
     assert sorted(np.concatenate(library["members"].tolist())) == sorted(SYSTEMS)
@@ -41,7 +41,7 @@ def test_updates_make_exemplars_of_new_systems(before):
 
 
 def test_the_published_method_takes_in_new_systems_too():
-    results, _ = in_steps(without_generation(0, 71, SYSTEMS[1:], 90), [70, 78, 80], "rgvp")
+    results, _ = up_to(without_generation(0, 71, SYSTEMS[1:], 90), [70, 78, 80], "rgvp")
     assert [list(each) for each in solar(results[0])["members"]] == [SYSTEMS[:1]]
     assert sorted(solar(results[-1])["members"].iloc[0]) == sorted(SYSTEMS)
 
@@ -49,7 +49,7 @@ def test_the_published_method_takes_in_new_systems_too():
 @pytest.mark.parametrize("method", ["rgvp", "direct"])
 def test_the_published_method_invents_no_sun_in_a_long_silence(method):
     readings = without_generation(62, 72)
-    results, estimates = in_steps(readings, [70, 71, 75], method)
+    results, estimates = up_to(readings, [70, 71, 75], method)
     feeder = estimates.query("level == 'feeder'").set_index("timestamp")["hidden_pv_kw"]
     noons = feeder[[day(number + 0.5) for number in range(75)]]
     assert np.flatnonzero(noons.isna()).tolist() == list(range(62, 72))
