@@ -31,16 +31,26 @@ class MeterEvidence:
 
 
 def gather_evidence(
-    net_kw: Floats, observed: Bools, first_day: int, light: Daylight, memory: Memory
+    net_kw: Floats,
+    observed: Bools,
+    first_day: int,
+    light: Daylight,
+    memory: Memory,
+    shows_floor: Bools | None = None,
 ) -> MeterEvidence:
-    """The x and o of the model, from series shaped (slots,). Must be the first to use `memory`."""
+    """The x and o of the model, from series shaped (slots,).
+
+    `shows_floor`, by day and slot, leaves out of the floor the readings that a battery altered.
+    """
     shape = light.mean.shape
     net_kw = np.nan_to_num(net_kw) if np.isnan(net_kw[0]) else net_kw  # it never reported
-    unit_kw = _unit_kw(net_kw, memory)
+    unit_kw = meter_unit_kw(net_kw, memory)
     net = net_kw.reshape(shape) / (unit_kw or 1)
     # A meter that repeats one value all day would pass for very precise evidence of no PV.
     observed = observed.reshape(shape) & (net != net[:, :1]).any(axis=1, keepdims=True)
-    floor = night_floor(net, observed, light, memory)
+    floor = night_floor(
+        net, observed if shows_floor is None else observed & shows_floor, light, memory
+    )
     telling = observed & (light.known | ~light.possible) & ~_balanced(net, light)
     return MeterEvidence(
         unit_kw=unit_kw,
@@ -53,9 +63,12 @@ def gather_evidence(
     )
 
 
-def _unit_kw(net_kw: Floats, memory: Memory) -> float:
-    """The meter's mean |net| when it was first seen to read anything but zero."""
-    size = np.abs(net_kw).mean(keepdims=True)
+def meter_unit_kw(net_kw: Floats, memory: Memory) -> float:
+    """The meter's mean |net| when it was first seen to read anything but zero.
+
+    Must be the first to use `memory`.
+    """
+    size = np.nan_to_num(np.abs(net_kw).mean(keepdims=True))
     if not memory.recall("unit_kw", size)[0]:
         memory.forget()  # what was learned from zeros alone has no unit, so the meter is new
     return float(memory.constant("unit_kw", size)[0])

@@ -35,10 +35,17 @@ class Rounds:
     kept: Floats  # the share of the memory that crosses each edge
     blend: Floats  # (days, rounds), which interpolates from the rounds' middles to days
 
+    @property
+    def middle_days(self) -> Ints:
+        return (self.edges[:-1] + self.edges[1:]) // 2
+
 
 @lru_cache(maxsize=32)
-def plan_rounds(days: int, checkpoint: int, restarts: tuple[int, ...]) -> Rounds:
-    """The rounds, and the λ of eq. 13. `checkpoint` and `restarts` are day indices."""
+def plan_rounds(days: int, checkpoint: int, restarts: tuple[int, ...], longer: float = 1) -> Rounds:
+    """The rounds, and the λ of eq. 13. `checkpoint` and `restarts` are day indices.
+
+    The memory is `longer` times the usual.
+    """
     edges = np.array(sorted({*range(0, days, _ROUND_DAYS), checkpoint, days, *restarts}))
     restart = np.zeros(len(edges), dtype=bool)
     restart[np.searchsorted(edges, restarts)] = True
@@ -51,7 +58,7 @@ def plan_rounds(days: int, checkpoint: int, restarts: tuple[int, ...]) -> Rounds
     blend = np.zeros((days, len(middles)))
     blend[day, own] = 1 - share
     blend[day, other] += share
-    fade = np.exp(-np.diff(edges) / (2 * _MEMORY_DAYS))
+    fade = np.exp(-np.diff(edges) / (2 * longer * _MEMORY_DAYS))
     return Rounds(edges, fade, np.where(restart, _KEPT_AT_RESTART, 1.0), blend)
 
 
@@ -61,15 +68,25 @@ def play(losses: Floats, rounds: Rounds, previous: Floats, even: Floats, memory:
     `losses` is (rounds, n + 1, n): each round's Gram matrix, and below it the moment vector.
     `even` holds the solar experts' weights when nothing is known.
     """
+    return lead(remember(losses, rounds, memory), previous, even)
+
+
+def remember(losses: Floats, rounds: Rounds, memory: Memory) -> Floats:
+    """Each round's loss plus the faded ones either side of it, and the inherited one."""
     inherited = memory.recall("losses", np.zeros(losses.shape[1:]))
     last = int(np.searchsorted(rounds.edges, memory.checkpoint))
     remembered, left = _remember(
         losses.reshape(len(losses), -1), rounds.fade, rounds.kept, inherited.ravel(), last
     )
     memory.left["losses"] = left.reshape(inherited.shape)
+    return remembered.reshape(losses.shape)
+
+
+def lead(remembered: Floats, previous: Floats, even: Floats) -> Floats:
+    """The coefficients with the least remembered loss, which is overwritten."""
     uneven = np.eye(len(even)) - even[:, None]
     coefficients = previous.copy()
-    _lead(remembered.reshape(losses.shape), uneven.T @ uneven * _EVEN_PULL, coefficients)
+    _lead(remembered, uneven.T @ uneven * _EVEN_PULL, coefficients)
     return coefficients
 
 

@@ -7,7 +7,11 @@ import numpy as np
 
 from btm_spark.core.arrays import Floats
 from btm_spark.core.clock import Clock
+from btm_spark.core.state import State
 from btm_spark.methods.plus.changes import NET
+from btm_spark.methods.plus.equipment.detection import Equipment
+from btm_spark.methods.plus.equipment.fitter import EquippedFitter
+from btm_spark.methods.plus.equipment.state import meter_state
 from btm_spark.methods.plus.memory import Memory
 from btm_spark.methods.plus.meter import MeterFitter
 from btm_spark.methods.plus.steps import BASELINE_DAYS, HISTORY_DAYS, Step
@@ -36,8 +40,14 @@ class HiddenMeter:
     meter_id: str
     transformer_id: str | None
     memory: Memory
-    fitter: MeterFitter
+    equipment_memory: Memory
+    equipment: Equipment | None
+    fitter: MeterFitter | EquippedFitter
     record: Floats  # from `StepTest.record`
+
+    def state(self, clock: Clock) -> State:
+        """What its fit left, under the names that every meter has."""
+        return meter_state(self.memory, self.equipment_memory, clock.slots_per_day)
 
     @property
     def groups(self) -> list[StepGroup]:

@@ -23,6 +23,16 @@ class Memory:
         """Nothing was inherited."""
         return not self._inherited
 
+    def optional(self, key: str) -> "Memory":
+        """The part `key`, which is new if the state was stored before there was such a part."""
+        return Memory(self.checkpoint, part(self._inherited, key))
+
+    def pass_on(self, shapes: dict[str, tuple[int, ...]]) -> None:
+        """Leave unchanged, or as zeros, those of these arrays that this call had no use for."""
+        for name, shape in shapes.items():
+            if name not in self.left:
+                self.constant(name, np.zeros(shape))
+
     def forget(self) -> None:
         """Go on as if nothing had been inherited."""
         self._inherited = {}

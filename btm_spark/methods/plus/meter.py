@@ -10,10 +10,13 @@ from btm_spark.methods.plus import demand, game
 from btm_spark.methods.plus.changes import FittedSeries
 from btm_spark.methods.plus.evidence import gather_evidence
 from btm_spark.methods.plus.experts import SectionExperts
+from btm_spark.methods.plus.faint import Size
+from btm_spark.methods.plus.guards import TINY
 from btm_spark.methods.plus.guess import SPARE_CAPACITY, first_guess, guess_again
 from btm_spark.methods.plus.losses import round_losses
 from btm_spark.methods.plus.memory import Memory
 from btm_spark.methods.plus.meter_estimate import finish
+from btm_spark.methods.plus.priors import CapacityPrior
 from btm_spark.methods.plus.separation import Separation, separate
 from btm_spark.methods.records import MeterEstimate
 
@@ -36,13 +39,15 @@ class MeterFitter:
         first_day: int,
         experts: SectionExperts,
         memory: Memory,
+        registered: CapacityPrior | None = None,
     ) -> None:
         """`first_day` is the index of the day from which the meter has PV."""
-        self._experts, self._memory = experts, memory
+        self._experts, self._memory, self._registered = experts, memory, registered
         self._evidence = gather_evidence(net_kw, observed, first_day, experts.light, memory)
         # Inherited weights are precisions, which a plain count must not be mixed with.
         self._weights = self._evidence.seen * memory.is_new
         self._first_coefficients = np.empty(0)
+        self.doubt = np.empty(0)  # by day, the deviation of capacity as a share of it
 
     def first_look(self) -> FittedSeries:
         """Make one pass (eqs. 9 to 13) as if nothing ever changed, for the step test."""
@@ -69,15 +74,32 @@ class MeterFitter:
         # With nothing inherited, the first look mixed up both sides of the first step.
         starts = (0, *restarts) if restarts and memory.is_new else restarts
         guess = guess_again(self._first_coefficients, starts, evidence, experts)
-        fit = self._separate(guess[(rounds.edges[:-1] + rounds.edges[1:]) // 2], rounds)
+        fit = self._separate(guess[rounds.middle_days], rounds)
         for _ in range(round(_LATER_PASSES * evidence.short_history_factor) + bool(restarts)):
             habit = self._reweight(fit)
             by_round = self._play(fit, habit, rounds)
-            _overshoot(by_round[:, experts.solar], fit.by_round[:, experts.solar])
+            overshoot(by_round[:, experts.solar], fit.by_round[:, experts.solar], _OVERSHOOT)
             fit = self._separate(by_round, rounds)
         next_start = min(max(memory.checkpoint, evidence.first_day), len(guess) - 1)
         memory.left["coefficients"] = fit.coefficients[next_start]
-        return finish(fit, self._reweight(fit, scatter_of=habit), evidence, experts, memory)
+        demand_kw = (evidence.floor.level + habit.usual) * evidence.unit_kw
+        fitted_kw = fit.capacity[:, 0] * evidence.unit_kw
+        size = Size.of(fitted_kw, demand_kw, experts.light, self._registered)
+        if self._registered and evidence.unit_kw:
+            fit = self._resized(fit, size.kw / evidence.unit_kw, rounds)
+        self.doubt = size.deviation_kw / (size.kw + SPARE_CAPACITY * evidence.unit_kw + TINY)
+        estimate = finish(fit, self._reweight(fit, scatter_of=habit), evidence, experts, memory)
+        since = evidence.first_day * experts.light.mean.shape[1]
+        estimate.uncertainty[0, since:] += size.added_variance(experts.light)[since:]
+        return estimate
+
+    def _resized(self, fit: Separation, capacity: Floats, rounds: game.Rounds) -> Separation:
+        """The same mixtures, with each day's `capacity`."""
+        by_round, solar = fit.by_round.copy(), self._experts.solar
+        mixture = by_round[:, solar] + SPARE_CAPACITY * self._experts.even
+        days = np.maximum(rounds.middle_days, min(self._evidence.first_day, len(capacity) - 1))
+        by_round[:, solar] = mixture * (capacity[days] / mixture.sum(axis=1))[:, None]
+        return self._separate(by_round, rounds)
 
     def _rounds(self, restarts: tuple[int, ...]) -> game.Rounds:
         return game.plan_rounds(len(self._evidence.seen), self._memory.checkpoint, restarts)
@@ -97,7 +119,7 @@ class MeterFitter:
         return game.play(losses, rounds, fit.by_round, self._experts.even, self._memory)
 
 
-def _overshoot(solar: Floats, previous: Floats) -> None:
+def overshoot(solar: Floats, previous: Floats, power: float) -> None:
     """Carry each round's capacity further the way that it moved (eq. 16), in place."""
     new, old = (each.sum(axis=1) + SPARE_CAPACITY for each in (solar, previous))
-    solar *= np.clip(new / old, _LEAST_RATIO, _MOST_RATIO)[:, None] ** _OVERSHOOT
+    solar *= np.clip(new / old, _LEAST_RATIO, _MOST_RATIO)[:, None] ** power

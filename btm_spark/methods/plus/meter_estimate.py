@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from btm_spark.core.arrays import Floats
 from btm_spark.methods.plus import demand, uncertainty
-from btm_spark.methods.plus.daylight import PASSING_DAYS
+from btm_spark.methods.plus.daylight import PASSING_DAYS, Daylight
 from btm_spark.methods.plus.evidence import MeterEvidence
 from btm_spark.methods.plus.experts import SectionExperts
 from btm_spark.methods.plus.memory import Memory
@@ -11,6 +12,11 @@ from btm_spark.methods.plus.separation import Separation
 from btm_spark.methods.records import MeterEstimate
 
 _MOST_ROOFS = 3  # that one large system is taken to be the average of; it is still in one place
+
+
+def aloneness(capacity_kw: Floats, light: Daylight) -> Floats:
+    """1 / N of eq. 17: a system as large as several metered ones averages out some local cloud."""
+    return 1 / np.clip(capacity_kw / light.roof_kw, 1, _MOST_ROOFS)
 
 
 def finish(
@@ -22,8 +28,7 @@ def finish(
 ) -> MeterEstimate:
     """Correct and bound PV (eqs. 17, 18). It is NaN by day where the sky is unknown."""
     light, unit_kw = experts.light, evidence.unit_kw
-    # A system as large as several of the metered ones averages out some of the local cloud.
-    alone = 1 / np.clip(fit.capacity * unit_kw / light.roof_kw, 1, _MOST_ROOFS)
+    alone = aloneness(fit.capacity * unit_kw, light)
     pv, variance = demand.correct(
         evidence.excess,
         fit.pv,
@@ -42,8 +47,19 @@ def finish(
     native = memory.mean("native", net + pv, evidence.seen, PASSING_DAYS) + fit.shared
     terms = uncertainty.terms(pv, variance, fit.capacity, alone, unit_kw, light)
     pv[possible & ~light.known] = np.nan
+    return in_kw(pv, native, terms, fit, unit_kw, experts)
 
-    solar = fit.coefficients[:, experts.solar] * unit_kw
+
+def in_kw(
+    pv: Floats,
+    native: Floats,
+    terms: Floats,
+    fit: Separation,
+    unit_kw: float,
+    experts: SectionExperts,
+) -> MeterEstimate:
+    """`pv` and `native` are by day and slot, in the meter's unit. `terms` are in kW already."""
+    light, solar = experts.light, fit.coefficients[:, experts.solar] * unit_kw
     made_up = solar[:, light.exemplars :].sum(axis=1, keepdims=True)  # variants of the mean
     return MeterEstimate(
         pv=pv.ravel() * unit_kw,

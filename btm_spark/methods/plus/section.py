@@ -9,11 +9,11 @@ from btm_spark.methods.plus import unregistered
 from btm_spark.methods.plus.changes import StepTest, stored_steps
 from btm_spark.methods.plus.daylight import daylight
 from btm_spark.methods.plus.experts import SectionExperts
+from btm_spark.methods.plus.findings import findings
 from btm_spark.methods.plus.groups import HiddenMeter, restart_days, tested_together, total_record
+from btm_spark.methods.plus.looks import first_looks
 from btm_spark.methods.plus.memory import Memory
-from btm_spark.methods.plus.meter import MeterFitter
 from btm_spark.methods.plus.section_state import FitStates
-from btm_spark.methods.plus.steps import HISTORY_DAYS
 from btm_spark.methods.plus.unregistered import Onset
 from btm_spark.methods.records import Change, MeterEstimate, Section, SectionEstimate, Sky
 
@@ -42,13 +42,17 @@ def estimate_section(
     shared = Memory(checkpoint, inherited.shared)
     experts = SectionExperts.of(daylight(sky, clock), demand, shared)
     test = StepTest.over(demand, experts.light, clock, shared)
-    meters = []
-    for row in rows:
-        onset = found[row].start - clock.first_day if row in found else 0
-        first_day = max(onset, int(section.first_day[row]))
-        # A meter has no state if it has just joined the section, or just been found to have PV.
-        memory = Memory(checkpoint, inherited.meters.get(section.meter_ids[row]))
-        meters.append(_look(section, row, first_day, experts, test, memory))
+    first_days = {
+        row: max(
+            found[row].start - clock.first_day if row in found else 0, int(section.first_day[row])
+        )
+        for row in rows
+    }
+    # A meter has no state if it has just joined the section, or just been found to have PV.
+    memories = {
+        row: Memory(checkpoint, inherited.meters.get(section.meter_ids[row])) for row in rows
+    }
+    meters = first_looks(section, first_days, memories, experts, test)
 
     groups = tested_together(meters)
     earlier = {group: stored_steps(inherited.groups.get(group.stored_id)) for group in groups}
@@ -60,6 +64,8 @@ def estimate_section(
         its_steps = [step for group in meter.groups for step in steps[group]]
         estimate = meter.fitter.estimate(restart_days(its_steps, meter.memory, clock))
         result.meters[meter.row] = estimate
+        if noticed := findings(meter.equipment, estimate, meter.fitter.doubt):
+            result.findings[meter.row] = noticed
         test.close(meter.record, estimate.capacity, meter.memory)
         if meter.row in found and found[meter.row].detected >= clock.first_day:
             result.changes.append(_installation(meter, found[meter.row], estimate, clock))
@@ -72,7 +78,7 @@ def estimate_section(
             )
     left |= FitStates(
         shared.left,
-        {meter.meter_id: meter.memory.compact() for meter in meters},
+        {meter.meter_id: meter.state(clock) for meter in meters},
         {group.stored_id: test.steps_state(earlier[group] + steps[group]) for group in groups},
     ).state()
     return result
@@ -88,22 +94,6 @@ def _find_unregistered(
         section.net[rows], section.observed[rows], ids, sky, clock, checkpoint, state
     )
     return {int(rows[place]): onset for place, onset in onsets.items()}, left
-
-
-def _look(
-    section: Section,
-    row: int,
-    first_day: int,
-    experts: SectionExperts,
-    test: StepTest,
-    memory: Memory,
-) -> HiddenMeter:
-    fitter = MeterFitter(section.net[row], section.observed[row], first_day, experts, memory)
-    record = test.record(fitter.first_look(), memory)
-    record[:, HISTORY_DAYS : HISTORY_DAYS + first_day] = np.nan
-    transformer = section.transformer[row]
-    transformer_id = section.transformer_ids[transformer] if transformer >= 0 else None
-    return HiddenMeter(row, section.meter_ids[row], transformer_id, memory, fitter, record)
 
 
 def _installation(

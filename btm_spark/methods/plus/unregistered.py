@@ -19,6 +19,11 @@ _EXPORTS_LAPSE_DAYS = 30  # so that rare glitches do not add up
 _LEAST_EXPORT = 0.05  # of the day's mean |net|; less may be rounding
 # Of the export by day. A meter that is wired backwards, or has a generator, exports in the dark too.
 _MOST_NIGHT_EXPORT = 0.1
+# Behind a meter that does not record export, or a zero-export limiter, PV holds net at zero instead.
+_ZERO = 0.02  # of the day's mean |net|
+_ZERO_HOURS = 2
+_ZERO_DAY = 0.5  # of a day of export, since a power cut reads the same
+_DAYLIGHT = 0.1  # of the peak; a lamp that burns from dusk to dawn is off by then
 # PV that never exports still mirrors the clouds. Each day of broken cloud adds its correlation,
 # less an allowance, to a CUSUM.
 _BROKEN_CLOUD = 0.1  # the root mean square of the hourly second difference, in peaks
@@ -120,7 +125,10 @@ def _follow(
                 exported, mirrored = _evidence(
                     net[row, day], observed[row, day], usual[day], cloud[day], hour
                 )
-                _weigh(case, first_day + day, exported, mirrored)
+                rested = _rests_at_zero(
+                    net[row, day], observed[row, day], sun[day], usual[day], hour
+                )
+                _weigh(case, first_day + day, max(exported * 1.0, rested * _ZERO_DAY), mirrored)
             if day + 1 == checkpoint:
                 for column in range(len(case)):
                     left[row, column] = case[column]
@@ -180,7 +188,27 @@ def _evidence(
 
 
 @compiled
-def _weigh(case: Floats, day: int, exported: bool, mirrored: float) -> None:
+def _rests_at_zero(net: Floats, observed: Bools, sun: Floats, usual: Floats, hour: int) -> bool:
+    """Whether net was zero for hours of sun, but never in the dark, nor through all the daylight."""
+    zero = 0.0
+    for slot in range(len(net)):
+        zero += _ZERO * abs(net[slot]) / len(net)
+    zeros = drawing = 0
+    zero_sun = drawing_sun = 0.0
+    for slot in range(len(net)):
+        if not observed[slot]:
+            continue
+        if usual[slot] <= TWILIGHT and net[slot] <= zero:
+            return False
+        if sun[slot] > _DAYLIGHT and abs(net[slot]) <= zero:
+            zeros, zero_sun = zeros + 1, zero_sun + sun[slot]
+        elif sun[slot] > _DAYLIGHT and net[slot] > 0:
+            drawing, drawing_sun = drawing + 1, drawing_sun + sun[slot]
+    return zeros >= _ZERO_HOURS * hour and zero_sun * drawing > drawing_sun * zeros
+
+
+@compiled
+def _weigh(case: Floats, day: int, exported: float, mirrored: float) -> None:
     """Add a day's evidence to a case (eq. 27), and close it if that is enough."""
     if case[_SCORE] == 0:
         case[_SCORE_START] = day
@@ -188,7 +216,7 @@ def _weigh(case: Floats, day: int, exported: bool, mirrored: float) -> None:
     if exported:
         if case[_EXPORTS] == 0 or day - case[_LAST_EXPORT] > _EXPORTS_LAPSE_DAYS:
             case[_EXPORTS], case[_FIRST_EXPORT] = 0, day
-        case[_EXPORTS] += 1
+        case[_EXPORTS] += exported
         case[_LAST_EXPORT] = day
     if case[_EXPORTS] >= _EXPORT_DAYS:
         case[_START], case[_DETECTED] = case[_FIRST_EXPORT], day

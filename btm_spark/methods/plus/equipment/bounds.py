@@ -1,0 +1,55 @@
+"""What each reading says of demand less PV, which is the net that there would be without equipment."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from btm_spark.core.arrays import Bools, Floats, Ints
+from btm_spark.methods.plus.daylight import Daylight
+from btm_spark.methods.plus.equipment import signs
+from btm_spark.methods.plus.equipment.detection import Equipment
+
+# Demand less PV is the value given, at most that, at least that, or anything.
+EXACT, AT_MOST, AT_LEAST, UNKNOWN = range(4)
+
+# Of the swing in full sun. A reading this near the cap was probably at it for part of the interval.
+_PARTLY_CAPPED = 0.06
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """Arrays are (days, slots of the day)."""
+
+    kind: Ints
+    value_kw: Floats
+    capped: Bools  # at or near the lowest net that the meter can read
+    stored: Bools  # a battery may have been at work
+    shows_floor: Bools
+
+
+def bounds_of(net_kw: Floats, observed: Bools, equipment: Equipment, light: Daylight) -> Bounds:
+    """The bounds of eq. E6, from readings shaped (days, slots of the day)."""
+    swing, set_point = equipment.swing_kw[:, None], equipment.set_point_kw[:, None]
+    band, battery = equipment.band_kw[:, None], equipment.has_battery[:, None]
+    # A battery that lets power in is empty, and one that lets it out is full. It stays so until
+    # the flow turns, so the reading before tells what this one means. One that holds tells nothing.
+    side = (net_kw > set_point + band).astype(np.int64) - (net_kw < set_point - band)
+    before = np.roll(side * observed, 1)
+    before[0, 0] = side[0, 0]
+    turned = np.where(before > 0, AT_MOST, AT_LEAST)
+    kind = np.where(before == 0, UNKNOWN, np.where(side == before, EXACT, turned)) * battery
+    value = np.where(
+        kind == AT_MOST,
+        np.maximum(net_kw, set_point),
+        np.where(kind == AT_LEAST, np.minimum(net_kw, set_point), net_kw),
+    )
+    stored = kind != EXACT
+
+    edge = equipment.lowest_kw[:, None] + swing * _PARTLY_CAPPED * light.mean
+    edge += swing * signs.PLATEAU_WIDTH * ~equipment.exact_zero[:, None]
+    capped = (net_kw <= edge) & (light.mean > 0)
+    plain = capped & ~stored
+    kind[plain], value[plain] = AT_MOST, edge[plain]
+    # A set point far from zero follows the site's own demand, and is all that the nights show.
+    follows_demand = set_point > signs.NEAR_ZERO * swing
+    return Bounds(kind, value, capped & observed, stored, ~stored | follows_demand)

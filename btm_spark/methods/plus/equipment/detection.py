@@ -1,0 +1,174 @@
+"""From the days' signs to the equipment that a meter has on each day."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from btm_spark.core.arrays import Bools, Floats, compiled
+from btm_spark.methods.plus.daylight import Daylight
+from btm_spark.methods.plus.equipment import signs
+from btm_spark.methods.plus.memory import Memory
+
+_SWING_DAYS = 90.0  # longer than a spell in which a battery neither fills nor empties
+_SWING_PER_MEAN = 2.0  # of the mean |net|: a small system for such a home
+_SWING_PER_EXPORT = 1.5  # of the mean of the days' deepest export, since many days are dull
+
+# The log odds that it takes to believe that equipment came or went, or was there from the start.
+_SWITCH, _AT_FIRST = 12.0, 8.0
+_PLATEAU_HOUR = 1.5  # the log odds for a limit of each hour on yesterday's plateau
+_EXCEEDED = -6.0  # and of a day that goes beyond it
+_SAME_LEVEL = 1.5  # plateau widths
+
+_SET_POINT_DAYS = 10.0  # owners and controllers move it
+_BAND_JITTERS = 4.0  # mean departures, which is about three standard deviations
+_EXACT_DAYS = 45.0  # long enough to bridge the dull weeks without a plateau
+
+
+@dataclass(frozen=True)
+class Equipment:
+    """What hides a meter's PV. Arrays are (days,), in kW, and NaN on days without the equipment."""
+
+    swing_kw: Floats  # a rough size for its PV, on every day
+    set_point_kw: Floats  # the net at which a battery aims
+    band_kw: Floats  # how far from that the battery may still be at work
+    lowest_kw: Floats  # the net below which the meter never reads: minus the export limit, or 0
+    # It reads exactly zero then, as a register of imports does. A limiter hunts about its aim.
+    exact_zero: Bools
+
+    @property
+    def has_battery(self) -> Bools:
+        return np.isfinite(self.set_point_kw)
+
+    @property
+    def is_capped(self) -> Bools:
+        return np.isfinite(self.lowest_kw)
+
+    @property
+    def may_export(self) -> Bools:
+        """The days with an export limit above zero."""
+        return self.lowest_kw < -signs.HOLD_WIDTH * self.swing_kw
+
+    @property
+    def stops_at_zero(self) -> Bools:
+        return self.is_capped & ~self.may_export
+
+
+def detect(
+    net_kw: Floats, observed: Bools, unit_kw: float, light: Daylight, memory: Memory
+) -> Equipment | None:
+    """A meter's equipment (eqs. E1 to E5), or None. Series are (days, slots of the day)."""
+    sizes, counted = _sizes(net_kw, observed)
+    swing = np.maximum(memory.mean("sizes", sizes, counted, _SWING_DAYS).max(axis=1), unit_kw)
+    seen = signs.daily_signs(net_kw, observed, swing, light)
+    battery = _in_force(seen.battery_odds, "battery_odds", memory)
+
+    levels, odds, memory.left["plateau"] = _follow_plateau(
+        seen.lowest,
+        seen.plateau,
+        seen.plateau_hours,
+        swing,
+        battery,
+        memory.recall("plateau", np.zeros(3)),
+        memory.checkpoint,
+    )
+    capped = _in_force(odds, "limit_odds", memory) & np.isfinite(levels)
+    if not (battery.any() or capped.any()):
+        return None
+
+    set_point = _mean("set_point", seen.held, _SET_POINT_DAYS, memory)
+    departure = seen.jitter + np.abs(seen.held - set_point)
+    band = _BAND_JITTERS * _mean("jitter", departure, _SET_POINT_DAYS, memory)
+    band = np.maximum(band, signs.HOLD_WIDTH * swing)
+    zeros = np.where(np.isnan(seen.plateau), np.nan, seen.lowest == 0)
+    exact = _mean("exact_zero", zeros, _EXACT_DAYS, memory) > 1 / 2
+    return Equipment(
+        swing_kw=swing,
+        set_point_kw=np.where(battery, set_point, np.nan),
+        band_kw=np.where(battery, band, np.nan),
+        lowest_kw=np.where(capped, np.where(exact, 0.0, levels), np.nan),
+        exact_zero=capped & exact,
+    )
+
+
+def _mean(name: str, daily: Floats, days: float, memory: Memory) -> Floats:
+    """The running mean of the days that are not NaN."""
+    known = np.isfinite(daily)[:, None]
+    return memory.mean(name, np.where(known, daily[:, None], 0), known * 1.0, days)[:, 0]
+
+
+def _in_force(odds: Floats, name: str, memory: Memory) -> Bools:
+    """The days on which equipment is likeliest to be there, given each day's log odds (eq. E4)."""
+    before = memory.recall(name, np.zeros(1))[0] - _AT_FIRST
+    present, left = _likeliest_path(odds, before, memory.checkpoint)
+    memory.left[name] = np.array([left + _AT_FIRST])
+    return present
+
+
+@compiled
+def _sizes(net_kw: Floats, observed: Bools) -> tuple[Floats, Floats]:
+    """Each day's two measures of the swing (eq. E1), and the share of the day that was read."""
+    days, slots = net_kw.shape
+    sizes, counted = np.zeros((days, 2)), np.zeros((days, 2))
+    for day in range(days):
+        total = deepest = count = 0.0
+        for slot in range(slots):
+            value = net_kw[day, slot] * observed[day, slot]
+            total, deepest = total + abs(value), max(deepest, -value)
+            count += observed[day, slot]
+        sizes[day, 0] = _SWING_PER_MEAN * total / max(count, 1.0)
+        sizes[day, 1] = _SWING_PER_EXPORT * deepest
+        counted[day, 0] = counted[day, 1] = count / slots
+    return sizes, counted
+
+
+@compiled
+def _likeliest_path(odds: Floats, lead: float, checkpoint: int) -> tuple[Bools, float]:
+    """Viterbi's algorithm for two states. `lead` is the log odds of the best path with equipment."""
+    leads, left = np.empty(len(odds)), lead
+    for day in range(len(odds)):
+        lead = leads[day] = min(max(lead, -_SWITCH), _SWITCH) + odds[day]
+        if day + 1 == checkpoint:
+            left = lead
+    present, state = np.empty(len(odds), np.bool_), lead > 0
+    for day in range(len(odds) - 1, -1, -1):
+        if abs(leads[day]) > _SWITCH:
+            state = leads[day] > 0
+        present[day] = state
+    return present, left
+
+
+@compiled
+def _follow_plateau(
+    lowest: Floats,
+    plateau: Floats,
+    hours: Floats,
+    swing: Floats,
+    battery: Bools,
+    inherited: Floats,
+    checkpoint: int,
+) -> tuple[Floats, Floats, Floats]:
+    """Each day's plateau level and log odds for a limit (eq. E2), and what a later call inherits.
+
+    That is the latest level, whether there is one, and whether the meter has ever exported.
+    """
+    levels, odds, left = np.empty(len(lowest)), np.zeros(len(lowest)), inherited.copy()
+    level, exported = inherited[0] if inherited[1] else np.nan, inherited[2] > 0
+    for day in range(len(lowest)):
+        if level != level:
+            level = plateau[day]
+    ever_exported = exported or (lowest < 0).any()
+    for day in range(len(lowest)):
+        width = _SAME_LEVEL * signs.PLATEAU_WIDTH * swing[day]
+        exported |= lowest[day] < 0
+        # On a day when a battery does not fill, the flat bottom is the battery's.
+        its_own = battery[day] and ever_exported and plateau[day] > -signs.NEAR_ZERO * swing[day]
+        if lowest[day] < level - width:
+            odds[day] = _EXCEEDED
+        elif abs(plateau[day] - level) < width and not its_own:
+            odds[day] = _PLATEAU_HOUR * hours[day]
+        if hours[day] > 0 and not its_own:
+            level = plateau[day]
+        levels[day] = level
+        if day + 1 == checkpoint:
+            left[0], left[1], left[2] = level if level == level else 0.0, level == level, exported
+    return levels, odds, left

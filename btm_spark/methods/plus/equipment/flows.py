@@ -1,0 +1,46 @@
+"""Where the power went that a meter did not see: into a battery, to the grid, or nowhere."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from btm_spark.core.arrays import Floats
+from btm_spark.methods.plus.equipment.readings import BoundedReadings
+from btm_spark.methods.plus.memory import Memory
+
+_ROUND_TRIP = 0.88  # the share of its charge that a lithium battery and its inverter give back
+_BALANCE_DAYS = 5.0  # over which what a battery holds is small beside what passes through it
+_LEAST_SCALE, _MOST_SCALE = 0.3, 3.0  # of the demand that a battery meets, to its first guess
+_LEAST_DISCHARGE = 0.01  # a day, in the meter's unit; with less to go on the guess stands
+
+
+@dataclass(frozen=True)
+class Flows:
+    """Series are (days, slots of the day), in the meter's own unit."""
+
+    battery: Floats  # positive when charging
+    beyond_cap: Floats  # PV that was curtailed, or exported without a record
+
+
+def hidden_flows(readings: BoundedReadings, demand: Floats, pv: Floats, memory: Memory) -> Flows:
+    """Split net − (demand − PV), where equipment was at work (eq. E13)."""
+    net, bounds, equipment = readings.net, readings.bounds, readings.equipment
+    unit_kw, surplus = readings.evidence.unit_kw, net + pv - demand
+    # With a battery behind a cap at zero, the readings do not say which took the surplus.
+    shared = bounds.stored & bounds.capped & equipment.stops_at_zero[:, None]
+    beyond = np.maximum(surplus, 0) * (bounds.capped & (~bounds.stored | shared))
+    if not equipment.has_battery.any():
+        return Flows(np.zeros(net.shape), beyond)
+
+    battery = surplus * bounds.stored
+    set_point, band = (kw[:, None] / unit_kw for kw in (equipment.set_point_kw, equipment.band_kw))
+    battery[(net > set_point + band) & (battery > 0)] = 0
+    battery[(net < set_point - band) & (battery < 0)] = 0
+    charge, discharge = np.maximum(battery, 0), np.maximum(-battery, 0)
+    daily = np.stack([each.mean(axis=1) for each in (charge, discharge, charge * shared)], axis=1)
+    daily = memory.mean("balance", daily, np.ones(daily.shape), _BALANCE_DAYS) + _LEAST_DISCHARGE
+    taken, given, unsure = np.hsplit(daily, 3)
+    spilled = np.clip((taken - given / _ROUND_TRIP) / unsure, 0, 1) * shared
+    scale = _ROUND_TRIP * (taken - spilled.max(axis=1, keepdims=True) * unsure) / given
+    discharge *= np.clip(scale, _LEAST_SCALE, _MOST_SCALE)
+    return Flows(charge * (1 - spilled) - discharge, np.where(shared, charge * spilled, beyond))

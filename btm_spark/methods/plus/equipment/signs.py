@@ -1,0 +1,165 @@
+"""What each day of a meter's readings shows of equipment, taken hour by hour.
+
+All of it holds net demand still while the sun moves. Power is in units of the meter's swing, a
+rough size for its PV, and the sun in units of the exemplars' peak.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from btm_spark.core.arrays import Bools, Floats, compiled
+from btm_spark.methods.plus.daylight import Daylight
+
+_SUN_UP = 0.05  # in less sun, PV seldom meets even the base load
+_DARK = 0.02
+# A limiter holds an hour's mean this closely, while the sun changes ten times as much.
+PLATEAU_WIDTH = 0.008
+_PLATEAU_SUN = 0.08
+_HIGHEST_PLATEAU = 0.03  # a zero-export limiter may aim at a little import, to be safe
+_MOST_PLATEAU_HOURS = 3  # that count, so that one odd day cannot decide
+
+# A battery holds less closely, and may let this share of the sun's change through.
+HOLD_WIDTH = 0.02
+_HOLD_LEAK = 0.12
+_HOLD_SUN = 0.12  # the least change in the sun over a hold
+NEAR_ZERO = 0.1  # a home's set point is within this of zero
+# Away from zero, steady demand under morning shade looks like a hold, so it takes a longer one.
+_LONG_HOLD_HOURS, _LONG_HOLD_SUN = 3, 0.4
+_CLEAR_EXPORT = 0.1  # below the set point, which a battery with room would have taken
+_NIGHT_HOURS = 3  # before dawn, by when a battery may be empty; and after dusk, when it is not
+# A day's log odds for a battery.
+_HELD_IN_THE_SUN, _HELD_AT_DUSK, _NOT_HELD = 3.0, 1.5, -1.5
+
+
+@dataclass(frozen=True)
+class Signs:
+    """Arrays are (days,), and NaN where a day shows no such thing."""
+
+    lowest: Floats  # of the hours of sun
+    plateau: Floats  # the level of a flat bottom
+    plateau_hours: Floats  # how many hours bear the first of them out; 0 without a plateau
+    battery_odds: Floats
+    held: Floats  # the level that a battery held
+    jitter: Floats  # the mean departure from that level
+
+
+def daily_signs(net: Floats, observed: Bools, swing: Floats, light: Daylight) -> Signs:
+    """The signs of eqs. E2 and E3. `net` is (days, slots of the day), and `swing` (days,)."""
+    hour = max(round(1 / light.slot_hours), 1)
+    slots = net.shape[1]
+    midnight = (int(light.usual[len(net) // 2].argmax()) + slots // 2) % slots
+    usable = observed & (light.known | ~light.possible)
+    return Signs(*_signs(net, usable, light.mean, swing, hour, midnight))
+
+
+@compiled
+def _signs(
+    net: Floats, usable: Bools, sun: Floats, swing: Floats, hour: int, midnight: int
+) -> Floats:
+    days, slots = net.shape
+    signs = np.full((6, days), np.nan)
+    kw, light = np.empty(slots // hour), np.empty(slots // hour)
+    for day in range(days):
+        slot, scale = midnight, 1 / (swing[day] * hour)
+        for i in range(len(kw)):  # from solar midnight, whatever the time zone
+            kw[i] = light[i] = 0.0
+            for _ in range(hour):
+                kw[i] += net[day, slot] * scale if usable[day, slot] else np.nan
+                light[i] += sun[day, slot] / hour
+                slot = slot + 1 if slot + 1 < slots else 0
+        lowest, plateau, hours = _flat_bottom(kw, light)
+        odds, held, jitter = _battery(kw, light, lowest)
+        signs[0, day], signs[1, day] = lowest * swing[day], plateau * swing[day]
+        signs[2, day], signs[3, day] = hours, odds
+        signs[4, day], signs[5, day] = held * swing[day], jitter * swing[day]
+    return signs
+
+
+@compiled
+def _flat_bottom(kw: Floats, sun: Floats) -> tuple[float, float, int]:
+    """The day's lowest net in the sun, and the level and hours of a plateau there (eq. E2)."""
+    lowest = darkest = np.inf
+    for i in range(len(kw)):
+        if sun[i] > _SUN_UP and kw[i] < lowest:
+            lowest = kw[i]
+        elif sun[i] < _DARK and kw[i] < darkest:
+            darkest = kw[i]
+    if lowest > _HIGHEST_PLATEAU:
+        return (lowest if lowest < np.inf else np.nan), np.nan, 0
+    count, total, dimmest, brightest = 0, 0.0, np.inf, 0.0
+    for i in range(len(kw)):
+        if sun[i] > _SUN_UP and kw[i] < lowest + PLATEAU_WIDTH:
+            count, total = count + 1, total + kw[i]
+            dimmest, brightest = min(dimmest, sun[i]), max(brightest, sun[i])
+    # A vacant home whose PV is off is flat too, but no lower than at night.
+    resting = total != 0 and darkest < lowest + PLATEAU_WIDTH
+    if brightest - dimmest < _PLATEAU_SUN or resting:
+        return lowest, np.nan, 0
+    return lowest, total / count, min(count - 1, _MOST_PLATEAU_HOURS)
+
+
+@compiled
+def _battery(kw: Floats, sun: Floats, lowest: float) -> tuple[float, float, float]:
+    """The day's log odds for a battery (eq. E3), with the level that it held and its jitter."""
+    dawn, dusk = 0, len(kw)
+    while dawn < len(kw) and sun[dawn] < _DARK:
+        dawn += 1
+    while dusk > dawn and sun[dusk - 1] < _DARK:
+        dusk -= 1
+    empty = np.inf  # the least that was drawn before dawn
+    for i in range(max(dawn - _NIGHT_HOURS, 0), dawn):
+        empty = min(empty, kw[i]) if kw[i] == kw[i] else -np.inf
+    evening, evening_jitter = _level(kw, dusk, min(dusk + _NIGHT_HOURS - 1, len(kw)))
+    # The evening is the busiest time, so it is seldom flat and below the small hours by chance.
+    discharged = (
+        evening_jitter < HOLD_WIDTH / 2
+        and abs(evening) < NEAR_ZERO
+        and empty > evening + HOLD_WIDTH
+    )
+    waited = False
+    for first in range(dawn, dusk - 1):
+        stop, change = _hold(kw, sun, first, dusk)
+        if change < _HOLD_SUN:
+            continue
+        level, jitter = _level(kw, first, stop)
+        filled = False
+        for later in range(stop, dusk):
+            filled |= kw[later] < min(level, 0.0) - _CLEAR_EXPORT
+        if abs(level) < NEAR_ZERO and jitter < HOLD_WIDTH / 2:
+            same = abs(level - evening) < HOLD_WIDTH and evening_jitter < HOLD_WIDTH / 2
+            if same and (filled or discharged):
+                return _HELD_IN_THE_SUN, level, jitter
+            waited |= abs(level) < HOLD_WIDTH
+        long = stop - first >= _LONG_HOLD_HOURS and change > _LONG_HOLD_SUN
+        if long and filled and level > -NEAR_ZERO:
+            return _HELD_IN_THE_SUN, level, jitter
+    if discharged and abs(evening) < HOLD_WIDTH / 2:
+        return _HELD_AT_DUSK, evening, evening_jitter
+    unheld = lowest < -_CLEAR_EXPORT and not waited and not discharged
+    return (_NOT_HELD if unheld else 0.0), np.nan, np.nan
+
+
+@compiled
+def _hold(kw: Floats, sun: Floats, first: int, dusk: int) -> tuple[int, float]:
+    """Where net stops staying as it was in the hour `first`, and the sun's range until then."""
+    stop, dimmest, brightest = first + 1, sun[first], sun[first]
+    while stop < dusk:
+        allowed = HOLD_WIDTH + _HOLD_LEAK * abs(sun[stop] - sun[first])
+        if not abs(kw[stop] - kw[first]) < allowed:
+            break
+        dimmest, brightest, stop = min(dimmest, sun[stop]), max(brightest, sun[stop]), stop + 1
+    return stop, brightest - dimmest
+
+
+@compiled
+def _level(kw: Floats, first: int, stop: int) -> tuple[float, float]:
+    """The mean of some hours and their mean departure from it; NaN for fewer than two."""
+    if stop - first < 2:
+        return np.nan, np.nan
+    mean = departure = 0.0
+    for i in range(first, stop):
+        mean += kw[i] / (stop - first)
+    for i in range(first, stop):
+        departure += abs(kw[i] - mean) / (stop - first)
+    return mean, departure

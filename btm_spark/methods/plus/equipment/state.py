@@ -1,0 +1,24 @@
+"""One form for every meter's state, whichever way it was fitted, so that they can be stacked."""
+
+from btm_spark.core.state import State, nest
+from btm_spark.methods.plus.memory import Memory
+
+_KEY = "equipment"
+
+
+def equipment_memory(memory: Memory) -> Memory:
+    """The part for equipment, which the states of format 1 lack. All zeros is the same as none."""
+    return memory.optional(_KEY)
+
+
+def meter_state(memory: Memory, equipment: Memory, slots_per_day: int) -> State:
+    """What both memories leave. The sums of the fit that was not made stay as they were."""
+    by_day, by_slot = (2, 1), (2, slots_per_day)
+    memory.pass_on(dict.fromkeys(("habit", "above", "below"), by_slot))
+    daily = ("set_point", "jitter", "exact_zero", "ladder_unit", "dark_level", "spread")
+    equipment.pass_on(
+        dict.fromkeys(daily, by_day)
+        | dict.fromkeys(("level", "coupling", "dark_demand"), by_slot)
+        | {"shown": (2, 2), "balance": (2, 3), "fitted": (1,)}
+    )
+    return memory.compact() | nest(**{_KEY: equipment.compact()})

@@ -1,0 +1,69 @@
+"""What a user should know of a meter's fit, and when to doubt it."""
+
+import numpy as np
+
+from btm_spark.core.arrays import Floats
+from btm_spark.methods.plus.equipment.detection import Equipment
+from btm_spark.methods.records import Finding, MeterEstimate
+
+# Deviations of capacity, as a share of it, beyond which an estimate is in doubt.
+_BATTERY_HIDES = 0.14  # half way from a battery that fills every sunny day to one that never does
+_TOO_FAINT = 0.25  # when the 90% interval reaches about 40% either way
+
+_BATTERY = Finding(
+    "battery_modelled",
+    "Some meters hold their net demand still while the sun moves, as a battery does. Their PV is "
+    "estimated from the hours when it is full or empty, and its flow is in battery_kw.",
+)
+_UNFILLED = Finding(
+    "battery_hides_pv",
+    "Some meters have a battery that seldom fills, so they hardly show how large their PV is. "
+    "Their interval is wide. Give their pv_capacity_kw to narrow it.",
+    "a battery that seldom fills hides the size of the PV",
+)
+_LIMIT = Finding(
+    "export_limit_modelled",
+    "Some meters never export beyond a limit. Their PV is what was generated after curtailment.",
+)
+_ZERO_EXPORT = Finding(
+    "zero_export_assumed",
+    "Some meters stop at zero in the sun. They are taken to curtail their PV, because they hunt "
+    "about zero or their neighbours have export limits. If instead they do not record export, PV "
+    "is higher than estimated.",
+    "they stop at zero, and are taken to curtail",
+)
+_IMPORT_ONLY = Finding(
+    "import_only_assumed",
+    "Some meters read exactly zero in the sun. They are taken not to record export, which is "
+    "estimated in unrecorded_export_kw. If instead they curtail, PV is lower than estimated. Give "
+    "their pv_capacity_kw to narrow their interval.",
+    "they seem not to record export",
+)
+_FAINT = Finding(
+    "pv_small_beside_demand",
+    "Some meters' PV is too small beside their demand for the readings to show its size. Their "
+    "interval is wide. Give their pv_capacity_kw to narrow it.",
+    "the PV is too small beside the demand",
+)
+
+
+def findings(equipment: Equipment | None, estimate: MeterEstimate, doubt: Floats) -> list[Finding]:
+    """`doubt` is each day's deviation of capacity, as a share of it."""
+    # By capacity, so that an outage, in which the share has no meaning, does not count.
+    usual_doubt = (
+        doubt @ estimate.capacity / estimate.capacity.sum()
+        if estimate.capacity.any()
+        else np.max(doubt)
+    )
+    if equipment is None:
+        return [_FAINT] * bool(usual_doubt > _TOO_FAINT)
+    battery, zero = equipment.has_battery.any(), equipment.stops_at_zero.any()
+    unrecorded = estimate.unrecorded_export is not None
+    applies = {
+        _BATTERY: battery,
+        _UNFILLED: battery and usual_doubt > _BATTERY_HIDES,
+        _LIMIT: equipment.may_export.any(),
+        _IMPORT_ONLY: unrecorded,
+        _ZERO_EXPORT: zero and not unrecorded,
+    }
+    return [finding for finding, holds in applies.items() if holds]

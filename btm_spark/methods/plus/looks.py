@@ -1,0 +1,74 @@
+"""The first look at each of a section's meters, by the fit that suits its equipment."""
+
+import numpy as np
+
+from btm_spark.methods.plus import priors
+from btm_spark.methods.plus.changes import SCALE, StepTest
+from btm_spark.methods.plus.equipment.detection import Equipment, detect
+from btm_spark.methods.plus.equipment.fitter import EquippedFitter, Surroundings
+from btm_spark.methods.plus.equipment.readings import BoundedReadings
+from btm_spark.methods.plus.equipment.state import equipment_memory
+from btm_spark.methods.plus.evidence import meter_unit_kw
+from btm_spark.methods.plus.experts import SectionExperts
+from btm_spark.methods.plus.groups import HiddenMeter
+from btm_spark.methods.plus.memory import Memory
+from btm_spark.methods.plus.meter import MeterFitter
+from btm_spark.methods.plus.steps import HISTORY_DAYS
+from btm_spark.methods.records import Section
+
+# A network that allows some homes no export limits at least this many others for each of them.
+_LIMITS_PER_ZERO = 0.5
+
+
+def first_looks(
+    section: Section,
+    first_days: dict[int, int],
+    memories: dict[int, Memory],
+    experts: SectionExperts,
+    test: StepTest,
+) -> list[HiddenMeter]:
+    """Look at the rows of `first_days`, each of which has PV from that day index on.
+
+    The meters that hide nothing come first, since they show what sizes are usual here.
+    """
+    shape, parts, found = experts.light.mean.shape, {}, {}
+    for row, memory in memories.items():
+        unit_kw = meter_unit_kw(section.net[row], memory)
+        parts[row] = equipment_memory(memory)
+        net, observed = (each[row].reshape(shape) for each in (section.net, section.observed))
+        if equipment := detect(net, observed, unit_kw, experts.light, parts[row]):
+            found[row] = equipment
+
+    def look(row: int, fitter: MeterFitter | EquippedFitter) -> HiddenMeter:
+        record = test.record(fitter.first_look(), memories[row])
+        record[:, HISTORY_DAYS : HISTORY_DAYS + first_days[row]] = np.nan
+        index = section.transformer[row]
+        ids = section.meter_ids[row], section.transformer_ids[index] if index >= 0 else None
+        return HiddenMeter(row, *ids, memories[row], parts[row], found.get(row), fitter, record)
+
+    meters, registered = {}, [priors.registered(kw) for kw in section.registered_kw]
+    for row in (row for row in memories if row not in found):
+        series = section.net[row], section.observed[row], first_days[row]
+        meters[row] = look(row, MeterFitter(*series, experts, memories[row], registered[row]))
+    if found:
+        neighbours = priors.from_neighbours([_usual_capacity_kw(m) for m in meters.values()])
+        zero_is_limit = _zero_is_limit(list(found.values()))
+        for row, equipment in found.items():
+            series = section.net[row], section.observed[row], first_days[row]
+            readings = BoundedReadings.of(*series, equipment, experts.light, memories[row])
+            around = Surroundings(registered[row], neighbours, zero_is_limit)
+            fitter = EquippedFitter(readings, around, experts, memories[row], parts[row])
+            meters[row] = look(row, fitter)
+    return [meters[row] for row in memories]
+
+
+def _usual_capacity_kw(meter: HiddenMeter) -> float:
+    known = meter.record[SCALE][np.isfinite(meter.record[SCALE])]
+    return float(np.median(known)) if len(known) else 0.0
+
+
+def _zero_is_limit(found: list[Equipment]) -> bool:
+    """Whether meters that stop at exactly zero curtail. Their own readings cannot tell."""
+    zeros = sum(each.exact_zero.any() for each in found)
+    limits = sum((each.is_capped & ~each.exact_zero & ~each.has_battery).any() for each in found)
+    return bool(limits >= _LIMITS_PER_ZERO * zeros)
