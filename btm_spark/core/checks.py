@@ -4,13 +4,17 @@ from functools import lru_cache
 
 import numpy as np
 
-from btm_spark.core.arrays import Floats, Ints, compiled
+from btm_spark.core.arrays import Floats, compiled
 from btm_spark.core.clock import Clock
 
 CHECKS = {
     "generation_at_night": (
         "Meters generate or export at night. The times are probably in another zone: check "
         "timezone, and set [readings] timezone if the file keeps another clock, such as UTC."
+    ),
+    "exports_at_night": (
+        "Meters generate or export at night, as batteries and engines do. Their PV is less certain: "
+        "check what is connected to them."
     ),
     "solar_noon_moves": (
         "Generation peaks hours from noon, or its middle jumps when the clocks change. Check "
@@ -46,14 +50,15 @@ _SPIKE_RATIO = 10.0
 _SMALLEST_SPIKE_KW = 30.0
 _STUCK_DAYS = 3
 _GAP_DAYS = 7
-# Civil time puts solar noon between about 11:00 and 14:00, and panels face east or west too.
-_NOON_HOURS = (9.5, 15.0)
 _NIGHT_HOURS = (22, 3)
-_SHIFT_DAYS = 21
+_NIGHT_SHARE = 0.05
 
 
 def check_meter(net: Floats | None, generation: Floats | None, clock: Clock) -> list[str]:
-    """The names in `CHECKS` that apply to one meter. Series are kW, NaN where missing."""
+    """The names in `CHECKS` that apply to one meter. Series are kW, NaN where missing.
+
+    What they say of the clock is for `solar_clock.judged_by_fleet` to confirm or to add.
+    """
     found: set[str] = set()
     if net is not None:
         found |= _check_series(net, clock, solar_sign=-1.0)
@@ -81,61 +86,29 @@ def _check_series(series: Floats, clock: Clock, solar_sign: float) -> set[str]:
     found = {name for name, holds in faults.items() if holds}
     # A spike would outweigh the daily shape, and less than a day has none.
     if not spiky and count >= clock.slots_per_day:
-        found |= _check_shape(days, solar, other, clock, solar_sign)
+        found |= _check_shape(solar, other, clock, solar_sign)
     return found
 
 
-def _check_shape(
-    days: Floats, solar: Floats, other: Floats, clock: Clock, solar_sign: float
-) -> set[str]:
+def _check_shape(solar: Floats, other: Floats, clock: Clock, solar_sign: float) -> set[str]:
     """`solar` sums generation or export by time of day, and `other` what has the opposite sign."""
     total = solar.sum()
     if solar_sign > 0 and other.sum() > 2 * total:
         return {"reversed_sign"}
     if total <= 0.02 * other.sum():
         return set()
-    night, east, north = _dial(clock.slots_per_day)
+    night = _night(clock.slots_per_day)
     # A day of sun leaves many dark hours wherever it falls; reversed demand leaves few.
     if solar_sign < 0 and np.mean(solar > other) > 0.55:
         return {"reversed_sign"} if solar @ night > other @ night else set()
-    if solar @ night > 0.05 * total:
-        return {"generation_at_night"}
-    noon_hour = np.arctan2(solar @ east, solar @ north) % (2 * np.pi) * 12 / np.pi
-    off_noon = not _NOON_HOURS[0] <= noon_hour <= _NOON_HOURS[1]
-    return {"solar_noon_moves"} if off_noon or _follows_clocks(days, clock, solar_sign) else set()
-
-
-def _follows_clocks(days: Floats, clock: Clock, solar_sign: float) -> bool:
-    """Whether the middle of the solar day jumps by about an hour at every change of the clocks."""
-    changes = _clock_changes(clock)
-    if not changes.size:
-        return False
-    middles = _middles(days, solar_sign) * clock.interval_hours
-    jumps = []
-    for day in changes:
-        before, after = middles[max(0, day - _SHIFT_DAYS) : day], middles[day + 1 :][:_SHIFT_DAYS]
-        before, after = before[before > 0], after[after > 0]
-        if min(before.size, after.size) >= _SHIFT_DAYS // 2:
-            jump = (after.sum() / after.size) - (before.sum() / before.size)
-            noise = np.sqrt(before.var() / before.size + after.var() / after.size)
-            if abs(jump) < max(0.6, 4 * noise):
-                return False
-            jumps.append(jump)
-    return bool(jumps)
+    return {"generation_at_night"} if solar @ night > _NIGHT_SHARE * total else set()
 
 
 @lru_cache(maxsize=8)
-def _dial(slots_per_day: int) -> tuple[Floats, Floats, Floats]:
-    """For each time of day: 1 at night, and its sine and cosine on a 24-hour dial."""
+def _night(slots_per_day: int) -> Floats:
+    """For each time of day: 1 at night."""
     hours = (np.arange(slots_per_day) + 0.5) * 24 / slots_per_day
-    night = (hours > _NIGHT_HOURS[0]) | (hours < _NIGHT_HOURS[1])
-    return night.astype(np.float64), np.sin(hours * np.pi / 12), np.cos(hours * np.pi / 12)
-
-
-@lru_cache(maxsize=8)
-def _clock_changes(clock: Clock) -> Ints:
-    at_noon = clock.wall_slot[clock.slots_per_day // 2 :: clock.slots_per_day]
-    return np.flatnonzero(np.diff(at_noon)) + 1
+    return ((hours > _NIGHT_HOURS[0]) | (hours < _NIGHT_HOURS[1])).astype(np.float64)
 
 
 @compiled
@@ -164,19 +137,3 @@ def _scan(days: Floats, solar_sign: float) -> tuple[Floats, Floats, Floats, int,
                 peaks[day] = abs(value)
             count, gap, previous = count + 1, 0, value
     return solar, other, peaks, count, longest_gap, longest_repeat
-
-
-@compiled
-def _middles(days: Floats, solar_sign: float) -> Floats:
-    """Each day's centre of generation or export, in slots; 0 for a day with gaps or without any."""
-    middles = np.zeros(days.shape[0])
-    for day in range(days.shape[0]):
-        total = moment = 0.0
-        for slot in range(days.shape[1]):
-            value = solar_sign * days[day, slot]
-            if not value <= 0:
-                total += value
-                moment += value * (slot + 0.5)
-        if total > 0:
-            middles[day] = moment / total
-    return middles

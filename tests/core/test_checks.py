@@ -25,12 +25,6 @@ def changed(series, where, value):
     return copy
 
 
-def on_wall_clock(series):
-    """What a file in standard time becomes when it is read as following daylight saving."""
-    ahead = (CLOCK.wall_slot - np.arange(CLOCK.size)) % 24
-    return series[np.minimum(np.arange(CLOCK.size) + ahead, CLOCK.size - 1)]
-
-
 @pytest.mark.parametrize("minutes", [60, 15])
 @pytest.mark.parametrize("scale", [0.2, 1, 200])
 def test_sound_meters_are_quiet(minutes, scale):
@@ -61,9 +55,6 @@ def test_unusual_meters_are_quiet(net):
     [
         (None, np.roll(PV, 10), "generation_at_night"),
         (np.roll(NET, -10), None, "generation_at_night"),
-        (np.roll(NET, 4), None, "solar_noon_moves"),
-        (None, on_wall_clock(PV), "solar_noon_moves"),
-        (on_wall_clock(NET), None, "solar_noon_moves"),
         (-NET, None, "reversed_sign"),
         (-DEMAND, None, "reversed_sign"),
         (NET, -PV, "reversed_sign"),

@@ -27,7 +27,7 @@ _FOLDS = 6
 _HOMES_PER_LEVEL = 8
 _GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
 # A system with one of these faults is no truth.
-_FAULTS = "generation_at_night|solar_noon_moves|reversed_sign|implausible_magnitude|spikes"
+_FAULTS = "_at_night|solar_noon_moves|reversed_sign|implausible_magnitude|spikes"
 
 # The meters that a tested home is made of. With a `size_id`, its net is that of `net_id` less the
 # generation of `pv_id`, scaled to the hidden system on `size_id`.
