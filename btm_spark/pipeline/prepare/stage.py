@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import pandas as pd
 
 from btm_spark.config import Config
+from btm_spark.core.solar_clock import judged_by_fleet
 from btm_spark.core.span import Span
 from btm_spark.core.sums import total
 from btm_spark.errors import EXAMPLES, InputError, Notice
@@ -106,6 +107,7 @@ def prepare(
         packed.release()
 
     meters = pd.concat(SURVEY.values(found)).sort_index()
+    meters["warnings"] = judged_by_fleet(meters)
     span = _as_reported(cleaner.span, meters, names)
     counts = total([counts, *ROW_COUNTS.values(found), period.rows_ahead(scanned, span)])
     states = opened_states(found)

@@ -10,6 +10,7 @@ from btm_spark.core.arrays import Bools, Floats
 from btm_spark.core.checks import check_meter
 from btm_spark.core.clock import Clock
 from btm_spark.core.service import STILL
+from btm_spark.core.solar_clock import SunSeen, sun_seen
 from btm_spark.pipeline.prepare.series import MeasuredSeries
 
 _DAYLIGHT_HOURS = (8, 17)
@@ -46,7 +47,10 @@ def survey_meters(
     ]
     kw = [[each[row].kw if row in each else None for each in (net, generation)] for row in rows]
     survey["warnings"] = [",".join(check_meter(first, second, clock)) for first, second in kw]
-    return survey
+    # A feeder's head is read on a clock of its own.
+    heads = zip(kw, meters["is_head"], strict=True)
+    seen = [SunSeen() if is_head else sun_seen(own[0], own[1], clock) for own, is_head in heads]
+    return survey.join(pd.DataFrame(seen, columns=SunSeen._fields))
 
 
 def _exports(net: Floats, clock: Clock) -> tuple[bool, float]:
