@@ -30,8 +30,8 @@ def disaggregate(
     Args:
         readings: `meter_id`, `timestamp` (the interval's start), `kwh` (net is positive when drawn
             from the grid) and optionally `channel`; or what `read_readings` returned.
-        meters: `meter_id`, `transformer_id`, `lateral_id`, and optionally `feeder_id`, `kind`,
-            `region` and `pv_capacity_kw`.
+        meters: `meter_id`, `transformer_id`, and optionally `lateral_id`, `feeder_id`, `kind`,
+            `region`, `pv_capacity_kw`, `service_start` and `service_end`.
         config: a `Config`, a mapping of settings, or the path of a TOML file. It must set `timezone`.
         library: an earlier run's `library` table or folder, to use its exemplars again.
         weather: for the `physical` method, in place of the file that the settings name.
