@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from btm_spark.core.arrays import Bools, Floats, Ints
+from btm_spark.core.arrays import Bools, Floats, Ints, compiled
 from btm_spark.core.clock import DAY_SECONDS
 from btm_spark.core.readings import Readings
 
@@ -52,6 +52,12 @@ def with_long_reads(readings: Readings, lengths: Ints, until: int | None) -> Int
         return lengths
     ordinary = np.isfinite(readings.kwh) & (lengths <= max(_HOUR, lengths.min()))
     ordinary[rows] = False
+    seconds, kwh = (np.require(each, requirements=["C", "W"]) for each in (seconds, readings.kwh))
+    rows, rooms = np.array([rows, rooms])[
+        :, ~_plainly_ordinary(seconds, kwh, lengths, ordinary, rows)
+    ]
+    if not len(rows):
+        return lengths
     judge, found = _Judge(readings, lengths, np.flatnonzero(ordinary)), lengths.copy()
     for chain in np.split(np.arange(len(rows)), np.flatnonzero(np.diff(rows) > 1) + 1):
         own, room = rows[chain], rooms[chain]
@@ -59,6 +65,28 @@ def with_long_reads(readings: Readings, lengths: Ints, until: int | None) -> Int
         for row, free, length in zip(own, room, spell, strict=True):
             found[row] = max(lengths[row], length or judge.alone(row, free))
     return found
+
+
+@compiled
+def _plainly_ordinary(
+    seconds: Ints, kwh: Floats, lengths: Ints, ordinary: Bools, rows: Ints
+) -> Bools:
+    """The lone `rows` within the range of nearby readings at that time of day: nearly all of them."""
+    plain = np.zeros(len(rows), dtype=np.bool_)
+    for place, row in enumerate(rows):
+        if (place and rows[place - 1] == row - 1) or (
+            place + 1 < len(rows) and rows[place + 1] == row + 1
+        ):
+            continue
+        reach, lower, higher = _NEARBY_DAYS * DAY_SECONDS // lengths[row], False, False
+        for other in range(max(row - reach, 0), min(row + reach, len(seconds))):
+            since = (seconds[other] - seconds[row] + _NEARBY_SECONDS) % DAY_SECONDS
+            if since <= 2 * _NEARBY_SECONDS and ordinary[other] and lengths[other] == lengths[row]:
+                lower, higher = lower or kwh[other] <= kwh[row], higher or kwh[other] >= kwh[row]
+                if lower and higher:
+                    plain[place] = True
+                    break
+    return plain
 
 
 def is_about(steps: Ints, period: Ints | int) -> Bools:

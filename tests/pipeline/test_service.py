@@ -81,6 +81,13 @@ def test_a_whole_transformers_meters_are_exchanged_at_once_and_paired_by_their_d
     assert lateral == pytest.approx(whole, rel=0.003)
 
 
+def test_an_exchange_after_a_long_gap_may_be_two_homes():
+    meter = home("no_pv")
+    row = groups(run(*exchanged([meter], 40, gap_days=10))).loc[meter["transformer_id"]]
+    assert row["status"] == "uncertain"
+    assert "taken as exchanged after a long gap" in row["reason"]
+
+
 @pytest.mark.parametrize("old_stays_listed", [True, False])
 def test_an_exchange_in_nightly_updates_carries_the_fit_over(old_stays_listed):
     meter = home("net_pv")

@@ -7,6 +7,7 @@ import numpy as np
 from btm_spark.core.clock import DAY_SECONDS
 from btm_spark.core.service import (
     ALWAYS,
+    EXCHANGE,
     FIRST_READING,
     LATE_FEED,
     LOST_DAYS,
@@ -16,6 +17,9 @@ from btm_spark.core.service import (
 from btm_spark.core.span import Span
 from btm_spark.pipeline.estimate.sums import MeterSums, MeterTally
 from btm_spark.pipeline.prepare.block import BlockMeter, Channel
+
+# A meter that begins later than this after another has stopped may have nothing to do with it.
+_PROMPT_DAYS = 4
 
 
 def measured_share(meter: BlockMeter, net: Channel, span: Span) -> MeterSums:
@@ -44,7 +48,11 @@ def _tally(meter: BlockMeter, has_net: bool, span: Span) -> MeterTally:
         tally.lacking[f"silent for over {OVERDUE_DAYS} days, and filled since"] = 1
     elif meter.start_reason == LATE_FEED:
         tally.lacking["its readings begin late, as the whole region's do"] = 1
+    start, end = span.run_start_seconds, span.end_seconds
     if meter.start_reason == FIRST_READING:
-        start = span.run_start_seconds
-        tally.new, tally.unconfirmed = 1, (meter.start - start) / (span.end_seconds - start)
+        tally.guesses["taken for a new connection, which no service_start confirms"] = 1
+        tally.guessed_share += (meter.start - start) / (end - start)
+    if meter.end_reason == EXCHANGE and meter.end - meter.last_reading > _PROMPT_DAYS * DAY_SECONDS:
+        tally.guesses["taken as exchanged after a long gap, which no service_end confirms"] = 1
+        tally.guessed_share += (end - meter.last_reading) / (end - start)
     return tally

@@ -54,8 +54,8 @@ def _doubts(tally: MeterTally) -> Iterator[str]:
     systems = tally.kinds["net_pv"] + tally.kinds["metered_pv"]
     if tally.doubtful >= _MATERIAL_PV * systems or tally.doubtful_pv >= _MATERIAL_PV * tally.pv:
         yield from _counted(tally.doubts)
-    if tally.unconfirmed >= _MATERIAL_METERS * max(tally.kinds.total(), 1):
-        yield f"{tally.new} of its meters: taken for a new connection, which no service_start confirms"
+    if tally.guessed_share >= _MATERIAL_METERS * max(tally.kinds.total(), 1):
+        yield from _counted(tally.guesses)
 
 
 def _borrowed(totals: Totals) -> Iterator[str]:

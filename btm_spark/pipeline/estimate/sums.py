@@ -28,8 +28,8 @@ class MeterTally:
     doubtful: int = 0  # the meters with any such doubt
     doubtful_pv: float = 0.0  # and their PV, summed over slots
     pv: float = 0.0  # that of all
-    new: int = 0  # taken for new connections
-    unconfirmed: float = 0.0  # and the shares of the run before each
+    guesses: Counter[str] = field(default_factory=Counter)  # about their time in service
+    guessed_share: float = 0.0  # of the run that rests on each
 
 
 @dataclass
