@@ -24,7 +24,7 @@ def test_demo_then_evaluate(spark, tmp_path, capsys, monkeypatch):
     shown = command(capsys, "demo", "--output", tmp_path)
     assert all(text in shown for text in ("simulated", "Estimate every group", "Hidden PV"))
     record = json.loads((tmp_path / "run/run.json").read_text())
-    assert (record["format_version"], record["settings"]["method"]) == (1, "rgvp-plus")
+    assert (record["format_version"], record["settings"]["method"]) == (2, "rgvp-plus")
     for table in record["tables"]:
         assert len(pd.read_parquet(tmp_path / "run" / table).columns)
     assert (tmp_path / "run/report.html").exists()

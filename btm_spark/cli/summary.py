@@ -93,7 +93,7 @@ def _show_most_masked(run: Run) -> None:
     if len(rows):
         headers = {"group_id": "transformer", "peak_net_kw": "metered peak kW"}
         headers |= {"peak_native_kw": "true peak kW", "hidden_capacity_kw": "hidden PV kW"}
-        show_table("Peaks that PV masks most", rows, headers)
+        show_table("Peaks that PV masks most", rows, headers | {"status": "status"})
 
 
 def _show_events(run: Run, zone: ZoneInfo) -> None:

@@ -98,7 +98,7 @@ class Findings:
         for name, message, concerned in [
             (
                 "incomplete_groups",
-                "Groups have no estimate, or only part of one. Open one to see why.",
+                "Groups have no estimate, or one that is partial or uncertain. Open one to see why.",
                 status.isin(INCOMPLETE),
             ),
             (

@@ -58,6 +58,8 @@ def render(
         contents=contents,
         place={row: place for place, row in enumerate(contents.listed)},
         event_names=words.EVENTS,
+        status_names=words.STATUSES,
+        in_doubt=(*words.INCOMPLETE, "removed"),
         settings=_script_settings(findings, period, contents),
         style=style,
         script=script,

@@ -19,7 +19,7 @@ STATUSES = {
     "no_readings": "No readings",
     "removed": "Removed",
 }
-INCOMPLETE = ("partial", "not_estimated", "no_readings")
+INCOMPLETE = ("uncertain", "partial", "not_estimated", "no_readings")
 
 # Not strftime's, which follow the locale while the rest of the page is English.
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")

@@ -26,6 +26,7 @@ from tests.pipeline.utility import (
     to_spark,
     with_wrong_shapes,
 )
+from tests.released.stored import FORMAT_1
 
 
 def test_a_stored_run_is_updated_and_published(spark, tmp_path):
@@ -67,6 +68,21 @@ def test_a_stored_run_is_updated_and_published(spark, tmp_path):
     with pytest.raises(InputError, match="/state: the stored state is damaged"):
         btm_spark.update(output, news.selectExpr("meter_id", "timestamp", "channel", "2 * kwh kwh"))
     assert contents(output) == damaged
+
+
+def test_tables_that_an_older_format_published_gain_the_new_columns(spark, tmp_path):
+    folder = shutil.copytree(FORMAT_1 / "rgvp", tmp_path / "run")
+    spark.sql("CREATE SCHEMA IF NOT EXISTS older")
+    record = json.loads((folder / "run.json").read_text())
+    as_released = btm_spark.Run(spark, record, lambda name: spark.read.parquet(str(folder / name)))
+    as_released.publish("older")
+    assert "filled_kw" in btm_spark.load_run(spark, "table:older").estimates.columns
+
+    updated = btm_spark.update(folder, spark.read.parquet(str(FORMAT_1 / "next-days.parquet")))
+    updated.publish("older")
+    assert_same(
+        to_pandas(spark.table("older.estimates").drop("month")), to_pandas(updated.estimates)
+    )
 
 
 class Killed(BaseException):

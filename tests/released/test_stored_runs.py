@@ -144,6 +144,40 @@ def test_an_update_keeps_the_whole_periods_energy(updated, stored):
     assert groups["status"].tolist() == table(stored, "groups")["status"].tolist()
 
 
+def test_an_update_migrates_it_and_leaves_null_what_it_never_knew(spark, updated, stored):
+    assert (record(stored)["format_version"], record(updated)["format_version"]) == (1, 2)
+    for estimates in (
+        table(updated, "estimates"),
+        collected(spark.read.parquet(str(updated / "estimates"))),
+    ):
+        settled = estimates["timestamp"] < instant(stored, "settled_until")
+        assert estimates["filled_kw"].isna().tolist() == settled.tolist()
+    groups, meters = table(updated, "groups"), table(updated, "meters")
+    assert groups["filled_kwh"].isna().all()
+    assert (groups["pv_coverage"] == 1).all()
+    assert meters[["service_start", "service_end"]].isna().all(axis=None)
+
+
+def test_a_migrated_run_takes_an_exchange_and_a_replaced_transformer(
+    spark, stored, updated, tmp_path
+):
+    folder = shutil.copytree(stored, tmp_path / "run")
+    meters = pd.read_csv(FORMAT_1 / "meters.csv").replace({"transformer_id": {"T00002": "T9"}})
+    old = meters.query("kind == 'net_pv' and transformer_id == 'T00001'").head(1)
+    meters = pd.concat([meters, old.assign(meter_id="new")])
+    news = spark.read.parquet(str(FORMAT_1 / "next-days.parquet"))
+    btm_spark.update(folder, news.replace(old["meter_id"].iloc[0], "new", "meter_id"), meters)
+
+    ours, theirs = (table(each, "groups").set_index("group_id") for each in (folder, updated))
+    energies = ["net_kwh", "pv_kwh"]
+    assert ours.loc["T00001", energies].tolist() == pytest.approx(
+        theirs.loc["T00001", energies].tolist()
+    )
+    before = table(stored, "groups").set_index("group_id").loc["T00002"]
+    assert ours.loc["T00002", ["status", "parent_id"]].tolist() == ["removed", before["parent_id"]]
+    assert ours.loc["T00002", "peak_net_kw"] == pytest.approx(before["peak_net_kw"])
+
+
 def test_its_library_serves_a_new_run(fresh_run, stored, method):
     fresh, columns = fresh_run(method), ["region", "role", "exemplar", "members"]
     assert_holds(table(fresh, "library"), table(stored, "library")[columns])

@@ -49,6 +49,13 @@ def test_what_was_not_estimated_is_not_zero(unestimated_run):
     assert findings.warnings[0].name == "incomplete_groups"
 
 
+def test_a_ranked_figure_in_doubt_is_marked_where_it_stands(run):
+    mark = '<span class="doubt" title="a &lt;b&gt;reason">uncertain</span>'
+    doubted = run.groups().assign(status="uncertain", reason="a <b>reason")
+    assert mark in render(run.with_tables(groups=doubted))
+    assert 'class="doubt"' not in render(run.with_tables(groups=doubted.assign(status="ok")))
+
+
 def test_charts_go_to_named_groups_and_then_to_the_head_of_each_ranking(run):
     transformers = run.groups().query("level == 'transformer'").set_index("group_id")
     dull = transformers["hidden_capacity_kw"].idxmin()

@@ -14,7 +14,7 @@ from btm_spark.pipeline.engine.progress import Stages
 from btm_spark.pipeline.engine.spark import SparkRunner
 from btm_spark.pipeline.output.folder import Folder
 from btm_spark.pipeline.prepare.notices import input_notices
-from btm_spark.pipeline.prepare.plan import make_plan
+from btm_spark.pipeline.prepare.plan import make_plan, with_history
 from btm_spark.pipeline.prepare.stage import InputNames, prepare
 from btm_spark.pipeline.tables.record import Record, new_record, recorded
 
@@ -54,7 +54,7 @@ def _check(readings: DataFrame, config: Config, cache: FrameCache, stages: Stage
         ids = [row.meter_id for row in readings.select("meter_id").distinct().collect()]
         try:
             listed = pd.DataFrame({"meter_id": ids, "transformer_id": "", "lateral_id": ""})
-            plan = make_plan(ingest.canonical_meters(listed), ("meter",))
+            plan = make_plan(with_history(ingest.canonical_meters(listed)), ("meter",))
             runner = SparkRunner(readings, cache)
             return input_notices(prepare(runner, plan, config, InputNames(), Stages()))
         except InputError as error:
