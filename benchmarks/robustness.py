@@ -1,7 +1,8 @@
 """rgvp-plus when things go wrong: python benchmarks/robustness.py CASES [--only TABLE]
 
-The tables are `inputs` (the cases with less to go on), `events` (for cases with an events.csv) and
-`storage` (batteries and export limits, simulated).
+The tables are `inputs` (the cases with less to go on), `splits` (other choices of the metered
+systems), `no-metered`, `weather` (simulated), `events` (for cases with an events.csv) and `storage`
+(batteries and export limits, simulated).
 """
 
 import argparse
@@ -12,10 +13,13 @@ import numpy as np
 import pandas as pd
 from cases import Case, cases_in
 
-from btm_spark import load_config
+from btm_spark import disaggregate_pandas, load_config
+from btm_spark.studies.evaluation import evaluate_locally
 from btm_spark.studies.simulation import Utility, simulate_locally
 
 LEVELS = ["lateral", "transformer"]
+SCORES = ["pv_mape_percent", "pv_energy_bias_percent", "interval_coverage_percent"]
+SPLITS = 20
 DAY = pd.Timedelta(days=1)
 
 
@@ -28,7 +32,7 @@ def print_row(*cells) -> None:
     print(f"| {' | '.join(texts)} |", flush=True)
 
 
-def errors(case: Case, columns: str = "pv_mape_percent") -> np.ndarray:
+def errors(case: Case, columns: str | list[str] = "pv_mape_percent") -> np.ndarray:
     return case.score(case.run().estimates).loc[LEVELS, columns].to_numpy()
 
 
@@ -59,6 +63,14 @@ def reshuffle(case: Case, seed: int) -> Case:
     hidden = generation["meter_id"].isin(meters.loc[meters["kind"] == "net_pv", "meter_id"])
     readings = pd.concat([readings[readings["channel"] == "net"], generation[~hidden]])
     return replace(case, meters=meters, readings=readings, truth=generation[hidden])
+
+
+def hide_generation(case: Case) -> Case:
+    """No system has a generation meter, and the meters table does not say who has PV."""
+    net, generation = (case.readings.query(f"channel == '{c}'") for c in ("net", "generation"))
+    truth = pd.concat([case.truth, generation.merge(net[["meter_id", "timestamp"]])])
+    meters = case.meters[case.meters["meter_id"].isin(net["meter_id"])].assign(kind=None)
+    return replace(case, readings=net, meters=meters, truth=truth)
 
 
 def fortnight(case: Case, first_day: int) -> Case:
@@ -95,8 +107,6 @@ def inputs_table(cases: list[Case]) -> None:
         "It sticks": lambda case: errors(break_one_system(case, lambda kwh: kwh.max() / 2)),
         "It is rewired backwards": lambda case: errors(break_one_system(case, lambda kwh: -kwh)),
         "One metered system": lambda case: errors(keep_systems(case, 1)),
-        "No metered system": lambda case: errors(keep_systems(case, 0)),
-        "Its energy bias": lambda case: errors(keep_systems(case, 0), "pv_energy_bias_percent"),
         "No `no_pv` meters": lambda case: errors(without(case, of_kind(case, "no_pv")["meter_id"])),
         "Blank `kind`": blank_kinds,
         "14 days, mean of 4 seasons": lambda case: np.mean(
@@ -107,6 +117,47 @@ def inputs_table(cases: list[Case]) -> None:
     print_header("PV MAPE %, lateral / transformer", *(case.name for case in cases))
     for name, measure in rows.items():
         print_row(name, *map(measure, cases))
+
+
+def no_metered_table(cases: list[Case]) -> None:
+    print_header("No metered PV", "PV MAPE %", "Energy bias %", "In interval %")
+    for case in cases:
+        print_row(case.name, *errors(hide_generation(case), SCORES).T)
+
+
+def weather_table() -> None:
+    print_header("Simulated, no metered PV", "15 meters", "100 meters")
+    utilities = [Utility(meters=count, days=365, events=False) for count in (15, 100)]
+    made = [simulate_locally(utility) for utility in utilities]
+    place = {"latitude": utilities[0].latitude, "longitude": utilities[0].longitude}
+    for name, has_weather, site in [
+        ("No weather", False, {}),
+        ("Irradiance", True, {}),
+        ("Irradiance and location", True, place),
+    ]:
+        config, cells = load_config({"timezone": utilities[0].timezone, "physical": site}), []
+        for each in made:
+            case = keep_systems(Case(name, config, each.readings, each.meters, each.truth), 0)
+            weather = each.weather[["timestamp", "ghi_w_m2"]] if has_weather else None
+            result = disaggregate_pandas(case.readings, case.meters, config, weather=weather)
+            cells.append(case.score(result.estimates).loc[LEVELS, SCORES[0]])
+        print_row(name, *cells)
+
+
+def splits_table(cases: list[Case]) -> None:
+    print_header(
+        f"{SPLITS} splits", "PV MAPE %", "In interval %", "A lateral's energy, % low / high"
+    )
+    for case in cases:
+        scores, biases = [], []
+        for seed in range(SPLITS):
+            split = reshuffle(case, seed)
+            found = evaluate_locally(
+                split.run().estimates, split.meters, split.truth, case.config.interval_minutes
+            )
+            scores.append(found.levels.set_index("level").loc[LEVELS, SCORES[::2]].to_numpy().T)
+            biases.extend(found.groups.query("level == 'lateral'")[SCORES[1]].dropna())
+        print_row(case.name, *np.mean(scores, axis=0), [min(biases), max(biases)])
 
 
 def events_table(case: Case, planted: pd.DataFrame) -> None:
@@ -157,13 +208,21 @@ def storage_table() -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", type=Path)
-    parser.add_argument("--only", choices=["inputs", "events", "storage"])
+    parser.add_argument(
+        "--only", choices=["inputs", "splits", "no-metered", "weather", "events", "storage"]
+    )
     arguments = parser.parse_args()
     folders = cases_in(arguments.cases)
     planted = [folder for folder in folders if (folder / "events.csv").exists()]
     plain = [Case.at(folder) for folder in folders if folder not in planted]
     if arguments.only in (None, "inputs"):
         inputs_table(plain or [Case.at(folder) for folder in planted])
+    if arguments.only in (None, "splits"):
+        splits_table(plain)
+    if arguments.only in (None, "no-metered"):
+        no_metered_table(plain)
+    if arguments.only in (None, "weather"):
+        weather_table()
     if arguments.only in (None, "events"):
         for folder in planted:
             events_table(Case.at(folder), pd.read_csv(folder / "events.csv"))

@@ -34,7 +34,7 @@ def disaggregate(
             `region`, `pv_capacity_kw`, `service_start` and `service_end`.
         config: a `Config`, a mapping of settings, or the path of a TOML file. It must set `timezone`.
         library: an earlier run's `library` table or folder, to use its exemplars again.
-        weather: for the `physical` method, in place of the file that the settings name.
+        weather: a table of irradiance, in place of the file that the settings name.
         scada: `feeder_id`, `timestamp` and `kw` at the feeder heads, for feeders without full AMI.
 
     Raises:

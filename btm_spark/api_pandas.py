@@ -25,7 +25,7 @@ def disaggregate_pandas(
         meters: `meter_id`, `transformer_id`, and the optional columns of docs/tables.md.
         config: a `Config`, a mapping of settings, or the path of a TOML file. It must set `timezone`.
         library: an earlier run's `library` table, to use its exemplars again.
-        weather: for the `physical` method, in place of the file that the settings name.
+        weather: a table of irradiance, in place of the file that the settings name.
         scada: `feeder_id`, `timestamp` and `kw` at the feeder heads, for feeders without full AMI.
 
     Raises:

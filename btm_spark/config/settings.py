@@ -28,7 +28,7 @@ class LibrarySettings(Settings):
 
 
 class PhysicalSettings(Settings):
-    """`[physical]`: what the `physical` baseline needs, beside registered capacities."""
+    """`[physical]`: weather and a location. The `physical` baseline needs them; others may use them."""
 
     weather: str | None = None
     latitude: float | None = Field(default=None, ge=-90, le=90)

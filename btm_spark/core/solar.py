@@ -1,4 +1,4 @@
-"""Sun and panel physics, by pvlib. The `physical` baseline rests on this."""
+"""Sun and panel physics, by pvlib. They turn a weather table into PV."""
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,8 @@ from btm_spark.core.clock import Clock
 from btm_spark.errors import InputError
 
 WEATHER_COLUMNS = ("timestamp", "ghi_w_m2", "temp_air_c", "wind_speed_m_s")
+# For a table of irradiance alone: the conditions of a module's nominal operating temperature.
+_MILD = {"temp_air_c": 20.0, "wind_speed_m_s": 1.0}
 
 _ROOF_TILT_DEGREES = 25.0
 # An ordinary crystalline module from Sandia's table, which pvlib ships.
@@ -40,8 +42,8 @@ def modelled_pv_per_kw(
     """AC kW per kW of DC nameplate in each slot, by the Sandia array performance model.
 
     `weather` has `WEATHER_COLUMNS`: means over intervals of up to an hour, stamped at their start
-    (UTC where there is no zone). A slot that the weather does not wholly cover is NaN. By default
-    the panels face the equator on an ordinary roof.
+    (UTC where there is no zone); without temperature and wind, the air is mild. A slot that the
+    weather does not wholly cover is NaN. By default the panels face the equator on an ordinary roof.
     """
     starts, values = _tidy(weather)
     interval = _interval_seconds(starts)
@@ -69,12 +71,22 @@ def modelled_pv_per_kw(
     return power[margin:-margin].reshape(clock.size, -1).mean(axis=1)
 
 
+def irradiance(weather: pd.DataFrame, clock: Clock) -> Floats:
+    """Mean W/m² on the horizontal in each slot; NaN where `weather` does not wholly cover it."""
+    starts, values = _tidy(weather)
+    steps = np.arange(clock.days * 86_400 // _STEP_SECONDS + 1)
+    edges = clock.day_start(clock.first_day) + steps * _STEP_SECONDS
+    ghi = _step_means(starts, _interval_seconds(starts), values[:, 0], edges)
+    return np.maximum(ghi.reshape(clock.size, -1).mean(axis=1), 0)
+
+
 def _tidy(weather: pd.DataFrame) -> tuple[Ints, Floats]:
     """Distinct interval starts in order, and their values; a row with a blank is all NaN."""
+    weather = weather.assign(**{name: _MILD[name] for name in _MILD if name not in weather})
     missing = [name for name in WEATHER_COLUMNS if name not in weather.columns]
     if missing:
         raise InputError(
-            f"weather: no column {', '.join(missing)}. It needs {', '.join(WEATHER_COLUMNS)}."
+            f"weather: no column {', '.join(missing)}. It needs timestamp and ghi_w_m2."
         )
     try:
         times = pd.to_datetime(weather["timestamp"], utc=True)

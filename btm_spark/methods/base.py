@@ -53,6 +53,8 @@ class Method(ABC):
     has_window: ClassVar[bool] = False
     # It models PV from the weather and `pv_capacity_kw`, and not from exemplars.
     models_weather: ClassVar[bool] = False
+    # It can use an irradiance table, but does not need one.
+    takes_weather: ClassVar[bool] = False
 
     @abstractmethod
     def learn_sky(

@@ -5,7 +5,7 @@ import pytest
 
 from btm_spark.studies.evaluation import evaluate_locally
 from tests.pipeline.test_update import up_to
-from tests.pipeline.utility import assert_same, between, day, of_kind, run, simulated
+from tests.pipeline.utility import assert_same, between, day, notices, of_kind, run, simulated
 
 SYSTEMS = of_kind("metered_pv")["meter_id"].tolist()
 
@@ -56,3 +56,16 @@ def test_the_published_method_invents_no_sun_in_a_long_silence(method):
     assert feeder[day(65)] == 0
     whole = run(readings, method=method, library=results[0].library)
     assert_same(estimates, whole.estimates, tolerance=1e-6)
+
+
+def test_an_irradiance_file_stands_in_where_no_meter_shows_the_sun(tmp_path):
+    utility, path = simulated(), tmp_path / "sun.csv"
+    utility.weather[["timestamp", "ghi_w_m2"]].to_csv(path, index=False)
+    readings, meters = (t[~t["meter_id"].isin(SYSTEMS)] for t in (utility.readings, utility.meters))
+    unlisted = {"physical": {"weather": str(tmp_path / "missing.csv")}}
+    assert "weather_unused" in notices(run(readings, meters, "rgvp-plus", **unlisted))
+
+    readings = readings.assign(kwh=readings["kwh"] + 10)
+    result = run(readings, meters, "rgvp-plus", physical={"weather": str(path)})
+    scores = evaluate_locally(result.estimates, meters, utility.truth, 60).levels
+    assert scores["pv_mape_percent"].iloc[-1] < 10 and "weather_unused" not in notices(result)

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from btm_spark.core.arrays import Bools, Floats
+from btm_spark.core.arrays import Floats
 from btm_spark.core.clock import Clock
+from btm_spark.methods.plus.guards import TINY
 from btm_spark.methods.plus.health import SEASON_DAYS, mean_present
 from btm_spark.methods.plus.memory import Memory
 
@@ -26,23 +27,31 @@ class Completed:
     shares: Floats  # (systems, slots), NaN only where nothing shows the sun
     mean: Floats  # (slots,), likewise
     witnesses: Floats  # (slots,), how many systems were measured; at least 1
-    borrowed: Bools  # (slots,), the daylight in which exports stand in
+    doubt: Floats  # (slots,), the variance of the exports' sun where it stands in, and else 0
 
 
-def scaled_to(metered: Floats, exported: Floats, clock: Clock, memory: Memory) -> Floats:
-    """`exported` on the scale of `metered`, by the nearest days that have both. All are (slots,)."""
+def gain_to(metered: Floats, exported: Floats, clock: Clock, memory: Memory) -> Floats:
+    """What puts `exported` on the scale of `metered`, by the nearest days with both; all (slots,)."""
     both = np.isfinite(metered + exported)
     daily = [np.where(both, s, 0).reshape(clock.days, -1).sum(axis=1) for s in (metered, exported)]
     weights = np.tile((daily[1] > 0)[:, None], 2).astype(np.float64)
     own, theirs = memory.mean("gain", np.transpose(daily), weights, _GAIN_DAYS).T
     gain = np.divide(own, theirs, out=np.ones(clock.days), where=own * theirs > 0)
-    return exported * np.repeat(gain, clock.slots_per_day)
+    return np.repeat(gain, clock.slots_per_day)
 
 
 def complete(
-    shares: Floats, stand_in: Floats, clock: Clock, memory: Memory, memories: list[Memory]
+    shares: Floats,
+    stand_in: Floats,
+    variance: Floats,
+    clock: Clock,
+    memory: Memory,
+    memories: list[Memory],
 ) -> Completed:
-    """Fill `shares`, (systems, slots), and zero the night. `memories` are the systems' own."""
+    """Fill `shares`, (systems, slots), and zero the night.
+
+    `variance` is that of `stand_in`, and `memories` are the systems' own.
+    """
     shape = (clock.days, clock.slots_per_day)
     present = np.isfinite(shares)
     metered = mean_present(shares)
@@ -68,7 +77,8 @@ def complete(
         filled[row] = np.where(present[row], shares[row], mean * ratio)
     filled[:, dark] = mean[dark] = 0
     witnesses = np.maximum(present.sum(axis=0), 1).astype(np.float64)
-    return Completed(filled, filled.mean(axis=0) if len(filled) else mean, witnesses, borrowed)
+    doubt = np.where(borrowed, variance + TINY, 0)
+    return Completed(filled, filled.mean(axis=0) if len(filled) else mean, witnesses, doubt)
 
 
 def _bridge(mean: Floats, usual: Floats, longest: int) -> Floats:

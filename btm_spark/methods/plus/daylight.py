@@ -37,7 +37,7 @@ class SkyStatistics:
     spread: Floats  # likewise, the σ² of eq. 6
     passing_sums: Floats  # what the experts' running means inherit
     witnesses: Floats  # (days, slots of the day), how many systems were measured: the J of eq. 6
-    borrowed: Bools  # likewise, where exports stand in
+    doubt: Floats  # likewise, the variance of the sun where exports stand in, and else 0
     width: float = 1.0  # the interval's calibration, the W of eq. 21
     roof_kw: float = np.inf  # the peak of a large metered system, if there is any
 
@@ -65,7 +65,7 @@ class Daylight:
     width: float  # the interval's calibration
     systems: float  # how many are behind the exemplars, over the whole clock
     witnesses: Floats  # and in each slot
-    borrowed: Bools  # where exports stand in for them
+    doubt: Floats  # the variance of `mean` where exports stand in for them, and else 0
     roof_kw: float  # the peak of a large one
 
 
@@ -84,8 +84,8 @@ def describe(
     experts = roofs.solar_experts(solar, usual, clearness)
     passing_sums = memory.recall("passing", np.zeros((2, len(experts) * shape[1])))
     passing(experts, known, memory)  # for the sums that it leaves
-    witnesses, borrowed = systems.witnesses.reshape(shape), systems.borrowed.reshape(shape)
-    return SkyStatistics(usual, clearness, spread, passing_sums, witnesses, borrowed)
+    witnesses, doubt = systems.witnesses.reshape(shape), systems.doubt.reshape(shape)
+    return SkyStatistics(usual, clearness, spread, passing_sums, witnesses, doubt)
 
 
 def with_more_exemplars(before: SkyState, labels: Ints, clock: Clock) -> State:
@@ -150,6 +150,6 @@ def _unpack(sky: Sky, clock: Clock) -> Daylight:
         width=learned.width,
         systems=float((mean.sum() + TINY) / ((mean / learned.witnesses).sum() + TINY)),
         witnesses=learned.witnesses,
-        borrowed=learned.borrowed,
+        doubt=learned.doubt,
         roof_kw=learned.roof_kw,
     )

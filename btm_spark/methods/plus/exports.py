@@ -1,96 +1,90 @@
-"""A stand-in for metered PV: what the meters that export most send to the grid."""
+"""A stand-in for metered PV: the sun as the meters that export most show it."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from btm_spark.core.arrays import Bools, Floats
+from btm_spark.core.arrays import Floats
 from btm_spark.core.clock import Clock
 from btm_spark.core.state import State, nest
+from btm_spark.methods.plus import guides
+from btm_spark.methods.plus.clear_sky import night_of
+from btm_spark.methods.plus.envelope import PEAK_QUANTILE, Envelope
+from btm_spark.methods.plus.joint_fit import fit_sun
 from btm_spark.methods.plus.memory import Memory, required_part, stack, unstack
-from btm_spark.methods.plus.roster import peak_factor
 from btm_spark.methods.records import RegionSample
 
-# Demand only ever hides generation, so the meters that show the most are nearest the truth.
-_QUANTILE = 0.75
-_PEAK_QUANTILE = 0.995  # as for a metered system
-_SEASON_DAYS = 15.0  # over which the hours of export are learned
-# A time of day is sunny if exports then exceed the night's by this share of the most frequent.
-_SUNNY = 0.03
-_FLOOR_DAYS = 10.0  # the base load moves with the weather
-_FLOOR_RANK = 3  # the base load is a third of the way up a night's readings
-# A meter is a guide if it exports in this share of the slots, and imports in this share of its own.
-_LEAST_EXPORTING = 0.01
-_LEAST_IMPORTING = 0.2
+_FIT_DOUBT = 3.0  # on the fit's own variance, since it takes meters and hours as independent
+# Lasting errors, as shares of the sun: one that falls with more guides, and one that does not.
+_ONE_GUIDE_DOUBT, _LEAST_DOUBT = 0.2, 0.05
 
 
 @dataclass(frozen=True)
-class ExportedSun:
-    sun: Floats  # (slots,), peaking near 1; NaN where no guide reported
-    guides: list[str]
+class StandIn:
+    """Series are (slots,), in units of the sun's peak."""
+
+    sun: Floats  # NaN where nothing shows it
+    variance: Floats
     state: State
 
+    @classmethod
+    def rough(cls, envelope: Envelope) -> "StandIn":
+        return cls(envelope.sun, np.nan_to_num(_ONE_GUIDE_DOUBT * envelope.sun) ** 2, {})
 
-def exported_sun(
-    sample: RegionSample, clock: Clock, checkpoint: int, state: State, usual: Floats
-) -> ExportedSun:
-    """The sun as the exporters show it (eq. 3). New ones are scaled to match those of `state`."""
-    ids, net = sample.exporters.meter_ids, sample.exporters.kw
+
+def fitted(
+    sample: RegionSample,
+    envelope: Envelope,
+    modelled: Floats | None,
+    clock: Clock,
+    checkpoint: int,
+    state: State | None,
+) -> StandIn:
+    """Improve on the `envelope` by the joint fit. `modelled` is PV from the weather, in any unit.
+
+    `state` is None in a first run, and empty if earlier ones made do with the envelope.
+    """
+    shape = (clock.days, clock.slots_per_day)
     memory = Memory(checkpoint, required_part(state, "shared"))
     earlier = unstack(required_part(state, "meter"))
-    memories = [Memory(checkpoint, earlier.get(key)) for key in ids]
-    by_day = net.reshape(len(net), clock.days, clock.slots_per_day)
-    possible = _possible(by_day, clock, memory)
-    depth = np.reshape(
-        [_depth(kw, possible, its) for kw, its in zip(by_day, memories, strict=True)], net.shape
+    guess, used = envelope.sun, []
+    weather = Memory(checkpoint, unstack(required_part(state, "weather")).get(""))
+    if modelled is not None and (modelled > 0).any():
+        peak = weather.constant("peak", _peak_beside(modelled, guess))[0]
+        guess = np.where(np.isfinite(guess), guess, modelled / peak)
+        used.append(guides.weather(modelled.reshape(shape) / peak, weather))
+    if not (guess > 0).any():
+        return StandIn(guess, np.zeros(clock.size), state or {})
+
+    night = night_of(guess.reshape(shape), memory)
+    common = guides.common_demand(sample.no_pv.kw, shape, memory)
+    rows = dict(zip(sample.exporters.meter_ids, sample.exporters.kw, strict=True))
+    ready = [key for key in envelope.peak_kw if key in earlier or np.nan_to_num(rows[key]).any()]
+    memories = {key: Memory(checkpoint, earlier.get(key)) for key in ready}
+    for key in ready:
+        peak_kw = envelope.peak_kw[key]
+        used.append(
+            guides.exporter(rows[key].reshape(shape), peak_kw, night, common, memories[key])
+        )
+    fit = fit_sun(used, guess.reshape(shape), clock, memory)
+
+    sun = fit.sun.ravel()
+    # A later run must keep the level of the sky that it goes on from.
+    first = _peak_beside(sun, np.full(clock.size, np.nan) if state is None else guess)
+    peak = memory.constant("peak", first)[0]
+    lasting = sun**2 * (_ONE_GUIDE_DOUBT**2 / np.maximum(fit.guides.ravel(), 1) + _LEAST_DOUBT**2)
+    variance = np.nan_to_num(_FIT_DOUBT * fit.variance.ravel() + lasting)
+    left = nest(
+        shared=memory.left,
+        meter=stack({key: each.compact() for key, each in memories.items()}),
+        weather=stack({"": weather.left} if weather.left else {}),
     )
-    peaks = np.array(
-        [its.recall("peak_kw", _peak(depth[row], net[row]))[0] for row, its in enumerate(memories)]
-    )
-    old = np.array([key in earlier for key in ids], dtype=bool)
-    sun = _envelope(depth[old] / peaks[old, None])
-    sun = sun if (sun > 0).any() else usual
-    if (sun > 0).any():
-        for row in np.flatnonzero(~old & (peaks > 0)):
-            peaks[row] *= peak_factor(depth[row] / peaks[row], sun, clock)
-    rows = np.flatnonzero(peaks > 0)
-    left = {ids[row]: memories[row].left | {"peak_kw": peaks[[row]]} for row in rows}
-    sun = _envelope(depth[rows] / peaks[rows, None])
-    return ExportedSun(sun, list(left), nest(shared=memory.left, meter=stack(left)))
+    return StandIn(sun / peak, variance / peak**2, left)
 
 
-def _possible(by_day: Floats, clock: Clock, memory: Memory) -> Bools:
-    seen = np.isfinite(by_day).sum(axis=0)
-    exporting = (by_day < 0).sum(axis=0) / np.maximum(seen, 1)
-    often = memory.mean("exporting", exporting, (seen > 0).astype(np.float64), _SEASON_DAYS)
-    most = often.max(axis=1, keepdims=True)
-    sunny = often > often.min(axis=1, keepdims=True) + _SUNNY * most
-    hour = clock.slots_in(1)
-    return sunny | np.roll(sunny, hour, axis=1) | np.roll(sunny, -hour, axis=1)
-
-
-def _depth(kw: Floats, possible: Bools, memory: Memory) -> Floats:
-    night = np.sort(np.where(possible, np.nan, kw), axis=1)
-    count = np.isfinite(night).sum(axis=1, keepdims=True)
-    low = np.nan_to_num(np.take_along_axis(night, count // _FLOOR_RANK, axis=1))
-    floor = memory.mean("floor", low, (count > 0).astype(np.float64), _FLOOR_DAYS)
-    return np.maximum(floor - kw, 0) * possible
-
-
-def _envelope(shares: Floats) -> Floats:
-    if not len(shares):
-        return np.full(shares.shape[1], np.nan)
-    ranked = np.sort(shares, axis=0)
-    place = _QUANTILE * np.maximum(np.isfinite(shares).sum(axis=0, keepdims=True) - 1, 0)
-    lower, upper = (
-        np.take_along_axis(ranked, side(place).astype(int), axis=0) for side in (np.floor, np.ceil)
-    )
-    return (lower + (upper - lower) * (place % 1))[0]
-
-
-def _peak(depth: Floats, net: Floats) -> Floats:
-    """The peak of `depth` in kW, or 0 for a meter that is no guide."""
-    exporting, importing = (net < 0).mean(), (net > 0).mean()
-    if exporting < _LEAST_EXPORTING or importing < _LEAST_IMPORTING * np.isfinite(net).mean():
-        return np.zeros(1)  # it hardly exports, or does little else
-    return np.quantile(depth[depth > 0], [_PEAK_QUANTILE]) if (depth > 0).any() else np.zeros(1)
+def _peak_beside(series: Floats, sun: Floats) -> Floats:
+    """What to divide `series` by for it to have the energy of `sun`, or else a peak of 1."""
+    both = np.isfinite(series + sun)
+    if sun[both].sum() > 0 and series[both].sum() > 0:
+        return np.array([series[both].sum() / sun[both].sum()])
+    return np.quantile(series[series > 0], [PEAK_QUANTILE]) if (series > 0).any() else np.ones(1)

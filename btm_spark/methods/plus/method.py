@@ -8,7 +8,7 @@ from btm_spark.core.span import Span
 from btm_spark.core.state import State
 from btm_spark.methods import plus
 from btm_spark.methods.base import Method
-from btm_spark.methods.plus import metered, section_state
+from btm_spark.methods.plus import metered, section_state, weather
 from btm_spark.methods.records import (
     Exemplars,
     GroupEstimate,
@@ -28,14 +28,20 @@ _MOSTLY_REPORTING = 0.9
 
 class RgvpPlus(Method):
     name = "rgvp-plus"
-    finds_changes = finds_equipment = learns_from_net = relearns_open_runs = True
+    finds_changes = finds_equipment = learns_from_net = relearns_open_runs = takes_weather = True
 
     def learn_sky(
         self, sample: RegionSample, span: Span, state: State, clusters: SolarClusters | None
     ) -> Sky:
         settings = self.config.library
         return plus.learn_sky(
-            sample, span.clock, span.checkpoint, state, settings.solar_exemplars, settings.seed
+            sample,
+            span.clock,
+            span.checkpoint,
+            state,
+            settings.solar_exemplars,
+            settings.seed,
+            lambda: weather.modelled_sun(self.weather, self.config.physical, span.clock),
         )
 
     def metered_pv(

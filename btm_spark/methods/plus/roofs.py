@@ -41,10 +41,15 @@ def solar_experts(solar: Floats, usual: Floats, clearness: Floats) -> Floats:
     mean = solar.mean(axis=0)
     direct = _LEAN * mean * clearness.ravel()
     from_noon = _from_noon(usual).ravel()
-    west = direct * np.tanh(from_noon / _TURN_WIDTH)
+    west = direct * westward(usual).ravel()
     wide = direct * np.minimum(_WIDE_CURVE * (from_noon**2 - _WIDE_CROSSING), _MOST_WIDE)
     blurred = _blur(mean.reshape(usual.shape), usual).ravel()
     return np.vstack([solar, blurred, mean - west, mean + west, mean + wide, mean - wide])
+
+
+def westward(usual: Floats) -> Floats:
+    """From −1 in the morning to 1 in the evening: what a roof gains by facing further west."""
+    return np.tanh(_from_noon(usual) / _TURN_WIDTH)
 
 
 def lean(experts: Floats, mean: Floats) -> Floats:

@@ -68,9 +68,15 @@ def peak_factor(share: Floats, sun: Floats, clock: Clock) -> float:
     days = (both & (share > 0) & (sun > 0)).reshape(clock.days, -1).any(axis=1).sum()
     if days < min(_TRIAL_DAYS, clock.days):
         return np.nan
-    own, rest = share[both], sun[both]
-    alike = own @ rest > _LEAST_LIKENESS * np.sqrt((own @ own) * (rest @ rest))
-    return float(own.sum() / rest.sum()) if alike else np.nan
+    alike = likeness(share, sun) > _LEAST_LIKENESS
+    return float(share[both].sum() / sun[both].sum()) if alike else np.nan
+
+
+def likeness(one: Floats, other: Floats) -> float:
+    """Their correlation about zero where both are known; NaN if either is nothing there."""
+    both = np.isfinite(one + other)
+    size = np.linalg.norm(one[both]) * np.linalg.norm(other[both])
+    return float(one[both] @ other[both] / size) if size else np.nan
 
 
 def joined(

@@ -1,5 +1,6 @@
 """Learning a region's solar exemplars from a sample of its meters."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,17 +10,25 @@ from btm_spark.core.clock import Clock
 from btm_spark.core.clustering import centres
 from btm_spark.core.state import State
 from btm_spark.errors import Notice
-from btm_spark.methods.plus import health, roster
+from btm_spark.methods.plus import exports, health, roster, weather
 from btm_spark.methods.plus.calibration import interval_width
-from btm_spark.methods.plus.completion import Completed, complete, scaled_to
+from btm_spark.methods.plus.completion import Completed, complete, gain_to
 from btm_spark.methods.plus.daylight import describe, with_more_exemplars
-from btm_spark.methods.plus.exports import exported_sun
+from btm_spark.methods.plus.envelope import Envelope, upper_envelope
+from btm_spark.methods.plus.exports import StandIn
+from btm_spark.methods.plus.limited import without_limits
 from btm_spark.methods.plus.memory import Memory
 from btm_spark.methods.plus.roster import Roster
 from btm_spark.methods.plus.sky_state import SkyState
 from btm_spark.methods.records import MeterSeries, RegionSample, Sky
 
 _LARGE_ROOF_QUANTILE = 0.9  # of the metered peaks; a larger hidden system counts as several roofs
+# The joint fit is worth its time if metered PV lacks this many hours of this much sun.
+_LACKING_HOURS, _SUNNY = 3, 0.1
+_LEAST_LIKENESS = 0.85  # of weather to the meters' sun; a clock that is hours out gives less
+
+# A roof's output from the weather, if there is any, and warnings. It is slow, so called at need.
+Modelled = Callable[[], tuple[Floats | None, list[Notice]]]
 
 _BORROWED = Notice(
     "metered_pv_borrowed",
@@ -45,6 +54,7 @@ def learn_sky(
     state: State | None = None,
     solar_exemplars: int | None = None,
     seed: int = 0,
+    modelled: Modelled = lambda: (None, []),
 ) -> Sky:
     """The exemplars, from metered PV wherever any works and otherwise from exports (eqs. 2 to 6).
 
@@ -54,17 +64,28 @@ def learn_sky(
     """
     before = SkyState.of(state)
     memory = Memory(checkpoint, before.shared)
-    exported = exported_sun(sample, clock, checkpoint, before.exports, _usual(memory, clock))
+    exporters, limits = without_limits(sample.exporters, clock, checkpoint, before.limits)
+    sample, usual = replace(sample, exporters=exporters), _usual(memory, clock)
+    envelope = upper_envelope(sample.exporters, clock, checkpoint, before.exports, usual)
+    used = (
+        _stored(sample.generation, before, clock, checkpoint)
+        if state
+        else _first(sample.generation, clock, checkpoint)
+    )
+    stand_in, notices = _stand_in(
+        sample, envelope, used, modelled, clock, checkpoint, before.fit if state else None
+    )
     if state:
-        used = _continued(sample.generation, before, exported.sun, clock, memory, solar_exemplars)
+        used = _with_newcomers(
+            used, sample.generation, stand_in.sun, clock, memory, solar_exemplars
+        )
         memory = Memory(checkpoint, with_more_exemplars(before, used.roster.labels, clock))
-    else:
-        used = _first(sample.generation, clock, checkpoint)
-        if not len(used.shares) and not exported.guides:
-            return replace(Sky.unknown(clock), notices=used.notices)
+    elif not len(used.shares) and not (stand_in.sun > 0).any():
+        return replace(Sky.unknown(clock), notices=used.notices + notices)
 
-    stand_in = scaled_to(health.mean_present(used.shares), exported.sun, clock, memory)
-    systems = complete(used.shares, stand_in, clock, memory, used.roster.memories)
+    gain = gain_to(health.mean_present(used.shares), stand_in.sun, clock, memory)
+    sun, variance = gain * stand_in.sun, gain**2 * stand_in.variance
+    systems = complete(used.shares, sun, variance, clock, memory, used.roster.memories)
     members, gamma, width = used.roster, None, 1.0
     if not state and len(used.shares):
         labels, gamma = roster.first_labels(systems.shares, solar_exemplars, seed)
@@ -78,20 +99,44 @@ def learn_sky(
     )
     sky = Sky(
         solar=solar,
-        members=members.members() or [exported.guides],
+        members=members.members() or [list(envelope.peak_kw)],
         from_exports=not len(used.shares),
         gamma=gamma,
         learned=learned,
-        state=SkyState(memory.left, members.states(), exported.state).state(),
-        notices=used.notices,
+        state=SkyState(
+            memory.left, members.states(), envelope.state, limits, stand_in.state
+        ).state(),
+        notices=used.notices + notices,
     )
     return _with_borrowed(sky, systems)
 
 
+def _stand_in(
+    sample: RegionSample,
+    envelope: Envelope,
+    used: _Systems,
+    modelled: Modelled,
+    clock: Clock,
+    checkpoint: int,
+    state: State | None,
+) -> tuple[StandIn, list[Notice]]:
+    """An update, which has a `state`, always makes the fit, so that it is ready for an outage."""
+    metered = health.mean_present(used.shares)
+    lacking = np.isnan(metered) & ~(envelope.sun < _SUNNY)
+    needed = lacking.sum() > clock.slots_in(_LACKING_HOURS)
+    if not needed and state is None:
+        return StandIn.rough(envelope), []
+    sun, notices = modelled() if needed else (None, [])
+    seen = np.where(np.isnan(metered), envelope.sun, metered)
+    if sun is not None and roster.likeness(sun, seen) < _LEAST_LIKENESS:
+        sun, notices = None, [weather.ASTRAY]
+    return exports.fitted(sample, envelope, sun, clock, checkpoint, state), notices
+
+
 def _with_borrowed(sky: Sky, systems: Completed) -> Sky:
-    if sky.from_exports or not systems.borrowed.any():
+    if sky.from_exports or not systems.doubt.any():
         return sky
-    return replace(sky, borrowed=systems.borrowed, notices=[*sky.notices, _BORROWED])
+    return replace(sky, borrowed=systems.doubt > 0, notices=[*sky.notices, _BORROWED])
 
 
 def _usual(memory: Memory, clock: Clock) -> Floats:
@@ -110,23 +155,32 @@ def _first(sample: MeterSeries, clock: Clock, checkpoint: int) -> _Systems:
     return _Systems(members, clean.shares[rows], clean.peak_kw[rows], clean.notices)
 
 
-def _continued(
+def _stored(sample: MeterSeries, before: SkyState, clock: Clock, checkpoint: int) -> _Systems:
+    members = Roster.of(before.systems, sample, clock, checkpoint)
+    clean = health.healthy(members.generation, clock, members.memories)
+    return _Systems(members, clean.shares, clean.peak_kw, clean.notices)
+
+
+def _with_newcomers(
+    known: _Systems,
     sample: MeterSeries,
-    before: SkyState,
     exported: Floats,
     clock: Clock,
     memory: Memory,
     count: int | None,
 ) -> _Systems:
-    """The stored systems, and the new ones that have shown that they follow the same sun."""
-    members = Roster.of(before.systems, sample, clock, memory.checkpoint)
-    known = health.healthy(members.generation, clock, members.memories)
-    rows = [row for row, key in enumerate(sample.meter_ids) if key not in before.systems]
+    """With the new systems that have shown that they follow the same sun."""
+    members = known.roster
+    rows = [
+        row for row, key in enumerate(sample.meter_ids) if key not in members.generation.meter_ids
+    ]
     others = MeterSeries([sample.meter_ids[row] for row in rows], sample.kw[rows])
     trial = health.healthy(others, clock, [Memory(0) for _ in rows])
 
     metered = health.mean_present(known.shares)
-    sun = np.where(np.isfinite(metered), metered, scaled_to(metered, exported, clock, memory))
+    sun = np.where(
+        np.isfinite(metered), metered, exported * gain_to(metered, exported, clock, memory)
+    )
     if not (sun > 0).any():  # nothing shows these days' sun, so the season's usual must serve
         sun = _usual(memory, clock)
     shares, factors = known.shares, {}

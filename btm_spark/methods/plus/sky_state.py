@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from btm_spark.core.state import ANY, State, nest, stored
+from btm_spark.core.state import ANY, State, nest, part, stored
 from btm_spark.methods.plus.memory import required_part, stack, unstack
 
 
@@ -15,6 +15,9 @@ class SkyState:
     shared: State = field(default_factory=dict)
     systems: dict[str, State] = field(default_factory=dict)  # by meter id, in the order of joining
     exports: State = field(default_factory=dict)
+    # These two may be empty in any state: format 1 lacks them, and a first run may need no fit.
+    limits: State = field(default_factory=dict)
+    fit: State = field(default_factory=dict)
 
     @classmethod
     def of(cls, state: State | None) -> "SkyState":
@@ -23,10 +26,16 @@ class SkyState:
         if "from_exports" in state:
             return _from_format_1(state)
         shared, systems, exports = (required_part(state, key) for key in _PARTS)
-        return cls(shared, unstack(systems), exports)
+        return cls(shared, unstack(systems), exports, part(state, "limits"), part(state, "fit"))
 
     def state(self) -> State:
-        return nest(shared=self.shared, system=stack(self.systems), exports=self.exports)
+        return nest(
+            shared=self.shared,
+            system=stack(self.systems),
+            exports=self.exports,
+            limits=self.limits,
+            fit=self.fit,
+        )
 
 
 _PARTS = ("shared", "system", "exports")

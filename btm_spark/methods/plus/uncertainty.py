@@ -12,7 +12,6 @@ _ORIENTATION = 0.2  # of the made-up roofs' departure from the mean
 _YIELD = 0.085  # of capacity in full sun, and relatively more in low sun, for shade
 # What is left of the energy's error however many systems are metered.
 _BIAS = 0.02
-_EXPORTS_WIDTH = 1.0  # where exports stand in, for there is nothing to calibrate on
 _NORMAL_95 = 1.645  # the normal distribution's 95th percentile, which leaves 5% on each side
 
 
@@ -26,8 +25,8 @@ def terms(
     less for a system that is as large as several.
     """
     roof = light.lean, light.usual, light.possible
-    width = np.where(light.borrowed, _EXPORTS_WIDTH, light.width)
-    return _terms(pv, cloud, capacity, alone, *roof, light.witnesses, width * unit_kw)
+    width = np.where(light.doubt > 0, 1.0, light.width)  # exports give nothing to calibrate on
+    return _terms(pv, cloud, capacity, alone, *roof, light.witnesses, light.doubt, width * unit_kw)
 
 
 @compiled
@@ -40,6 +39,7 @@ def _terms(
     usual: Floats,
     possible: Bools,
     witnesses: Floats,
+    doubt: Floats,
     scales: Floats,
 ) -> Floats:
     days, slots = pv.shape
@@ -52,7 +52,8 @@ def _terms(
             roof = (_CLOUD / share * cloud[day, slot] + squared * lasting) * possible[day, slot]
             result[0, day, slot] = scale**2 * share * roof
             # The metered systems are a sample of the region's roofs, and all share its error.
-            result[1, day, slot] = scale * np.sqrt(roof / systems + (_BIAS * pv[day, slot]) ** 2)
+            sky = squared * doubt[day, slot] if doubt[day, slot] > 0 else roof / systems
+            result[1, day, slot] = scale * np.sqrt(sky + (_BIAS * pv[day, slot]) ** 2)
     return result.reshape(TERMS, days * slots)
 
 

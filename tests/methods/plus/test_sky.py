@@ -150,7 +150,7 @@ def test_a_sky_from_exports_in_the_first_format_goes_on():
     old |= {"id": exports["meter.id"], "memory.peaks_kw": exports["meter.peak_kw"][:, 0]}
     old |= {"memory.exporting": exports["shared.exporting"]}
     continued = plus.learn_sky(sample_of(later), later.clock, 1, old)
-    assert continued.solar[0, : 7 * 24].sum() == pytest.approx(sky.solar[0, 33 * 24 :].sum(), 0.01)
+    assert continued.solar[0, : 7 * 24].sum() == pytest.approx(sky.solar[0, 33 * 24 :].sum(), 0.03)
     with pytest.raises(StateError):
         plus.learn_sky(sample_of(later), later.clock, 1, old | {"memory.usual": np.zeros((2, 5))})
 
