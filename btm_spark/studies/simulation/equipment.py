@@ -35,18 +35,18 @@ class Battery:
 
 
 @dataclass(frozen=True)
-class Equipment:
+class HomeEquipment:
     battery: Battery | None = None
     export_limit_kw: float | None = None
     limit_first_slot: int = 0
     import_only: bool = False
 
 
-def equipment_of(utility: Utility, network: Network, meter: int) -> Equipment:
+def equipment_of(utility: Utility, network: Network, meter: int) -> HomeEquipment:
     capacity_kw = network.capacity_kw[meter]
     shares = utility.battery_share, utility.export_limit_share, utility.import_only_share
     if not (capacity_kw > 0 and any(shares)):
-        return Equipment()
+        return HomeEquipment()
     random = random_stream(utility, Stream.CONTROLS, meter)
     battery_draw, limit_draw = random.random(2)
     size_kwh, limit_kw = random.uniform(5, 14), capacity_kw * random.uniform(0, 0.6)
@@ -60,7 +60,7 @@ def equipment_of(utility: Utility, network: Network, meter: int) -> Equipment:
         if real_draw < utility.real_battery_share:
             kind = utility.real_batteries[random.integers(len(utility.real_batteries))]
             battery = _real_battery(random, kind, battery_slot, size_kwh, capacity_kw)
-    return Equipment(
+    return HomeEquipment(
         battery,
         limit_kw if limit_draw < utility.export_limit_share else None,
         limit_slot,
@@ -89,7 +89,7 @@ def _real_battery(
 
 
 def equipped(
-    utility: Utility, meter: int, equipment: Equipment, load: Floats, generation: Floats
+    utility: Utility, meter: int, equipment: HomeEquipment, load: Floats, generation: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """The home's own demand, its battery's charging, and the PV that the limit leaves, in kW."""
     limit_kw, charging = np.full(len(load), np.inf), np.zeros(len(load))

@@ -18,7 +18,7 @@ _OUTAGE_DAYS = (1.0, 5.0)
 _FLOWS = ["battery", "unrecorded_export"]
 
 
-class MeterSeries(NamedTuple):
+class ChannelRecord(NamedTuple):
     table: str  # readings, truth or flows
     meter_id: str
     channel: str
@@ -26,7 +26,7 @@ class MeterSeries(NamedTuple):
     present: Bools  # the slots that have a row
 
 
-def record(utility: Utility, network: Network, meter: int) -> Iterator[MeterSeries]:
+def record(utility: Utility, network: Network, meter: int) -> Iterator[ChannelRecord]:
     happening = happening_of(utility, network, meter)
     wh = _energies(utility, network, meter, happening)
     slots, metered = np.arange(utility.clock.size), network.kind[meter] == METERED_PV
@@ -47,9 +47,9 @@ def record(utility: Utility, network: Network, meter: int) -> Iterator[MeterSeri
     for name, reads, serves in owners:
         for channel in ["net", "generation"] if metered else ["net"]:
             sent, present = _as_sent(utility, happening, channel, wh[channel], arrived & reads)
-            yield MeterSeries("readings", name, channel, sent / 1000, present)
+            yield ChannelRecord("readings", name, channel, sent / 1000, present)
         for table, channel, values in true:
-            yield MeterSeries(table, name, channel, np.where(serves, values, 0) / 1000, always)
+            yield ChannelRecord(table, name, channel, np.where(serves, values, 0) / 1000, always)
 
 
 def _energies(

@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow as pa
 
 from btm_spark.core.arrays import Ints
-from btm_spark.studies.simulation.meter import MeterSeries, record
+from btm_spark.studies.simulation.meter import ChannelRecord, record
 from btm_spark.studies.simulation.network import build_network, events_table
 from btm_spark.studies.simulation.planted import listed_meters, planted_table
 from btm_spark.studies.simulation.sky import weather_table
@@ -61,7 +61,7 @@ def series_tables(utility: Utility, meters: range) -> dict[str, pa.Table]:
     return {name: _table([s for s in series if s.table == name], seconds) for name in SERIES}
 
 
-def _table(series: list[MeterSeries], epoch_seconds: Ints) -> pa.Table:
+def _table(series: list[ChannelRecord], epoch_seconds: Ints) -> pa.Table:
     if not series:
         return READINGS_SCHEMA.empty_table()
     names, channels = [each.meter_id for each in series], [each.channel for each in series]
