@@ -22,7 +22,7 @@ def show_input(record: Record) -> None:
         others = f" and {found['files'] - 1:,} more like it" if found["files"] > 1 else ""
         say(f"\nRead {found['example']}{others}", "bold")
         for name, value in found["details"].items():
-            say(f"  {name:<14}{value}")
+            say(f"  {name:<14} {value}")
     say()
     counts = record["counts"]
     if "file_rows" in counts:
