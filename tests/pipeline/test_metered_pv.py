@@ -47,13 +47,16 @@ def test_the_published_method_takes_in_new_systems_too():
 
 
 @pytest.mark.parametrize("method", ["rgvp", "direct"])
-def test_the_published_method_invents_no_sun_in_a_long_silence(method):
+@pytest.mark.parametrize("zeros", [False, True])
+def test_the_published_method_invents_no_sun_in_a_long_silence(method, zeros):
     readings = without_generation(62, 72)
+    if zeros:
+        readings = simulated().readings.assign(kwh=readings["kwh"]).fillna({"kwh": 0.0})
     results, estimates = up_to(readings, [70, 71, 75], method)
     feeder = estimates.query("level == 'feeder'").set_index("timestamp")["hidden_pv_kw"]
     noons = feeder[[day(number + 0.5) for number in range(75)]]
     assert np.flatnonzero(noons.isna()).tolist() == list(range(62, 72))
-    assert feeder[day(65)] == 0
+    assert zeros or feeder[day(65)] == 0
     whole = run(readings, method=method, library=results[0].library)
     assert_same(estimates, whole.estimates, tolerance=1e-6)
 

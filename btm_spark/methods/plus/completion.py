@@ -34,7 +34,7 @@ def gain_to(metered: Floats, exported: Floats, clock: Clock, memory: Memory) -> 
     """What puts `exported` on the scale of `metered`, by the nearest days with both; all (slots,)."""
     both = np.isfinite(metered + exported)
     daily = [np.where(both, s, 0).reshape(clock.days, -1).sum(axis=1) for s in (metered, exported)]
-    weights = np.tile((daily[1] > 0)[:, None], 2).astype(np.float64)
+    weights = np.tile((daily[0] * daily[1] > 0)[:, None], 2).astype(np.float64)
     own, theirs = memory.mean("gain", np.transpose(daily), weights, _GAIN_DAYS).T
     gain = np.divide(own, theirs, out=np.ones(clock.days), where=own * theirs > 0)
     return np.repeat(gain, clock.slots_per_day)

@@ -26,7 +26,8 @@ _STEADY = 0.5  # a day whose mean is this share of its extreme is not shaped by 
 _SILENT_HOURS = 0.005  # less is nothing
 _LEAST_PRESENT = 0.75  # of a day's slots, for silence not to be a gap
 _WITNESSED_HOURS = 0.05  # the others made this much, so there was light
-_SNOW_SYSTEMS = 3  # this many that all show nothing are under snow, not dead
+# This many that all show nothing are under snow, not dead, if the exporters show less than this.
+_SNOW_SYSTEMS, _SNOW_HOURS = 3, 0.7
 # A system that gives under this share of its usual yield is failing, on a day with this much sun.
 _FAILING, _FAIR_DAY_HOURS = 0.4, 1
 _YIELD_DAYS = 30.0  # long, so that a fault does not soon become the usual yield
@@ -68,13 +69,15 @@ class RightReadings:
 
 def healthy(
     generation: MeterSeries,
+    exported: Floats,
     clock: Clock,
     memories: list[Memory],
     peak_factors: Mapping[str, float] | None = None,
 ) -> CleanSystems:
     """Each system's kW as a share of its own peak (eq. 2), with a memory for each.
 
-    `peak_factors` corrects the peaks of new systems, by meter id.
+    `exported` is the sun as the exporters show it, (slots,), or NaN. `peak_factors` corrects the
+    peaks of new systems, by meter id.
     """
     ids, shape = generation.meter_ids, (-1, clock.days, clock.slots_per_day)
     if not ids:
@@ -90,7 +93,7 @@ def healthy(
     usable = (peak > standby) & ~not_solar[:, None]
     share = np.maximum(kw - standby, 0) / np.where(usable, peak - standby, np.nan)
     share[share > _SPIKE] = np.nan
-    dead = _dead(share.reshape(shape), memories)
+    dead = _dead(share.reshape(shape), exported.reshape(shape[1:]), memories)
     share.reshape(shape)[dead] = np.nan
 
     never = (peak[:, 0] <= 0) & np.isfinite(kw).any(axis=1)
@@ -161,7 +164,7 @@ def _stuck(kw: Floats, clock: Clock, memory: Memory) -> Bools:
     return stuck[length:]
 
 
-def _dead(share: Floats, memories: list[Memory]) -> Bools:
+def _dead(share: Floats, exported: Floats, memories: list[Memory]) -> Bools:
     """(systems, days): far below the other systems, or with nothing to show and no witness."""
     systems = len(share)
     present = np.isfinite(share)
@@ -174,7 +177,13 @@ def _dead(share: Floats, memories: list[Memory]) -> Bools:
     hours = 24 / share.shape[2]
     silent = (own * hours < _SILENT_HOURS) & (present.mean(axis=2) > _LEAST_PRESENT)
     too_few = present.any(axis=2).sum(axis=0) < _SNOW_SYSTEMS
-    dead = silent & ((expected * hours > _WITNESSED_HOURS) | too_few)
+    sunless = np.isfinite(exported).any(axis=1) & (
+        np.nansum(exported, axis=1) * hours < _SNOW_HOURS
+    )
+    dead = silent & ((expected * hours > _WITNESSED_HOURS) | too_few | ~sunless)
+    for row in np.flatnonzero(dead.any(axis=1)):  # a dark day amid dead ones is dead too
+        run = np.cumsum(own[row] * hours >= _SILENT_HOURS)
+        dead[row] = silent[row] & (np.bincount(run, dead[row])[run] > 0)
     alive = (~dead & present.any(axis=2)).astype(np.float64)[..., None]
     ratio = np.hstack(
         [

@@ -68,9 +68,9 @@ def learn_sky(
     sample, usual = replace(sample, exporters=exporters), _usual(memory, clock)
     envelope = upper_envelope(sample.exporters, clock, checkpoint, before.exports, usual)
     used = (
-        _stored(sample.generation, before, clock, checkpoint)
+        _stored(sample.generation, envelope.sun, before, clock, checkpoint)
         if state
-        else _first(sample.generation, clock, checkpoint)
+        else _first(sample.generation, envelope.sun, clock, checkpoint)
     )
     stand_in, notices = _stand_in(
         sample, envelope, used, modelled, clock, checkpoint, before.fit if state else None
@@ -145,19 +145,21 @@ def _usual(memory: Memory, clock: Clock) -> Floats:
     return np.tile(total / np.where(weight > 0, weight, np.nan), clock.days)
 
 
-def _first(sample: MeterSeries, clock: Clock, checkpoint: int) -> _Systems:
+def _first(sample: MeterSeries, exported: Floats, clock: Clock, checkpoint: int) -> _Systems:
     """Every system that works at some time."""
     memories = [Memory(checkpoint) for _ in sample.meter_ids]
-    clean = health.healthy(sample, clock, memories)
+    clean = health.healthy(sample, exported, clock, memories)
     rows = np.flatnonzero(np.isfinite(clean.shares).any(axis=1))
     generation = MeterSeries([sample.meter_ids[row] for row in rows], sample.kw[rows])
     members = Roster(generation, [memories[row] for row in rows], np.arange(len(rows)))
     return _Systems(members, clean.shares[rows], clean.peak_kw[rows], clean.notices)
 
 
-def _stored(sample: MeterSeries, before: SkyState, clock: Clock, checkpoint: int) -> _Systems:
+def _stored(
+    sample: MeterSeries, exported: Floats, before: SkyState, clock: Clock, checkpoint: int
+) -> _Systems:
     members = Roster.of(before.systems, sample, clock, checkpoint)
-    clean = health.healthy(members.generation, clock, members.memories)
+    clean = health.healthy(members.generation, exported, clock, members.memories)
     return _Systems(members, clean.shares, clean.peak_kw, clean.notices)
 
 
@@ -175,7 +177,7 @@ def _with_newcomers(
         row for row, key in enumerate(sample.meter_ids) if key not in members.generation.meter_ids
     ]
     others = MeterSeries([sample.meter_ids[row] for row in rows], sample.kw[rows])
-    trial = health.healthy(others, clock, [Memory(0) for _ in rows])
+    trial = health.healthy(others, exported, clock, [Memory(0) for _ in rows])
 
     metered = health.mean_present(known.shares)
     sun = np.where(
@@ -188,7 +190,7 @@ def _with_newcomers(
         if np.isfinite(factor := roster.peak_factor(share, sun, clock)):
             factors[key], fresh = factor, Memory(memory.checkpoint)
             members, shares = roster.joined(members, shares, key, kw, share / factor, fresh, count)
-    clean = health.healthy(members.generation, clock, members.memories, factors)
+    clean = health.healthy(members.generation, exported, clock, members.memories, factors)
     refused = {name: [m for m in ids if m not in factors] for name, ids in trial.faults.items()}
     faults = {name: ids + refused[name] for name, ids in clean.faults.items()}
     return _Systems(members, clean.shares, clean.peak_kw, replace(clean, faults=faults).notices)

@@ -16,7 +16,7 @@ from btm_spark.methods.records import MeterSeries, Sky, SolarClusters
 
 # A system's peak, short of the odd spike.
 _PEAK_QUANTILE = 0.999
-_LONGEST_FILL_HOURS = 72  # without any metered reading; over longer, a usual day is an invention
+_LONGEST_FILL_HOURS = 72  # without any metered PV; over longer, a usual day is an invention
 _TRIAL_DAYS = 5  # on which a new system must produce, so that one local cloud cannot set its scale
 
 
@@ -25,7 +25,7 @@ class Reporting:
     """What `Sky.learned` holds. Both are (slots,)."""
 
     any_member: Bools
-    unknown: Bools  # the daylight of a long stretch in which none reported
+    unknown: Bools  # a long stretch in which none showed any PV, but for unreported nights
 
 
 def clustered_sky(
@@ -55,27 +55,27 @@ def clustered_sky(
     normalised = filled[rows] / peak_kw[:, None]
     solar = _cluster_means(normalised, observed, labels.astype(int), len(clusters.members))
     reported = observed.sum(axis=0) > 0
-    stale, silent_slots = _long_silences(reported, span, state)
+    stale, silent_slots = _long_silences((measured[rows] > 0).sum(axis=0) > 0, span, state)
     left = {"usual": usual.kw, "departure": usual.departure_kw, "ids": np.array(ids, dtype=str)}
     return Sky(
         solar,
         clusters.members,
         clusters.peak_kw,
         gamma=clusters.gamma,
-        learned=Reporting(reported, stale & (solar > 0).any(axis=0)),
+        learned=Reporting(reported, stale & (reported | (solar > 0).any(axis=0))),
         state=left | {"silent_slots": np.array(silent_slots)},
     )
 
 
-def _long_silences(reported: Bools, span: Span, state: State) -> tuple[Bools, int]:
-    """The slots of long stretches without a reading, and how long the one at the checkpoint is."""
+def _long_silences(producing: Bools, span: Span, state: State) -> tuple[Bools, int]:
+    """The slots of long stretches without any PV, and how long the one at the checkpoint is."""
     earlier = int(stored(state, "silent_slots", ())) if "silent_slots" in state else 0  # format 1
-    run = np.cumsum(reported)
-    lengths = np.bincount(run, ~reported)
+    run = np.cumsum(producing)
+    lengths = np.bincount(run, ~producing)
     lengths[0] += earlier
-    seen = np.flatnonzero(reported[: span.checkpoint_slot])
+    seen = np.flatnonzero(producing[: span.checkpoint_slot])
     silent = span.checkpoint_slot - (seen[-1] + 1 if len(seen) else -earlier)
-    return ~reported & (lengths[run] > span.clock.slots_in(_LONGEST_FILL_HOURS)), int(silent)
+    return ~producing & (lengths[run] > span.clock.slots_in(_LONGEST_FILL_HOURS)), int(silent)
 
 
 def _with_newcomers(

@@ -77,7 +77,7 @@ def test_short_gaps_are_bridged_and_long_ones_are_unknown_by_day_if_nobody_expor
     ("first", "stop", "reading"), [(0, 90, np.nan), (80, 120, 0), (50, 70, np.nan)]
 )
 def test_exports_stand_in_while_no_metered_system_works(first, stop, reading):
-    world = plant(systems=2)
+    world = plant(systems=4)
     out = slice(world.slot(first), world.slot(stop))
     whole = run(world)
     world.generation[:, out] = reading
@@ -93,13 +93,30 @@ def test_exports_stand_in_while_no_metered_system_works(first, stop, reading):
 
 
 def test_exports_stand_in_when_the_systems_die_between_updates():
-    world = plant(days=100, systems=2)
+    world = plant(days=100, systems=4)
     world.generation[:, world.slot(75) :] = 0
     pv, changes = update_daily(world, 70)
     late = slice(world.slot(75), None)
     assert pv[late].sum() == pytest.approx(world.pv[:, late].sum(), rel=0.05)
     assert error(pv[late], world.pv[:, late]) < 12
     assert not changes
+
+
+def test_systems_that_read_zero_are_under_snow_only_if_nothing_exports():
+    world = plant(days=60)
+    snow = slice(world.slot(20), world.slot(24))
+    world.generation[:, snow] = world.pv[:, snow] = 0
+    world.generation[:4, world.slot(40) :] = 0
+    result = run(world)
+    assert result.sky.borrowed is None and not result.sky.solar[:, snow].any()
+    assert error(result.pv[:, world.slot(40) :], world.pv[:, world.slot(40) :]) < 8
+
+
+def test_a_dark_day_does_not_revive_dead_systems():
+    world = plant(days=60)
+    world.generation[:, world.slot(30) :] = 0
+    world.pv[:, world.slot(45) : world.slot(46)] *= 0.05
+    assert run(world).sky.borrowed[world.slot(30) + 12 :: 24].all()
 
 
 def nightly(world, start, alter=lambda sample, day: sample, **settings):
