@@ -9,9 +9,10 @@ value is empirical, one of the defaults chosen on the measured cases, unless the
 """
 
 from btm_spark.methods.plus.changes import detect_changes
+from btm_spark.methods.plus.equipment.zeros import with_limits
 from btm_spark.methods.plus.section import estimate_section
 from btm_spark.methods.plus.sky import learn_sky
 from btm_spark.methods.plus.uncertainty import interval
 from btm_spark.methods.plus.unregistered import screen
 
-__all__ = ["detect_changes", "estimate_section", "interval", "learn_sky", "screen"]
+__all__ = ["detect_changes", "estimate_section", "interval", "learn_sky", "screen", "with_limits"]

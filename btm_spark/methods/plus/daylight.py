@@ -40,6 +40,7 @@ class SkyStatistics:
     doubt: Floats  # likewise, the variance of the sun where exports stand in, and else 0
     width: float = 1.0  # the interval's calibration, the W of eq. 21
     roof_kw: float = np.inf  # the peak of a large metered system, if there is any
+    limited_share: float = 0.0  # of the region's exporters, those with an export limit
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,8 @@ import numpy as np
 
 from btm_spark.methods.plus import priors
 from btm_spark.methods.plus.changes import SCALE, StepTest
-from btm_spark.methods.plus.equipment.detection import Equipment, detect
+from btm_spark.methods.plus.equipment.detection import detect
+from btm_spark.methods.plus.equipment.zeros import curtailing_share
 from btm_spark.methods.plus.equipment.fitter import EquippedFitter, Surroundings
 from btm_spark.methods.plus.equipment.readings import BoundedReadings
 from btm_spark.methods.plus.equipment.state import equipment_memory
@@ -16,8 +17,6 @@ from btm_spark.methods.plus.meter import MeterFitter
 from btm_spark.methods.plus.steps import HISTORY_DAYS
 from btm_spark.methods.records import Section
 
-# A network that allows some homes no export limits at least this many others for each of them.
-_LIMITS_PER_ZERO = 0.5
 
 
 def first_looks(
@@ -26,10 +25,12 @@ def first_looks(
     memories: dict[int, Memory],
     experts: SectionExperts,
     test: StepTest,
+    limited_share: float,
 ) -> list[HiddenMeter]:
     """Look at the rows of `first_days`, each of which has PV from that day index on.
 
     The meters that hide nothing come first, since they show what sizes are usual here.
+    `limited_share` is that of the region's exporters with an export limit.
     """
     shape, parts, found = experts.light.mean.shape, {}, {}
     for row, memory in memories.items():
@@ -52,11 +53,11 @@ def first_looks(
         meters[row] = look(row, MeterFitter(*series, experts, memories[row], registered[row]))
     if found:
         neighbours = priors.from_neighbours([_usual_capacity_kw(m) for m in meters.values()])
-        zero_is_limit = _zero_is_limit(list(found.values()))
+        curtailing = curtailing_share(list(found.values()), len(memories), limited_share)
         for row, equipment in found.items():
             series = section.net[row], section.observed[row], first_days[row]
             readings = BoundedReadings.of(*series, equipment, experts.light, memories[row])
-            around = Surroundings(registered[row], neighbours, zero_is_limit)
+            around = Surroundings(registered[row], neighbours, curtailing)
             fitter = EquippedFitter(readings, around, experts, memories[row], parts[row])
             meters[row] = look(row, fitter)
     return [meters[row] for row in memories]
@@ -65,10 +66,3 @@ def first_looks(
 def _usual_capacity_kw(meter: HiddenMeter) -> float:
     known = meter.record[SCALE][np.isfinite(meter.record[SCALE])]
     return float(np.median(known)) if len(known) else 0.0
-
-
-def _zero_is_limit(found: list[Equipment]) -> bool:
-    """Whether meters that stop at exactly zero curtail. Their own readings cannot tell."""
-    zeros = sum(each.exact_zero.any() for each in found)
-    limits = sum((each.is_capped & ~each.exact_zero & ~each.has_battery).any() for each in found)
-    return bool(limits >= _LIMITS_PER_ZERO * zeros)

@@ -34,7 +34,7 @@ class RgvpPlus(Method):
         self, sample: RegionSample, span: Span, state: State, clusters: SolarClusters | None
     ) -> Sky:
         settings = self.config.library
-        return plus.learn_sky(
+        sky = plus.learn_sky(
             sample,
             span.clock,
             span.checkpoint,
@@ -43,6 +43,7 @@ class RgvpPlus(Method):
             settings.seed,
             lambda: weather.modelled_sun(self.weather, self.config.physical, span.clock),
         )
+        return plus.with_limits(sample.exporters, sky, span.clock, span.checkpoint, state)
 
     def metered_pv(
         self, system: MeteredSystem, sky: Sky, span: Span, state: State

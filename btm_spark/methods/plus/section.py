@@ -52,7 +52,7 @@ def estimate_section(
     memories = {
         row: Memory(checkpoint, inherited.meters.get(section.meter_ids[row])) for row in rows
     }
-    meters = first_looks(section, first_days, memories, experts, test)
+    meters = first_looks(section, first_days, memories, experts, test, sky.learned.limited_share)
 
     groups = tested_together(meters)
     earlier = {group: stored_steps(inherited.groups.get(group.stored_id)) for group in groups}

@@ -36,9 +36,7 @@ class Surroundings:
 
     registered: CapacityPrior | None
     neighbours: CapacityPrior | None
-    zero_is_limit: (
-        bool  # a meter that stops at exactly zero curtails; it does not just ignore export
-    )
+    curtailing: float  # the share of the meters that stop at exactly zero
 
 
 class EquippedFitter:
@@ -95,7 +93,7 @@ class EquippedFitter:
         first_day = self._readings.evidence.first_day
         next_start = min(max(memory.checkpoint, first_day), len(fit.coefficients) - 1)
         memory.left["coefficients"] = fit.coefficients[next_start]
-        inputs = self._readings, self._around.zero_is_limit, self._experts
+        inputs = self._readings, self._around.curtailing, self._experts
         return finish(fit, split, self.doubt, *inputs, memory, self._own)
 
     def _rounds(self, restarts: tuple[int, ...]) -> game.Rounds:

@@ -26,7 +26,7 @@ def finish(
     split: Split,
     doubt: Floats,
     readings: BoundedReadings,
-    zero_is_limit: bool,
+    curtailing: float,
     experts: SectionExperts,
     memory: Memory,
     own: Memory,
@@ -39,8 +39,8 @@ def finish(
     by_sun = evidence.observed & possible & ~readings.bounds.stored  # a battery may export too
     potential = np.maximum(split.pv, -net * by_sun)
     flows = hidden_flows(readings, split.demand, potential, own)
-    ignored = equipment.exact_zero[:, None] & (not zero_is_limit)
-    curtailed, unrecorded = flows.beyond_cap * ~ignored, flows.beyond_cap * ignored
+    ignored = equipment.exact_zero[:, None] * (1 - curtailing)
+    curtailed, unrecorded = flows.beyond_cap * (1 - ignored), flows.beyond_cap * ignored
     pv = potential - curtailed
 
     alone = aloneness(fit.capacity * unit_kw, light)
@@ -50,7 +50,8 @@ def finish(
     free = (1 - curtailed / (potential + SMALL)) ** 2
     size = (doubt[:, None] * fit.pv) ** 2 * free
     alone_variance = size + split.demand_variance * (curtailed > 0)
-    mistaken = _WRONG_CAP * flows.beyond_cap * equipment.stops_at_zero[:, None]
+    wrong_cap = np.maximum(np.sqrt(ignored * (1 - ignored)), _WRONG_CAP)
+    mistaken = wrong_cap * flows.beyond_cap * equipment.stops_at_zero[:, None]
     shared_variance = _SHARED_DOUBT**2 * size + mistaken**2
     terms[0] = terms[0] * free.ravel() + alone_variance.ravel() * unit_kw**2
     terms[1] = np.sqrt(terms[1] ** 2 * free.ravel() + shared_variance.ravel() * unit_kw**2)
