@@ -18,7 +18,6 @@ from btm_spark.methods.plus.steps import HISTORY_DAYS
 from btm_spark.methods.records import Section
 
 
-
 def first_looks(
     section: Section,
     first_days: dict[int, int],
@@ -56,9 +55,10 @@ def first_looks(
         curtailing = curtailing_share(list(found.values()), len(memories), limited_share)
         for row, equipment in found.items():
             series = section.net[row], section.observed[row], first_days[row]
-            readings = BoundedReadings.of(*series, equipment, experts.light, memories[row])
+            both = memories[row], parts[row]
+            readings = BoundedReadings.of(*series, equipment, experts.light, *both)
             around = Surroundings(registered[row], neighbours, curtailing)
-            fitter = EquippedFitter(readings, around, experts, memories[row], parts[row])
+            fitter = EquippedFitter(readings, around, experts, *both)
             meters[row] = look(row, fitter)
     return [meters[row] for row in memories]
 

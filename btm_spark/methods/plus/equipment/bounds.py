@@ -8,12 +8,17 @@ from btm_spark.core.arrays import Bools, Floats, Ints
 from btm_spark.methods.plus.daylight import Daylight
 from btm_spark.methods.plus.equipment import signs
 from btm_spark.methods.plus.equipment.detection import Equipment
+from btm_spark.methods.plus.memory import Memory
 
 # Demand less PV is the value given, at most that, at least that, or anything.
 EXACT, AT_MOST, AT_LEAST, UNKNOWN = range(4)
 
 # Of the swing in full sun. A reading this near the cap was probably at it for part of the interval.
 _PARTLY_CAPPED = 0.06
+
+_SCHEDULE_DAYS = 120.0  # what winter's dark evenings show must last through the summer
+_OFTEN = 0.05  # of the days
+_PEAK_HOURS = 3  # that a tariff's peak may have run before its last hour
 
 
 @dataclass(frozen=True)
@@ -24,10 +29,11 @@ class Bounds:
     value_kw: Floats
     capped: Bools  # at or near the lowest net that the meter can read
     stored: Bools  # a battery may have been at work
-    shows_floor: Bools
 
 
-def bounds_of(net_kw: Floats, observed: Bools, equipment: Equipment, light: Daylight) -> Bounds:
+def bounds_of(
+    net_kw: Floats, observed: Bools, equipment: Equipment, light: Daylight, memory: Memory
+) -> Bounds:
     """The bounds of eq. E6, from readings shaped (days, slots of the day)."""
     swing, set_point = equipment.swing_kw[:, None], equipment.set_point_kw[:, None]
     band, battery = equipment.band_kw[:, None], equipment.has_battery[:, None]
@@ -38,6 +44,8 @@ def bounds_of(net_kw: Floats, observed: Bools, equipment: Equipment, light: Dayl
     before[0, 0] = side[0, 0]
     turned = np.where(before > 0, AT_MOST, AT_LEAST)
     kind = np.where(before == 0, UNKNOWN, np.where(side == before, EXACT, turned)) * battery
+    if battery.any():
+        kind[_scheduled(net_kw, observed, swing, light, memory) & battery] = UNKNOWN
     value = np.where(
         kind == AT_MOST,
         np.maximum(net_kw, set_point),
@@ -50,6 +58,17 @@ def bounds_of(net_kw: Floats, observed: Bools, equipment: Equipment, light: Dayl
     capped = (net_kw <= edge) & (light.mean > 0)
     plain = capped & ~stored
     kind[plain], value[plain] = AT_MOST, edge[plain]
-    # A set point far from zero follows the site's own demand, and is all that the nights show.
-    follows_demand = set_point > signs.NEAR_ZERO * swing
-    return Bounds(kind, value, capped & observed, stored, ~stored | follows_demand)
+    return Bounds(kind, value, capped & observed, stored)
+
+
+def _scheduled(
+    net_kw: Floats, observed: Bools, swing: Floats, light: Daylight, memory: Memory
+) -> Bools:
+    """The times of day at which a battery exports by the clock, as under a peak tariff."""
+    impossible = signs.sunless_export(net_kw, swing, light)
+    often = memory.mean("scheduled", impossible * 1.0, observed * 1.0, _SCHEDULE_DAYS) > _OFTEN
+    scheduled = often | impossible
+    if scheduled.any():  # it shows only once the sun is low, but began earlier
+        for _ in range(round(_PEAK_HOURS / light.slot_hours)):
+            scheduled = scheduled | np.roll(scheduled, -1, axis=1)
+    return scheduled

@@ -11,7 +11,9 @@ from btm_spark.methods.plus.memory import Memory
 
 _SWING_DAYS = 90.0  # longer than a spell in which a battery neither fills nor empties
 _SWING_PER_MEAN = 2.0  # of the mean |net|: a small system for such a home
-_SWING_PER_EXPORT = 1.5  # of the mean of the days' deepest export, since many days are dull
+_SWING_PER_EXPORT = (
+    1.4  # of the root mean square of the days' deepest export, since many days are dull
+)
 
 # The log odds that it takes to believe that equipment came or went, or was there from the start.
 _SWITCH, _AT_FIRST = 12.0, 8.0
@@ -58,7 +60,8 @@ def detect(
 ) -> Equipment | None:
     """A meter's equipment (eqs. E1 to E5), or None. Series are (days, slots of the day)."""
     sizes, counted = _sizes(net_kw, observed)
-    swing = np.maximum(memory.mean("sizes", sizes, counted, _SWING_DAYS).max(axis=1), unit_kw)
+    squares = memory.mean("swing", sizes**2, counted, _SWING_DAYS)
+    swing = np.maximum(np.sqrt(squares.max(axis=1)), _SWING_PER_MEAN * unit_kw)
     seen = signs.daily_signs(net_kw, observed, swing, light)
     battery = _in_force(seen.battery_odds, "battery_odds", memory)
 

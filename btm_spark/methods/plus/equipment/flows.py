@@ -10,8 +10,11 @@ from btm_spark.methods.plus.memory import Memory
 
 _ROUND_TRIP = 0.88  # the share of its charge that a lithium battery and its inverter give back
 _BALANCE_DAYS = 5.0  # over which what a battery holds is small beside what passes through it
-_LEAST_SCALE, _MOST_SCALE = 0.3, 3.0  # of the demand that a battery meets, to its first guess
-_LEAST_DISCHARGE = 0.01  # a day, in the meter's unit; with less to go on the guess stands
+_MOST_FALL, _MOST_RISE = (
+    0.3,
+    1.5,
+)  # of the demand that a battery meets, as shares of its first guess
+_LEAST_FLOW = 0.002  # in the meter's unit; with less to go on the guess stands
 
 
 @dataclass(frozen=True)
@@ -37,10 +40,13 @@ def hidden_flows(readings: BoundedReadings, demand: Floats, pv: Floats, memory: 
     battery[(net > set_point + band) & (battery > 0)] = 0
     battery[(net < set_point - band) & (battery < 0)] = 0
     charge, discharge = np.maximum(battery, 0), np.maximum(-battery, 0)
-    daily = np.stack([each.mean(axis=1) for each in (charge, discharge, charge * shared)], axis=1)
-    daily = memory.mean("balance", daily, np.ones(daily.shape), _BALANCE_DAYS) + _LEAST_DISCHARGE
-    taken, given, unsure = np.hsplit(daily, 3)
-    spilled = np.clip((taken - given / _ROUND_TRIP) / unsure, 0, 1) * shared
-    scale = _ROUND_TRIP * (taken - spilled.max(axis=1, keepdims=True) * unsure) / given
-    discharge *= np.clip(scale, _LEAST_SCALE, _MOST_SCALE)
+    # What it gave out depends on demand that was not seen, so that is scaled to what it took in.
+    met = demand * (bounds.stored & (pv < demand) & (np.abs(net - set_point) < band))
+    daily = np.stack([each.mean(axis=1) for each in (charge, discharge, charge * shared, met)], 1)
+    daily = memory.mean("balance", daily, np.ones(daily.shape), _BALANCE_DAYS) + _LEAST_FLOW
+    taken, given, unsure, guessed = np.hsplit(daily, 4)
+    spilled = np.clip((taken - given / _ROUND_TRIP) / unsure, 0, 1)
+    lacking = (_ROUND_TRIP * (taken - spilled * unsure) - given) / guessed
+    discharge = np.maximum(discharge + met * np.clip(lacking, -_MOST_FALL, _MOST_RISE), 0)
+    spilled = spilled * shared
     return Flows(charge * (1 - spilled) - discharge, np.where(shared, charge * spilled, beyond))

@@ -15,13 +15,9 @@ from btm_spark.methods.plus.meter_estimate import aloneness
 from btm_spark.methods.plus.separation import Separation
 
 _LEVEL_DAYS = 15.0  # longer than a plain meter's habit, since few of the readings are exact
-_UNIT_DAYS, _SPREAD_DAYS = 30.0, 45.0
-# The ladder's unit is at least this share of the floor, plus this share of the meter's own unit.
-_UNIT_PER_FLOOR, _LEAST_UNIT = 0.1, 0.02
-# Until the nights show it, the unit is the meter's own. That counts as this many dark readings a day.
-_UNIT_PRIOR = 0.01
+_SPREAD_DAYS = 45.0
 # Where nothing else tells, demand by day is as in the dark. A precision in rungs, for each day.
-_LIKE_THE_DARK = 0.01
+_LIKE_THE_DARK = 0.03
 _USUAL_SPREAD, _SPREAD_PRIOR = 0.7, 0.1  # in rungs; and its log's precision, for each day
 _NARROWEST, _WIDEST = 0.15, 2.0
 _LOWEST_LEVEL = -3.0  # by when demand all but always rests on the floor
@@ -43,21 +39,14 @@ class Ladder:
     """Call `linearise` and `follow` in turn, then `split`. Series are in the meter's own unit."""
 
     def __init__(self, readings: BoundedReadings, experts: SectionExperts, memory: Memory) -> None:
-        evidence, dark = readings.evidence, readings.dark
+        evidence = readings.evidence
         light, floor = experts.light, evidence.floor
         self._readings, self._experts, self._memory = readings, experts, memory
         bound = readings.bounds.value_kw / evidence.unit_kw - floor.level
         self._bound, self._kind = bound.take(light.lit), readings.kind.take(light.lit)
         self._day = light.lit // light.mean.shape[1]
 
-        count = dark.sum(axis=1, keepdims=True) * light.slot_hours + _UNIT_PRIOR
-        above = np.maximum(evidence.excess, 0) * dark
-        mean = (above.sum(axis=1, keepdims=True) * light.slot_hours + _UNIT_PRIOR / 2) / count
-        self.unit = memory.mean("ladder_unit", mean, count, _UNIT_DAYS)
-        self.unit += _UNIT_PER_FLOOR * np.abs(floor.level) + _LEAST_UNIT
-        rungs = likelihood.rung_of(above / self.unit).sum(axis=1, keepdims=True) * light.slot_hours
-        rungs += _UNIT_PRIOR * likelihood.rung_of(np.ones(1))
-        self._dark_level = memory.mean("dark_level", rungs / count, count, _LEVEL_DAYS)
+        self.unit, self._dark_level = readings.nights.unit, readings.nights.level
         self._floor_variance = floor.variance
 
         blank = np.zeros(light.mean.shape)
@@ -76,7 +65,7 @@ class Ladder:
         """The means of eq. E8. Demand in the dark is the mean of the readings that show it."""
         scores, evidence, light = self._score(fit), self._readings.evidence, self._experts.light
         pv = np.maximum(fit.pv + self._cloud_variance(fit) * self._unfold(scores.by_pv), 0)
-        dark = evidence.observed & self._readings.bounds.shows_floor & (light.mean == 0)
+        dark = evidence.observed & ~self._readings.bounds.stored & (light.mean == 0)
         weight = dark + _DARK_DEMAND_PRIOR
         usual = (evidence.excess * dark + _DARK_DEMAND_PRIOR * self.unit) / weight
         usual = self._memory.mean("dark_demand", usual, weight, _LEVEL_DAYS)

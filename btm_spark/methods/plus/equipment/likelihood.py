@@ -24,9 +24,6 @@ _STRAY = 0.003  # the chance of a reading that the model cannot explain, which b
 _LOGISTIC_SCALE = 0.55  # √3/π, for a standard deviation of 1
 _FARTHEST = 30.0  # scales, beyond which exp would only overflow
 
-_HEIGHTS = _FIRST_RUNG * (_RATIO ** np.arange(RUNGS) - 1)
-_WIDTHS = _RUNG_WIDTH * np.log(_RATIO) * (_HEIGHTS + _FIRST_RUNG)
-
 
 @dataclass(frozen=True)
 class Scores:
@@ -52,7 +49,9 @@ def score(
     `level` is its usual rung. `daily` has a column for each `day`: the ladder's unit, the floor's
     variance, and the spread in rungs.
     """
-    return Scores(*_score(height, kind, pv_variance, level, day, daily, _HEIGHTS, _WIDTHS))
+    heights = _FIRST_RUNG * (_RATIO ** np.arange(RUNGS) - 1)
+    widths = _RUNG_WIDTH * np.log(_RATIO) * (heights + _FIRST_RUNG)
+    return Scores(*_score(height, kind, pv_variance, level, day, daily, heights, widths))
 
 
 @compiled

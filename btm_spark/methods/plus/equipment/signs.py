@@ -23,11 +23,13 @@ _MOST_PLATEAU_HOURS = 3  # that count, so that one odd day cannot decide
 HOLD_WIDTH = 0.02
 _HOLD_LEAK = 0.12
 _HOLD_SUN = 0.12  # the least change in the sun over a hold
-NEAR_ZERO = 0.1  # a home's set point is within this of zero
+NEAR_ZERO = 0.2  # a home's set point is within this of zero
 # Away from zero, steady demand under morning shade looks like a hold, so it takes a longer one.
 _LONG_HOLD_HOURS, _LONG_HOLD_SUN = 3, 0.4
 _CLEAR_EXPORT = 0.1  # below the set point, which a battery with room would have taken
 _NIGHT_HOURS = 3  # before dawn, by when a battery may be empty; and after dusk, when it is not
+_BRIGHTEST_ROOF = 4.0  # times the exemplars, for one that faces a low sun
+_LONGEST_PEAK_HOURS = 5  # export without sun for longer is a generator, or a meter wired backwards
 # A day's log odds for a battery.
 _HELD_IN_THE_SUN, _HELD_AT_DUSK, _NOT_HELD = 3.0, 1.5, -1.5
 
@@ -50,26 +52,36 @@ def daily_signs(net: Floats, observed: Bools, swing: Floats, light: Daylight) ->
     slots = net.shape[1]
     midnight = (int(light.usual[len(net) // 2].argmax()) + slots // 2) % slots
     usable = observed & (light.known | ~light.possible)
-    return Signs(*_signs(net, usable, light.mean, swing, hour, midnight))
+    return Signs(*_signs(net, usable, light.mean, light.usual, swing, hour, midnight))
+
+
+def sunless_export(net: Floats, swing: Floats, light: Daylight) -> Bools:
+    """The slots with more export than any roof could give. `swing` is (days, 1)."""
+    sun = np.maximum(light.mean, light.usual)
+    return (sun < _SUN_UP) & (-net > swing * (_CLEAR_EXPORT + _BRIGHTEST_ROOF * sun))
 
 
 @compiled
 def _signs(
-    net: Floats, usable: Bools, sun: Floats, swing: Floats, hour: int, midnight: int
+    net: Floats, usable: Bools, sun: Floats, usual: Floats, swing: Floats, hour: int, midnight: int
 ) -> Floats:
     days, slots = net.shape
     signs = np.full((6, days), np.nan)
     kw, light = np.empty(slots // hour), np.empty(slots // hour)
     for day in range(days):
-        slot, scale = midnight, 1 / (swing[day] * hour)
+        slot, scale, sunless = midnight, 1 / (swing[day] * hour), 0
         for i in range(len(kw)):  # from solar midnight, whatever the time zone
-            kw[i] = light[i] = 0.0
+            kw[i] = light[i] = most = 0.0
             for _ in range(hour):
                 kw[i] += net[day, slot] * scale if usable[day, slot] else np.nan
                 light[i] += sun[day, slot] / hour
+                most += max(sun[day, slot], usual[day, slot]) / hour
                 slot = slot + 1 if slot + 1 < slots else 0
+            sunless += most < _SUN_UP and -kw[i] > _CLEAR_EXPORT + _BRIGHTEST_ROOF * most
         lowest, plateau, hours = _flat_bottom(kw, light)
         odds, held, jitter = _battery(kw, light, lowest)
+        if 0 < sunless <= _LONGEST_PEAK_HOURS:
+            odds = _HELD_IN_THE_SUN
         signs[0, day], signs[1, day] = lowest * swing[day], plateau * swing[day]
         signs[2, day], signs[3, day] = hours, odds
         signs[4, day], signs[5, day] = held * swing[day], jitter * swing[day]
@@ -115,9 +127,9 @@ def _battery(kw: Floats, sun: Floats, lowest: float) -> tuple[float, float, floa
     discharged = (
         evening_jitter < HOLD_WIDTH / 2
         and abs(evening) < NEAR_ZERO
-        and empty > evening + HOLD_WIDTH
+        and (empty > evening + HOLD_WIDTH or evening < -HOLD_WIDTH)
     )
-    waited = False
+    waited, waited_at, waited_jitter = False, np.nan, np.nan
     for first in range(dawn, dusk - 1):
         stop, change = _hold(kw, sun, first, dusk)
         if change < _HOLD_SUN:
@@ -130,12 +142,17 @@ def _battery(kw: Floats, sun: Floats, lowest: float) -> tuple[float, float, floa
             same = abs(level - evening) < HOLD_WIDTH and evening_jitter < HOLD_WIDTH / 2
             if same and (filled or discharged):
                 return _HELD_IN_THE_SUN, level, jitter
-            waited |= abs(level) < HOLD_WIDTH
+            waited |= abs(level) < NEAR_ZERO / 2
+            if filled and abs(level) < NEAR_ZERO / 4 and empty > level + HOLD_WIDTH:
+                waited_at, waited_jitter = level, jitter
         long = stop - first >= _LONG_HOLD_HOURS and change > _LONG_HOLD_SUN
         if long and filled and level > -NEAR_ZERO:
             return _HELD_IN_THE_SUN, level, jitter
-    if discharged and abs(evening) < HOLD_WIDTH / 2:
+    if waited_at == waited_at:
+        return _HELD_AT_DUSK, waited_at, waited_jitter
+    if discharged and evening < HOLD_WIDTH / 2:
         return _HELD_AT_DUSK, evening, evening_jitter
+    waited |= abs(evening) < HOLD_WIDTH / 2  # it may never have emptied
     unheld = lowest < -_CLEAR_EXPORT and not waited and not discharged
     return (_NOT_HELD if unheld else 0.0), np.nan, np.nan
 

@@ -21,10 +21,10 @@ def meter_state(memory: Memory, equipment: Memory, slots_per_day: int) -> State:
     """What both memories leave. The sums of the fit that was not made stay as they were."""
     by_day, by_slot = (2, 1), (2, slots_per_day)
     memory.pass_on(dict.fromkeys(("habit", "above", "below"), by_slot))
-    daily = ("ladder_unit", "dark_level", "spread")
+    daily = ("mean_demand", "low", "unseen", "ladder_unit", "dark_level", "spread")
     equipment.pass_on(
         dict.fromkeys(daily, by_day)
-        | dict.fromkeys(("level", "coupling", "dark_demand"), by_slot)
-        | {"shown": (2, 2), "balance": (2, 3), "fitted": (1,)}
+        | dict.fromkeys(("level", "coupling", "dark_demand", "scheduled"), by_slot)
+        | {"shown": (2, 2), "balance": (2, 4), "fitted": (1,)}
     )
     return memory.compact() | nest(**{_KEY: detection_state(equipment)})

@@ -48,5 +48,6 @@ def curtailing_share(found: list[Equipment], meters: int, limited_in_region: flo
     """
     zeros = sum(bool(each.exact_zero.any()) for each in found)
     limits = sum(bool(each.may_export.any()) for each in found)
-    expected = _ZEROS_PER_LIMIT * max(limits, limited_in_region * (meters - zeros))
+    odds = _ZEROS_PER_LIMIT * limited_in_region
+    expected = max(_ZEROS_PER_LIMIT * limits, meters * odds / (1 + odds))
     return float(min((expected + expected**0.5) / max(zeros, 1), 1))
