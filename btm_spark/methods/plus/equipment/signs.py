@@ -27,7 +27,8 @@ NEAR_ZERO = 0.2  # a home's set point is within this of zero
 # Away from zero, steady demand under morning shade looks like a hold, so it takes a longer one.
 _LONG_HOLD_HOURS, _LONG_HOLD_SUN = 3, 0.4
 _CLEAR_EXPORT = 0.1  # below the set point, which a battery with room would have taken
-_NIGHT_HOURS = 3  # before dawn, by when a battery may be empty; and after dusk, when it is not
+_NIGHT_HOURS = 3  # before dawn, by when a battery may be empty
+_WELL_BELOW = 0.25  # of what is drawn then; a home's own base load never falls so far
 _BRIGHTEST_ROOF = 4.0  # times the exemplars, for one that faces a low sun
 _LONGEST_PEAK_HOURS = 5  # export without sun for longer is a generator, or a meter wired backwards
 # A day's log odds for a battery.
@@ -122,7 +123,13 @@ def _battery(kw: Floats, sun: Floats, lowest: float) -> tuple[float, float, floa
     empty = np.inf  # the least that was drawn before dawn
     for i in range(max(dawn - _NIGHT_HOURS, 0), dawn):
         empty = min(empty, kw[i]) if kw[i] == kw[i] else -np.inf
-    evening, evening_jitter = _level(kw, dusk, min(dusk + _NIGHT_HOURS - 1, len(kw)))
+    evening, evening_jitter = _level(kw, dusk, min(dusk + 2, len(kw)))
+    for first in range(dusk + 1, len(kw) - 1):  # a timer may keep the charge for later
+        level, jitter = _level(kw, first, first + 2)
+        if abs(level) + jitter < min(
+            HOLD_WIDTH, _WELL_BELOW * empty, abs(evening) + evening_jitter
+        ):
+            evening, evening_jitter = level, jitter
     # The evening is the busiest time, so it is seldom flat and below the small hours by chance.
     discharged = (
         evening_jitter < HOLD_WIDTH / 2
