@@ -24,8 +24,8 @@ from btm_spark.methods.plus.priors import CapacityPrior
 from btm_spark.methods.plus.separation import Separation, separate
 from btm_spark.methods.records import MeterEstimate
 
-_PASSES, _PASSES_AFTER_RESTART = 6, 4
-_OVERSHOOT = 0.3  # as for a plain meter: the scores' outer product overstates the curvature
+_PASSES, _PASSES_AFTER_RESTART = 5, 3
+_OVERSHOOT = 0.5  # as for a plain meter: the scores' outer product overstates the curvature
 _LONGER_MEMORY = 2.0  # than a plain meter's, since some seasons show next to nothing
 _HOUR_WEIGHT = 0.5  # an hour's demand is much like the last one's, so it is not a whole reading
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from btm_spark.core.arrays import Floats, Ints, compiled
+from btm_spark.methods.plus import game
 from btm_spark.methods.plus.daylight import ExpertRows
 from btm_spark.methods.plus.equipment import likelihood
 from btm_spark.methods.plus.equipment.likelihood import Scores
@@ -83,13 +84,13 @@ class Ladder:
         weight = slope**2 + _LIKE_THE_DARK
         aim = self._level * slope**2 + slope + _LIKE_THE_DARK * self._dark_level
         level = memory.mean("level", aim / weight, weight, _LEVEL_DAYS)
-        together = self._unfold(scores.by_pv) * slope * light.mean
+        together = self._unfold(scores.by_pv * scores.by_level) * light.mean
         self._coupling = memory.mean("coupling", together / weight, weight, _LEVEL_DAYS)
         targets = 1 - scores.by_level * (level - self._level).take(light.lit)
         self._level = level
 
         slope, weight = (
-            self._unfold(each).sum(axis=1, keepdims=True)
+            np.bincount(self._day, each, len(level)).astype(np.float64)[:, None]
             for each in (scores.by_spread, scores.by_spread**2)
         )
         aim = (self._spread * weight + slope) / (weight + _SPREAD_PRIOR)
@@ -106,15 +107,16 @@ class Ladder:
 
     def follow(self, old: Separation, new: Separation) -> None:
         """Move the level as far as the step from `old` to `new` asks of it."""
-        step = (new.coefficients - old.coefficients)[:, self._experts.solar]
-        moved = self._unfold(_mix(self._lean, step, self._day))
+        first_lit = self._experts.light.first_lit
+        after, before = (game.mix(self._lean, fit.coefficients, first_lit) for fit in (new, old))
+        moved = self._unfold(after - before)
         self._level = np.clip(self._level - self._coupling * moved, _LOWEST_LEVEL, likelihood.RUNGS)
 
     def _score(self, fit: Separation) -> Scores:
         lit = self._experts.light.lit
         level = (self._level + fit.shared / self.unit).take(lit)
         spread = np.clip(_USUAL_SPREAD * np.exp(self._spread), _NARROWEST, _WIDEST)
-        daily = np.hstack([self.unit, self._floor_variance, spread]).T.copy()
+        daily = np.vstack([self.unit.T, self._floor_variance.T, spread.T])
         height, variance = self._bound + fit.pv.take(lit), self._cloud_variance(fit).take(lit)
         return likelihood.score(height, self._kind, variance, level, self._day, daily)
 
@@ -128,15 +130,6 @@ class Ladder:
         values = np.zeros(light.mean.size)
         values[light.lit] = lit_values
         return values.reshape(light.mean.shape)
-
-
-@compiled
-def _mix(rows: ExpertRows, step: Floats, day: Ints) -> Floats:
-    total = np.zeros(rows.shape[1])
-    for i in range(len(rows)):
-        for sample in range(len(total)):
-            total[sample] += rows[i, sample] * step[day[sample], i]
-    return total
 
 
 @compiled

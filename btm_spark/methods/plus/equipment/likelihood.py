@@ -12,8 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from btm_spark.core.arrays import Floats, Ints, compiled
-from btm_spark.methods.plus.equipment.bounds import AT_LEAST, AT_MOST, EXACT
+from btm_spark.core.arrays import Floats, Ints, compiled, inlined
+from btm_spark.methods.plus.equipment.bounds import AT_LEAST, AT_MOST, EXACT, UNKNOWN
 from btm_spark.methods.plus.guards import NEAR_UNDERFLOW
 
 # Heights are in units of the mean demand above the floor in the dark. The top one is about 10.
@@ -44,14 +44,17 @@ def rung_of(height: Floats) -> Floats:
 def score(
     height: Floats, kind: Ints, pv_variance: Floats, level: Floats, day: Ints, daily: Floats
 ) -> Scores:
-    """Eqs. E7 and E8. `height` is each reading or bound, plus modelled PV, less the floor.
+    """Eq. E8. `height` is each reading or bound, plus modelled PV, less the floor.
 
     `level` is its usual rung. `daily` has a column for each `day`: the ladder's unit, the floor's
     variance, and the spread in rungs.
     """
-    heights = _FIRST_RUNG * (_RATIO ** np.arange(RUNGS) - 1)
-    widths = _RUNG_WIDTH * np.log(_RATIO) * (heights + _FIRST_RUNG)
-    return Scores(*_score(height, kind, pv_variance, level, day, daily, heights, widths))
+    rungs = _FIRST_RUNG * (_RATIO ** np.arange(RUNGS) - 1)
+    widths = _RUNG_WIDTH * np.log(_RATIO) * (rungs + _FIRST_RUNG)
+    unit, floor_variance, spread = daily.take(day, axis=1)
+    return Scores(
+        *_score(height, kind, pv_variance, level, unit, floor_variance, spread, rungs, widths)
+    )
 
 
 @compiled
@@ -60,51 +63,60 @@ def _score(
     kind: Ints,
     pv_variance: Floats,
     level: Floats,
-    day: Ints,
-    daily: Floats,
+    unit: Floats,
+    floor_variance: Floats,
+    spread: Floats,
     rungs: Floats,
     widths: Floats,
-) -> Floats:
-    scores = np.empty((5, len(height)))
-    for i in range(len(height)):
-        unit, floor_variance, spread = daily[0, day[i]], daily[1, day[i]], daily[2, day[i]]
-        odds, ratio = np.exp((level[i] - 0.5) / spread), np.exp(-1 / spread)
-        below = below_slope = below_stretch = 0.0
-        total = by_pv = by_level = by_spread = first = second = 0.0
-        for rung in range(len(rungs)):
-            upto = 1 / (1 + odds) if rung + 1 < len(rungs) else 1.0
-            slope = upto * (1 - upto) / spread
-            stretch = slope * (rung + 0.5 - level[i])
-            mean, variance = unit * rungs[rung], floor_variance + (unit * widths[rung]) ** 2
-            chance, change = _chance(height[i] - mean, variance + pv_variance[i], kind[i])
-            share = upto - below
-            total += share * chance
-            by_pv += share * change
-            by_level += (below_slope - slope) * chance
-            by_spread += (below_stretch - stretch) * chance
-            first += share * (chance * mean - variance * change)
-            second += share * chance * (mean**2 + variance)
-            below, below_slope, below_stretch, odds = upto, slope, stretch, odds * ratio
-        stray = _STRAY / (unit + np.sqrt(pv_variance[i])) if kind[i] == EXACT else _STRAY
-        scale, demand = 1 / (total + stray), first / (total + NEAR_UNDERFLOW)
-        scores[0, i], scores[1, i], scores[2, i] = (
-            by_pv * scale,
-            by_level * scale,
-            by_spread * scale,
-        )
-        scores[3, i] = demand
-        scores[4, i] = max(second / (total + NEAR_UNDERFLOW) - demand**2, 0.0)
-    return scores
+) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+    # A rung at a time, in loops that write to few arrays, so that they vectorise.
+    size = len(height)
+    total, by_pv, by_level = np.zeros(size), np.zeros(size), np.zeros(size)
+    by_spread, first, second = np.zeros(size), np.zeros(size), np.zeros(size)
+    chance, change, steep = np.empty(size), np.empty(size), 1 / spread
+    below, upto = np.zeros(size), np.zeros(size)
+    for rung in range(len(rungs)):
+        step, width, top = rungs[rung], widths[rung], rung + 1 == len(rungs)
+        below, upto = upto, below
+        for i in range(size):
+            upto[i] = 1.0 if top else _logistic((rung + 0.5 - level[i]) * steep[i])
+        for i in range(size):
+            variance = floor_variance[i] + (unit[i] * width) ** 2 + pv_variance[i]
+            chance[i], change[i] = _chance(height[i] - unit[i] * step, variance, kind[i])
+        for i in range(size):
+            total[i] += (upto[i] - below[i]) * chance[i]
+            by_pv[i] += (upto[i] - below[i]) * change[i]
+        for i in range(size):
+            lower, upper = below[i] * (1 - below[i]), upto[i] * (1 - upto[i])
+            by_level[i] += (lower - upper) * steep[i] * chance[i]
+            stretch = (lower - upper) * (rung - level[i]) - (lower + upper) / 2
+            by_spread[i] += stretch * steep[i] * chance[i]
+        for i in range(size):
+            mean, variance = unit[i] * step, floor_variance[i] + (unit[i] * width) ** 2
+            first[i] += (upto[i] - below[i]) * (chance[i] * mean - variance * change[i])
+            second[i] += (upto[i] - below[i]) * chance[i] * (mean**2 + variance)
+    stray = np.where(kind == EXACT, _STRAY / (unit + np.sqrt(pv_variance)), _STRAY)
+    scale, demand = 1 / (total + stray), first / (total + NEAR_UNDERFLOW)
+    variances = np.maximum(second / (total + NEAR_UNDERFLOW) - demand**2, 0.0)
+    return by_pv * scale, by_level * scale, by_spread * scale, demand, variances
 
 
-@compiled
+@inlined
 def _chance(departure: float, variance: float, kind: int) -> tuple[float, float]:
     """The likelihood of a departure from one rung, and its slope."""
-    if kind != EXACT and kind != AT_MOST and kind != AT_LEAST:
-        return 1.0, 0.0
     sharpness = 1 / (_LOGISTIC_SCALE * np.sqrt(variance))
-    upto = 1 / (1 + np.exp(-min(max(departure * sharpness, -_FARTHEST), _FARTHEST)))
+    upto = _logistic(departure * sharpness)
     density = upto * (1 - upto) * sharpness
-    if kind == EXACT:
-        return density, density * sharpness * (1 - 2 * upto)
-    return (upto, density) if kind == AT_MOST else (1 - upto, -density)
+    exact, sign = 1.0 * (kind == EXACT), 1.0 * (kind == AT_MOST) - 1.0 * (kind == AT_LEAST)
+    chance = exact * density + sign * upto + 1.0 * ((kind == AT_LEAST) | (kind == UNKNOWN))
+    return chance, density * (exact * sharpness * (1 - 2 * upto) + sign)
+
+
+@inlined
+def _logistic(x: float) -> float:
+    """1 / (1 + exp(−x)), to five decimals. Unlike a call to exp, squaring vectorises."""
+    small = -min(max(x, -_FARTHEST), _FARTHEST) / 64
+    power = 1 + small * (1 + small * (1 / 2 + small / 6))
+    for _ in range(6):
+        power *= power
+    return 1 / (1 + power)

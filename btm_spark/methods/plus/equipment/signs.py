@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from btm_spark.core.arrays import Bools, Floats, compiled
+from btm_spark.core.arrays import Bools, Floats, compiled, inlined
 from btm_spark.methods.plus.daylight import Daylight
 
 _SUN_UP = 0.05  # in less sun, PV seldom meets even the base load
@@ -89,7 +89,7 @@ def _signs(
     return signs
 
 
-@compiled
+@inlined
 def _flat_bottom(kw: Floats, sun: Floats) -> tuple[float, float, int]:
     """The day's lowest net in the sun, and the level and hours of a plateau there (eq. E2)."""
     lowest = darkest = np.inf
@@ -164,7 +164,7 @@ def _battery(kw: Floats, sun: Floats, lowest: float) -> tuple[float, float, floa
     return (_NOT_HELD if unheld else 0.0), np.nan, np.nan
 
 
-@compiled
+@inlined
 def _hold(kw: Floats, sun: Floats, first: int, dusk: int) -> tuple[int, float]:
     """Where net stops staying as it was in the hour `first`, and the sun's range until then."""
     stop, dimmest, brightest = first + 1, sun[first], sun[first]
@@ -176,7 +176,7 @@ def _hold(kw: Floats, sun: Floats, first: int, dusk: int) -> tuple[int, float]:
     return stop, brightest - dimmest
 
 
-@compiled
+@inlined
 def _level(kw: Floats, first: int, stop: int) -> tuple[float, float]:
     """The mean of some hours and their mean departure from it; NaN for fewer than two."""
     if stop - first < 2:

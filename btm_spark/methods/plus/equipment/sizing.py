@@ -90,8 +90,10 @@ class Sizing:
         capacity = mixture.sum(axis=1)
         mixture /= capacity[:, None]
         lower = remembered[:, solar, solar]  # a triangle
-        information = 2 * np.einsum("ri,rij,rj->r", mixture, lower, mixture) + SMALL
-        information -= np.einsum("ri,rii->r", mixture**2, lower)
+        along = (lower @ mixture[:, :, None])[:, :, 0]
+        information = (mixture * (2 * along - mixture * lower.diagonal(0, 1, 2))).sum(
+            axis=1
+        ) + SMALL
         unshown = 1 - np.minimum(self.shown[rounds.middle_days] / capacity, 1)
         lasting = (capacity * (_DOUBT_IF_SHOWN + _DOUBT_IF_UNSHOWN * unshown**2)) ** 2
         mean_kw, variance_kw = self.prior.about(capacity * unit_kw)
