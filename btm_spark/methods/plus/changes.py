@@ -29,6 +29,7 @@ _METERS_IN_A_FEEDER = 20  # or more, by when their own drift hardly counts
 # A step is reported if the fitted capacity moved by this share of itself, and of the step's size.
 _LEAST_STEP = 0.1
 _LEAST_BORNE_OUT = 0.4
+_LEAST_DEVIATIONS = 2.5  # and by this many deviations of the capacity that equipment hides
 _BEFORE_DAYS = 14  # whose median is the capacity before a step
 
 _STEPS_KEPT = 2  # a baseline reaches back no further than the last step but one
@@ -157,12 +158,13 @@ class StepTest:
         return {"steps": np.array(days[-_STEPS_KEPT:])}
 
     def confirmed(
-        self, steps: list[Step], record: Floats, transformer_id: str | None
+        self, steps: list[Step], record: Floats, transformer_id: str | None, doubt_kw: float = 0
     ) -> list[Change]:
         """The steps that the estimate bears out (eq. 26).
 
         A holiday also lowers midday net demand, but the capacity that is fitted afresh after the
-        step, from the clouds and the floor, is then what it was before.
+        step, from the clouds and the floor, is then what it was before. `doubt_kw` is the
+        deviation of the capacity behind equipment, by which the fit may move when that arrives.
         """
         changes = []
         offset = HISTORY_DAYS - self.clock.first_day
@@ -175,7 +177,8 @@ class StepTest:
             before = float(np.median(earlier))
             after = float(np.median(record[CAPACITY, max(start, HISTORY_DAYS) : stop]))
             moved = (after - before) * np.sign(step.size)
-            if moved > max(_LEAST_STEP * max(before, after), _LEAST_BORNE_OUT * abs(step.size)):
+            least = max(_LEAST_STEP * max(before, after), _LEAST_DEVIATIONS * doubt_kw)
+            if moved > max(least, _LEAST_BORNE_OUT * abs(step.size)):
                 kind: ChangeKind = "capacity_rise" if step.size > 0 else "capacity_drop"
                 changes.append(
                     Change(kind, step.start, step.detected, before, after, transformer_id)

@@ -21,6 +21,12 @@ _UNFILLED = Finding(
     "Their interval is wide. Give their pv_capacity_kw to narrow it.",
     "a battery that seldom fills hides the size of the PV",
 )
+_BY_THE_CLOCK = Finding(
+    "battery_follows_a_clock",
+    "Some meters have a battery that does not wait for the surplus, so that its charging cannot be "
+    "told from demand. Their interval is wide, and battery_kw is rough.",
+    "a battery charges by the clock",
+)
 _LIMIT = Finding(
     "export_limit_modelled",
     "Some meters never export beyond a limit. Their PV is what was generated after curtailment.",
@@ -59,9 +65,11 @@ def findings(equipment: Equipment | None, estimate: MeterEstimate, doubt: Floats
         return [_FAINT] * bool(usual_doubt > _TOO_FAINT)
     battery, zero = equipment.has_battery.any(), equipment.stops_at_zero.any()
     unrecorded = estimate.unrecorded_export is not None
+    by_the_clock = battery and equipment.by_the_clock[equipment.has_battery].mean() > 1 / 2
     applies = {
         _BATTERY: battery,
-        _UNFILLED: battery and usual_doubt > _BATTERY_HIDES,
+        _BY_THE_CLOCK: by_the_clock,
+        _UNFILLED: battery and not by_the_clock and usual_doubt > _BATTERY_HIDES,
         _LIMIT: equipment.may_export.any(),
         _IMPORT_ONLY: unrecorded,
         _ZERO_EXPORT: zero and not unrecorded,

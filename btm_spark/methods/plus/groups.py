@@ -8,7 +8,7 @@ import numpy as np
 from btm_spark.core.arrays import Floats
 from btm_spark.core.clock import Clock
 from btm_spark.core.state import State
-from btm_spark.methods.plus.changes import NET
+from btm_spark.methods.plus.changes import CAPACITY, NET
 from btm_spark.methods.plus.equipment.detection import Equipment
 from btm_spark.methods.plus.equipment.fitter import EquippedFitter
 from btm_spark.methods.plus.equipment.state import meter_state
@@ -74,6 +74,16 @@ def tested_together(meters: list[HiddenMeter]) -> dict[StepGroup, list[HiddenMet
 
 def total_record(meters: list[HiddenMeter]) -> Floats:
     return sum((meter.record for meter in meters[1:]), meters[0].record)
+
+
+def equipment_doubt_kw(meters: list[HiddenMeter]) -> float:
+    """The usual deviation of the sum of the capacities that are behind equipment."""
+    deviations = [
+        np.median(meter.fitter.doubt * meter.record[CAPACITY, HISTORY_DAYS:])
+        for meter in meters
+        if meter.equipment
+    ]
+    return float(np.linalg.norm(deviations))
 
 
 def restart_days(steps: list[Step], memory: Memory, clock: Clock) -> tuple[int, ...]:

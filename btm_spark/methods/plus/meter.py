@@ -82,7 +82,7 @@ class MeterFitter:
             fit = self._separate(by_round, rounds)
         next_start = min(max(memory.checkpoint, evidence.first_day), len(guess) - 1)
         memory.left["coefficients"] = fit.coefficients[next_start]
-        demand_kw = (evidence.floor.level + habit.usual) * evidence.unit_kw
+        demand_kw = (evidence.floor.level + habit.usual + np.sqrt(habit.above)) * evidence.unit_kw
         fitted_kw = fit.capacity[:, 0] * evidence.unit_kw
         size = Size.of(fitted_kw, demand_kw, experts.light, self._registered)
         if self._registered and evidence.unit_kw:

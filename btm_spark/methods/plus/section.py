@@ -10,7 +10,13 @@ from btm_spark.methods.plus.changes import StepTest, stored_steps
 from btm_spark.methods.plus.daylight import daylight
 from btm_spark.methods.plus.experts import SectionExperts
 from btm_spark.methods.plus.findings import findings
-from btm_spark.methods.plus.groups import HiddenMeter, restart_days, tested_together, total_record
+from btm_spark.methods.plus.groups import (
+    HiddenMeter,
+    equipment_doubt_kw,
+    restart_days,
+    tested_together,
+    total_record,
+)
 from btm_spark.methods.plus.looks import first_looks
 from btm_spark.methods.plus.memory import Memory
 from btm_spark.methods.plus.section_state import FitStates
@@ -73,8 +79,9 @@ def estimate_section(
     for group, members in groups.items():
         if group.level != "meter":
             transformer_id = group.group_id if group.level == "transformer" else None
+            doubt_kw = equipment_doubt_kw(members) if steps[group] else 0.0
             result.changes.extend(
-                test.confirmed(steps[group], total_record(members), transformer_id)
+                test.confirmed(steps[group], total_record(members), transformer_id, doubt_kw)
             )
     left |= FitStates(
         shared.left,

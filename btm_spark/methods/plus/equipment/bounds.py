@@ -39,7 +39,7 @@ def bounds_of(
     band, battery = equipment.band_kw[:, None], equipment.has_battery[:, None]
     # A battery that lets power in is empty, and one that lets it out is full. It stays so until
     # the flow turns, so the reading before tells what this one means. One that holds tells nothing.
-    side = (net_kw > set_point + band).astype(np.int64) - (net_kw < set_point - band)
+    side = (net_kw > set_point + band).astype(np.int64) - (net_kw < np.minimum(set_point - band, 0))
     before = np.roll(side * observed, 1)
     before[0, 0] = side[0, 0]
     turned = np.where(before > 0, AT_MOST, AT_LEAST)

@@ -21,8 +21,12 @@ _PLATEAU_HOUR = 1.5  # the log odds for a limit of each hour on yesterday's plat
 _EXCEEDED = -6.0  # and of a day that goes beyond it
 _SAME_LEVEL = 1.5  # plateau widths
 
+_BATTERY_BOTTOM = 0.1  # of the swing; a plateau further below zero is a limit, even with a battery
+
 _SET_POINT_DAYS = 10.0  # owners and controllers move it
-_BAND_JITTERS = 4.0  # mean departures, which is about three standard deviations
+_BAND_JITTERS = 3.0  # mean departures; a wider band would also swallow the base load
+_LEAST_BAND = 0.01  # of the swing
+_OFTEN_HELD = 0.3  # of the bright days; a small battery fills within the hour on the others
 _EXACT_DAYS = 45.0  # long enough to bridge the dull weeks without a plateau
 
 
@@ -36,6 +40,8 @@ class Equipment:
     lowest_kw: Floats  # the net below which the meter never reads: minus the export limit, or 0
     # It reads exactly zero then, as a register of imports does. A limiter hunts about its aim.
     exact_zero: Bools
+    # From 0 for a battery that takes the surplus, to 1 for one whose charging is never seen.
+    by_the_clock: Floats
 
     @property
     def has_battery(self) -> Bools:
@@ -81,15 +87,17 @@ def detect(
     set_point = _mean("set_point", seen.held, _SET_POINT_DAYS, memory)
     departure = seen.jitter + np.abs(seen.held - set_point)
     band = _BAND_JITTERS * _mean("jitter", departure, _SET_POINT_DAYS, memory)
-    band = np.maximum(band, signs.HOLD_WIDTH * swing)
+    band = np.maximum(band, _LEAST_BAND * swing)
     zeros = np.where(np.isnan(seen.plateau), np.nan, seen.lowest == 0)
     exact = _mean("exact_zero", zeros, _EXACT_DAYS, memory) > 1 / 2
+    took = _mean("took_surplus", seen.took_surplus, _EXACT_DAYS, memory)
     return Equipment(
         swing_kw=swing,
         set_point_kw=np.where(battery, set_point, np.nan),
         band_kw=np.where(battery, band, np.nan),
         lowest_kw=np.where(capped, np.where(exact, 0.0, levels), np.nan),
         exact_zero=capped & exact,
+        by_the_clock=battery * np.maximum(1 - took / _OFTEN_HELD, 0),
     )
 
 
@@ -164,7 +172,7 @@ def _follow_plateau(
         width = _SAME_LEVEL * signs.PLATEAU_WIDTH * swing[day]
         exported |= lowest[day] < 0
         # On a day when a battery does not fill, the flat bottom is the battery's.
-        its_own = battery[day] and ever_exported and plateau[day] > -signs.NEAR_ZERO * swing[day]
+        its_own = battery[day] and ever_exported and plateau[day] > -_BATTERY_BOTTOM * swing[day]
         if lowest[day] < level - width:
             odds[day] = _EXCEEDED
         elif abs(plateau[day] - level) < width and not its_own:

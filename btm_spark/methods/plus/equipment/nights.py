@@ -19,8 +19,8 @@ _FLOOR_SHARE, _BALANCE_HOURS = 0.5, 0.1
 _LEAST_DEMAND = 0.05  # of the swing
 # Deviations of the floor: as shares of it if no night has shown it, and at most otherwise; and the least.
 _UNSEEN_DOUBT, _MOST_DOUBT, _LEAST_DOUBT = 0.4, 0.35, 0.01
-# A battery empties on the busy nights, so the floor is a harmonic mean, which is near the lowest.
-_LOW_POWER = -1
+# A battery empties on the busy nights, so the floor is a mean of this power, near the lowest.
+_LOW_POWER = -2
 _LOW_OFFSET = 0.05  # of the mean demand, so that one empty night does not take all the weight
 # The ladder's unit is at least this share of the floor, plus this share of the meter's own unit.
 _UNIT_PER_FLOOR, _LEAST_UNIT = 0.1, 0.02

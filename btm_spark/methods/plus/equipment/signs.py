@@ -22,8 +22,9 @@ _MOST_PLATEAU_HOURS = 3  # that count, so that one odd day cannot decide
 # A battery holds less closely, and may let this share of the sun's change through.
 HOLD_WIDTH = 0.02
 _HOLD_LEAK = 0.12
+_HOLD_STEP = 1.5  # widths between two hours, which both have their jitter
 _HOLD_SUN = 0.12  # the least change in the sun over a hold
-NEAR_ZERO = 0.2  # a home's set point is within this of zero
+_NEAR_ZERO = 0.2  # a home's set point is within this of zero
 # Away from zero, steady demand under morning shade looks like a hold, so it takes a longer one.
 _LONG_HOLD_HOURS, _LONG_HOLD_SUN = 3, 0.4
 _CLEAR_EXPORT = 0.1  # below the set point, which a battery with room would have taken
@@ -31,8 +32,9 @@ _NIGHT_HOURS = 3  # before dawn, by when a battery may be empty
 _WELL_BELOW = 0.25  # of what is drawn then; a home's own base load never falls so far
 _BRIGHTEST_ROOF = 4.0  # times the exemplars, for one that faces a low sun
 _LONGEST_PEAK_HOURS = 5  # export without sun for longer is a generator, or a meter wired backwards
-# A day's log odds for a battery.
-_HELD_IN_THE_SUN, _HELD_AT_DUSK, _NOT_HELD = 3.0, 1.5, -1.5
+_BRIGHT = 0.5  # a day that reaches this has a surplus for most batteries
+# A day's log odds for a battery: with signs of it, with export but none, and bright but with none.
+_TWO_SIGNS, _ONE_SIGN, _NOT_HELD, _NO_SIGN = 3.0, 1.5, -1.5, -0.5
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,7 @@ class Signs:
     battery_odds: Floats
     held: Floats  # the level that a battery held
     jitter: Floats  # the mean departure from that level
+    took_surplus: Floats  # on a bright day, 1 if net was held in the sun, else 0
 
 
 def daily_signs(net: Floats, observed: Bools, swing: Floats, light: Daylight) -> Signs:
@@ -67,7 +70,7 @@ def _signs(
     net: Floats, usable: Bools, sun: Floats, usual: Floats, swing: Floats, hour: int, midnight: int
 ) -> Floats:
     days, slots = net.shape
-    signs = np.full((6, days), np.nan)
+    signs = np.full((7, days), np.nan)
     kw, light = np.empty(slots // hour), np.empty(slots // hour)
     for day in range(days):
         slot, scale, sunless = midnight, 1 / (swing[day] * hour), 0
@@ -80,9 +83,9 @@ def _signs(
                 slot = slot + 1 if slot + 1 < slots else 0
             sunless += most < _SUN_UP and -kw[i] > _CLEAR_EXPORT + _BRIGHTEST_ROOF * most
         lowest, plateau, hours = _flat_bottom(kw, light)
-        odds, held, jitter = _battery(kw, light, lowest)
+        odds, held, jitter, signs[6, day] = _battery(kw, light, lowest)
         if 0 < sunless <= _LONGEST_PEAK_HOURS:
-            odds = _HELD_IN_THE_SUN
+            odds = _TWO_SIGNS
         signs[0, day], signs[1, day] = lowest * swing[day], plateau * swing[day]
         signs[2, day], signs[3, day] = hours, odds
         signs[4, day], signs[5, day] = held * swing[day], jitter * swing[day]
@@ -113,8 +116,8 @@ def _flat_bottom(kw: Floats, sun: Floats) -> tuple[float, float, int]:
 
 
 @compiled
-def _battery(kw: Floats, sun: Floats, lowest: float) -> tuple[float, float, float]:
-    """The day's log odds for a battery (eq. E3), with the level that it held and its jitter."""
+def _battery(kw: Floats, sun: Floats, lowest: float) -> tuple[float, float, float, float]:
+    """The day's log odds for a battery (eq. E3), and the last three of its `Signs`."""
     dawn, dusk = 0, len(kw)
     while dawn < len(kw) and sun[dawn] < _DARK:
         dawn += 1
@@ -123,21 +126,15 @@ def _battery(kw: Floats, sun: Floats, lowest: float) -> tuple[float, float, floa
     empty = np.inf  # the least that was drawn before dawn
     for i in range(max(dawn - _NIGHT_HOURS, 0), dawn):
         empty = min(empty, kw[i]) if kw[i] == kw[i] else -np.inf
-    evening, evening_jitter = _level(kw, dusk, min(dusk + 2, len(kw)))
-    for first in range(dusk + 1, len(kw) - 1):  # a timer may keep the charge for later
-        level, jitter = _level(kw, first, first + 2)
-        if abs(level) + jitter < min(
-            HOLD_WIDTH, _WELL_BELOW * empty, abs(evening) + evening_jitter
-        ):
-            evening, evening_jitter = level, jitter
+    evening, evening_jitter = _evening(kw, dusk, empty)
     # The evening is the busiest time, so it is seldom flat and below the small hours by chance.
-    discharged = (
-        evening_jitter < HOLD_WIDTH / 2
-        and abs(evening) < NEAR_ZERO
-        and (empty > evening + HOLD_WIDTH or evening < -HOLD_WIDTH)
-    )
-    waited, waited_at, waited_jitter = False, np.nan, np.nan
+    discharged = empty > evening + HOLD_WIDTH or evening < -HOLD_WIDTH
+
+    odds, held, held_jitter, waited, brightest = 0.0, np.nan, np.nan, False, 0.0
+    if discharged and evening < HOLD_WIDTH / 2 and evening_jitter < HOLD_WIDTH / 2:
+        odds, held, held_jitter = _ONE_SIGN, evening, evening_jitter
     for first in range(dawn, dusk - 1):
+        brightest = max(brightest, sun[first])
         stop, change = _hold(kw, sun, first, dusk)
         if change < _HOLD_SUN:
             continue
@@ -145,23 +142,37 @@ def _battery(kw: Floats, sun: Floats, lowest: float) -> tuple[float, float, floa
         filled = False
         for later in range(stop, dusk):
             filled |= kw[later] < min(level, 0.0) - _CLEAR_EXPORT
-        if abs(level) < NEAR_ZERO and jitter < HOLD_WIDTH / 2:
-            same = abs(level - evening) < HOLD_WIDTH and evening_jitter < HOLD_WIDTH / 2
-            if same and (filled or discharged):
-                return _HELD_IN_THE_SUN, level, jitter
-            waited |= abs(level) < NEAR_ZERO / 2
-            if filled and abs(level) < NEAR_ZERO / 4 and empty > level + HOLD_WIDTH:
-                waited_at, waited_jitter = level, jitter
+        steady = abs(level) < _NEAR_ZERO and jitter < HOLD_WIDTH
+        # A calm home under shade rests on its base load by day and by night. A set point is lower.
+        lower = level < max(_NEAR_ZERO / 4, 2 * _WELL_BELOW * empty)
+        same = steady and lower and abs(level - evening) < HOLD_WIDTH + jitter
         long = stop - first >= _LONG_HOLD_HOURS and change > _LONG_HOLD_SUN
-        if long and filled and level > -NEAR_ZERO:
-            return _HELD_IN_THE_SUN, level, jitter
-    if waited_at == waited_at:
-        return _HELD_AT_DUSK, waited_at, waited_jitter
-    if discharged and evening < HOLD_WIDTH / 2:
-        return _HELD_AT_DUSK, evening, evening_jitter
-    waited |= abs(evening) < HOLD_WIDTH / 2  # it may never have emptied
-    unheld = lowest < -_CLEAR_EXPORT and not waited and not discharged
-    return (_NOT_HELD if unheld else 0.0), np.nan, np.nan
+        if (same and (filled or discharged)) or (long and filled and level > -_NEAR_ZERO):
+            return _TWO_SIGNS, level, jitter, 1.0
+        waited |= steady and abs(level) < _NEAR_ZERO / 2
+        below_base = abs(level) < _NEAR_ZERO / 4 and empty > level + HOLD_WIDTH
+        if filled and below_base and jitter < HOLD_WIDTH / 2:
+            odds, held, held_jitter = _ONE_SIGN, level, jitter
+    bright = brightest > _BRIGHT
+    never_emptied = abs(evening) < HOLD_WIDTH / 2
+    if odds == 0 and not (waited or never_emptied or discharged):
+        odds = _NOT_HELD if lowest < -_CLEAR_EXPORT else _NO_SIGN * bright
+    return odds, held, held_jitter, waited * 1.0 if bright else np.nan
+
+
+@inlined
+def _evening(kw: Floats, dusk: int, empty: float) -> tuple[float, float]:
+    """The level and jitter of two hours after dusk that were held near zero, or NaN."""
+    evening, evening_jitter = _level(kw, dusk, min(dusk + 2, len(kw)))
+    for first in range(dusk + 1, len(kw) - 1):  # a timer may keep the charge for later
+        level, jitter = _level(kw, first, first + 2)
+        if abs(level) + jitter < min(
+            HOLD_WIDTH, _WELL_BELOW * empty, abs(evening) + evening_jitter
+        ):
+            evening, evening_jitter = level, jitter
+    if abs(evening) < _NEAR_ZERO and evening_jitter < HOLD_WIDTH:
+        return evening, evening_jitter
+    return np.nan, np.nan
 
 
 @inlined
@@ -169,7 +180,7 @@ def _hold(kw: Floats, sun: Floats, first: int, dusk: int) -> tuple[int, float]:
     """Where net stops staying as it was in the hour `first`, and the sun's range until then."""
     stop, dimmest, brightest = first + 1, sun[first], sun[first]
     while stop < dusk:
-        allowed = HOLD_WIDTH + _HOLD_LEAK * abs(sun[stop] - sun[first])
+        allowed = _HOLD_STEP * HOLD_WIDTH + _HOLD_LEAK * abs(sun[stop] - sun[first])
         if not abs(kw[stop] - kw[first]) < allowed:
             break
         dimmest, brightest, stop = min(dimmest, sun[stop]), max(brightest, sun[stop]), stop + 1

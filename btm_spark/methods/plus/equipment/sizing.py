@@ -19,6 +19,7 @@ _SHOWN_DAYS, _SHOWN_POWER = 90.0, 4  # a mean of a high power is near the sunnie
 # The share by which capacity stays in doubt however long the record, because demand itself follows
 # the sun: if exports show all of the PV, and how much more if they show none.
 _DOUBT_IF_SHOWN, _DOUBT_IF_UNSHOWN = 0.05, 0.2
+_DOUBT_BY_THE_CLOCK = 0.15  # more, where a battery may be charging behind any reading
 
 _BRIGHT = 0.2  # of the peak; in less sun, export over sun is too noisy for a first guess
 _LEAST_EXPORT_HOURS = 20  # to place a quantile
@@ -95,7 +96,10 @@ class Sizing:
             axis=1
         ) + SMALL
         unshown = 1 - np.minimum(self.shown[rounds.middle_days] / capacity, 1)
-        lasting = (capacity * (_DOUBT_IF_SHOWN + _DOUBT_IF_UNSHOWN * unshown**2)) ** 2
+        share = _DOUBT_IF_SHOWN + _DOUBT_IF_UNSHOWN * unshown**2
+        share += _DOUBT_BY_THE_CLOCK * self.readings.equipment.by_the_clock[rounds.middle_days]
+        floor_variance = self.readings.evidence.floor.variance[rounds.middle_days, 0]
+        lasting = (capacity * share) ** 2 + floor_variance
         mean_kw, variance_kw = self.prior.about(capacity * unit_kw)
         variance = variance_kw / unit_kw**2
         # The loss knows nothing of the lasting doubt, so the prior is made stronger by as much.

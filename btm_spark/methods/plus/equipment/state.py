@@ -13,7 +13,7 @@ def equipment_memory(memory: Memory) -> Memory:
 
 def detection_state(equipment: Memory) -> State:
     """What `detect` left, under the same names whatever it found."""
-    equipment.pass_on(dict.fromkeys(("set_point", "jitter", "exact_zero"), (2, 1)))
+    equipment.pass_on(dict.fromkeys(("set_point", "jitter", "exact_zero", "took_surplus"), (2, 1)))
     return equipment.compact()
 
 
