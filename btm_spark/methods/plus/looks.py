@@ -5,10 +5,10 @@ import numpy as np
 from btm_spark.methods.plus import priors
 from btm_spark.methods.plus.changes import SCALE, StepTest
 from btm_spark.methods.plus.equipment.detection import detect
-from btm_spark.methods.plus.equipment.zeros import curtailing_share
 from btm_spark.methods.plus.equipment.fitter import EquippedFitter, Surroundings
 from btm_spark.methods.plus.equipment.readings import BoundedReadings
 from btm_spark.methods.plus.equipment.state import equipment_memory
+from btm_spark.methods.plus.equipment.zeros import curtailing_share
 from btm_spark.methods.plus.evidence import meter_unit_kw
 from btm_spark.methods.plus.experts import SectionExperts
 from btm_spark.methods.plus.groups import HiddenMeter

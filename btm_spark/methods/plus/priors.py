@@ -32,13 +32,15 @@ class CapacityPrior:
         share = other.doubt**2 / (self.doubt**2 + other.doubt**2)
         return CapacityPrior(self.kw**share * other.kw ** (1 - share), self.doubt * share**0.5)
 
-    def about(self, capacity_kw: Floats) -> tuple[Floats, Floats]:
+    def about(self, capacity_kw: Floats, least_kw: Floats | float = 0.0) -> tuple[Floats, Floats]:
         """The mean and variance, in kW and kW², of a normal that pulls as hard (eq. E11).
 
-        Below its centre the prior is taken in kW, so that a system may fail altogether.
+        Below its centre the prior is taken in kW, so that a system may fail altogether. The centre
+        moves up to `least_kw`, where the readings have ruled out anything less.
         """
-        scale = np.maximum(capacity_kw, self.kw)
-        departure = np.log(scale / self.kw) + (capacity_kw - scale) / self.kw
+        centre = np.maximum(self.kw, least_kw)
+        scale = np.maximum(capacity_kw, centre)
+        departure = np.log(scale / centre) + (capacity_kw - scale) / centre
         variance = (_TAILS * self.doubt**2 + departure**2) / (_TAILS + 1)
         return capacity_kw - departure * scale, variance * scale**2
 

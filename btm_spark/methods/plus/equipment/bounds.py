@@ -8,6 +8,7 @@ from btm_spark.core.arrays import Bools, Floats, Ints
 from btm_spark.methods.plus.daylight import Daylight
 from btm_spark.methods.plus.equipment import signs
 from btm_spark.methods.plus.equipment.detection import Equipment
+from btm_spark.methods.plus.guards import NEAR_UNDERFLOW
 from btm_spark.methods.plus.memory import Memory
 
 # Demand less PV is the value given, at most that, at least that, or anything.
@@ -28,6 +29,7 @@ class Bounds:
     kind: Ints
     value_kw: Floats
     capped: Bools  # at or near the lowest net that the meter can read
+    at_cap: Floats  # the share of the interval for which it was at it, roughly
     stored: Bools  # a battery may have been at work
 
 
@@ -53,12 +55,16 @@ def bounds_of(
     )
     stored = kind != EXACT
 
-    edge = equipment.lowest_kw[:, None] + swing * _PARTLY_CAPPED * light.mean
-    edge += swing * signs.PLATEAU_WIDTH * ~equipment.exact_zero[:, None]
-    capped = (net_kw <= edge) & (light.mean > 0)
+    cap = (
+        equipment.lowest_kw[:, None] + swing * signs.PLATEAU_WIDTH * ~equipment.exact_zero[:, None]
+    )
+    margin = swing * _PARTLY_CAPPED * light.mean
+    edge = cap + margin
+    capped = (net_kw <= edge) & (light.mean > 0) & observed
     plain = capped & ~stored
     kind[plain], value[plain] = AT_MOST, edge[plain]
-    return Bounds(kind, value, capped & observed, stored)
+    at_cap = np.where(capped, np.minimum((edge - net_kw) / (margin + NEAR_UNDERFLOW), 1), 0)
+    return Bounds(kind, value, capped, at_cap, stored)
 
 
 def _scheduled(

@@ -31,7 +31,7 @@ def hidden_flows(readings: BoundedReadings, demand: Floats, pv: Floats, memory: 
     unit_kw, surplus = readings.evidence.unit_kw, net + pv - demand
     # With a battery behind a cap at zero, the readings do not say which took the surplus.
     shared = bounds.stored & bounds.capped & equipment.stops_at_zero[:, None]
-    beyond = np.maximum(surplus, 0) * (bounds.capped & (~bounds.stored | shared))
+    beyond = np.maximum(surplus, 0) * bounds.at_cap * (~bounds.stored | shared)
     if not equipment.has_battery.any():
         return Flows(np.zeros(net.shape), beyond)
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from btm_spark.core.arrays import Floats, Ints, compiled
+from btm_spark.core.arrays import Floats, compiled
 from btm_spark.methods.plus import game
 from btm_spark.methods.plus.daylight import ExpertRows
 from btm_spark.methods.plus.equipment import likelihood

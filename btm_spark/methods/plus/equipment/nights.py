@@ -1,6 +1,6 @@
 """A meter's demand in the dark, which a battery hides until it is empty."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -17,7 +17,7 @@ _NIGHTS_DAYS = 30.0  # a battery may not empty for weeks
 # better, this share of that is the floor. It counts as this many dark hours a day.
 _FLOOR_SHARE, _BALANCE_HOURS = 0.5, 0.1
 _LEAST_DEMAND = 0.05  # of the swing
-# Deviations of the floor: as shares of it if no night has shown it, and at most otherwise; and the least.
+# The floor's deviation: the share of it if no night has shown it, the most otherwise, the least.
 _UNSEEN_DOUBT, _MOST_DOUBT, _LEAST_DOUBT = 0.4, 0.35, 0.01
 # A battery empties on the busy nights, so the floor is a mean of this power, near the lowest.
 _LOW_POWER = -2

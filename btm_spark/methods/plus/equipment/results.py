@@ -18,6 +18,7 @@ from btm_spark.methods.plus.separation import Separation
 from btm_spark.methods.records import MeterEstimate
 
 _SHARED_DOUBT = 0.3  # of the deviation of capacity, which homes under one climate have in common
+_BATTERY_DOUBT = 0.08  # of PV: a battery at its power limit exports before it is full
 _WRONG_CAP = 0.15  # of the power beyond a cap at zero, as a deviation: it may be of another kind
 
 
@@ -48,8 +49,9 @@ def finish(
     terms = uncertainty.terms(potential, cloud, fit.capacity, alone, unit_kw, light)
     # While PV is curtailed it follows demand, and its own size and clouds matter less.
     free = (1 - curtailed / (potential + SMALL)) ** 2
-    size = (doubt[:, None] * fit.pv) ** 2 * free
-    alone_variance = size + split.demand_variance * (curtailed > 0)
+    share = doubt**2 + _BATTERY_DOUBT**2 * equipment.has_battery
+    size = share[:, None] * fit.pv**2 * free
+    alone_variance = size + split.demand_variance * readings.bounds.at_cap * (1 - ignored)
     wrong_cap = np.maximum(np.sqrt(ignored * (1 - ignored)), _WRONG_CAP)
     mistaken = wrong_cap * flows.beyond_cap * equipment.stops_at_zero[:, None]
     shared_variance = _SHARED_DOUBT**2 * size + mistaken**2

@@ -16,6 +16,7 @@ from btm_spark.methods.plus.memory import Memory
 from btm_spark.methods.plus.priors import CapacityPrior
 
 _SHOWN_DAYS, _SHOWN_POWER = 90.0, 4  # a mean of a high power is near the sunniest days'
+_OVER_SHOWN = 1.2  # even on those, demand above the floor hides some of the PV
 # The share by which capacity stays in doubt however long the record, because demand itself follows
 # the sun: if exports show all of the PV, and how much more if they show none.
 _DOUBT_IF_SHOWN, _DOUBT_IF_UNSHOWN = 0.05, 0.2
@@ -95,12 +96,13 @@ class Sizing:
         information = (mixture * (2 * along - mixture * lower.diagonal(0, 1, 2))).sum(
             axis=1
         ) + SMALL
-        unshown = 1 - np.minimum(self.shown[rounds.middle_days] / capacity, 1)
+        shown = self.shown[rounds.middle_days]
+        unshown = 1 - np.minimum(shown / capacity, 1)
         share = _DOUBT_IF_SHOWN + _DOUBT_IF_UNSHOWN * unshown**2
         share += _DOUBT_BY_THE_CLOCK * self.readings.equipment.by_the_clock[rounds.middle_days]
         floor_variance = self.readings.evidence.floor.variance[rounds.middle_days, 0]
         lasting = (capacity * share) ** 2 + floor_variance
-        mean_kw, variance_kw = self.prior.about(capacity * unit_kw)
+        mean_kw, variance_kw = self.prior.about(capacity * unit_kw, _OVER_SHOWN * shown * unit_kw)
         variance = variance_kw / unit_kw**2
         # The loss knows nothing of the lasting doubt, so the prior is made stronger by as much.
         precision = (1 + information * lasting) / variance

@@ -18,6 +18,7 @@ from btm_spark.methods.plus.memory import Memory, stack, unstack
 from btm_spark.methods.records import MeterSeries, Sky
 
 _ZEROS_PER_LIMIT = 0.5  # homes that may export nothing, for each that may export a little
+_SLACK = 1.5  # standard deviations of their count, which matters in a small section
 
 
 def with_limits(
@@ -50,4 +51,4 @@ def curtailing_share(found: list[Equipment], meters: int, limited_in_region: flo
     limits = sum(bool(each.may_export.any()) for each in found)
     odds = _ZEROS_PER_LIMIT * limited_in_region
     expected = max(_ZEROS_PER_LIMIT * limits, meters * odds / (1 + odds))
-    return float(min((expected + expected**0.5) / max(zeros, 1), 1))
+    return float(min((expected + _SLACK * expected**0.5) / max(zeros, 1), 1))
