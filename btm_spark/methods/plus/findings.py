@@ -64,7 +64,7 @@ def findings(equipment: Equipment | None, estimate: MeterEstimate, doubt: Floats
     if equipment is None:
         return [_FAINT] * bool(usual_doubt > _TOO_FAINT)
     battery, zero = equipment.has_battery.any(), equipment.stops_at_zero.any()
-    unrecorded = estimate.unrecorded_export is not None
+    unrecorded = equipment.import_only.any()
     by_the_clock = battery and equipment.by_the_clock[equipment.has_battery].mean() > 1 / 2
     applies = {
         _BATTERY: battery,

@@ -1,11 +1,13 @@
 """The first look at each of a section's meters, by the fit that suits its equipment."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from btm_spark.methods.plus import priors
 from btm_spark.methods.plus.changes import SCALE, StepTest
 from btm_spark.methods.plus.equipment.detection import detect
-from btm_spark.methods.plus.equipment.fitter import EquippedFitter, Surroundings
+from btm_spark.methods.plus.equipment.fitter import EquippedFitter
 from btm_spark.methods.plus.equipment.readings import BoundedReadings
 from btm_spark.methods.plus.equipment.state import equipment_memory
 from btm_spark.methods.plus.equipment.zeros import curtailing_share
@@ -53,12 +55,12 @@ def first_looks(
     if found:
         neighbours = priors.from_neighbours([_usual_capacity_kw(m) for m in meters.values()])
         curtailing = curtailing_share(list(found.values()), len(memories), limited_share)
+        found = {row: replace(each, curtailing=curtailing) for row, each in found.items()}
         for row, equipment in found.items():
             series = section.net[row], section.observed[row], first_days[row]
             both = memories[row], parts[row]
             readings = BoundedReadings.of(*series, equipment, experts.light, *both)
-            around = Surroundings(registered[row], neighbours, curtailing)
-            fitter = EquippedFitter(readings, around, experts, *both)
+            fitter = EquippedFitter(readings, registered[row], neighbours, experts, *both)
             meters[row] = look(row, fitter)
     return [meters[row] for row in memories]
 

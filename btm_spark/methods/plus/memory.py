@@ -8,6 +8,7 @@ from btm_spark.methods.plus.guards import NEAR_UNDERFLOW
 
 # Arrays up to this size stay in double precision: they hold units and day numbers, and cost little.
 _MOST_EXACT = 16
+EQUIPMENT = "equipment"  # the part of a meter's state that format 1 lacks
 
 
 class Memory:
@@ -84,7 +85,12 @@ def required_part(state: State | None, key: str) -> State:
 
 def stack(states: dict[str, State]) -> State:
     """States with the same names and shapes, as one state with a row for each id."""
-    first = next(iter(states.values()), {})
+    first = max(states.values(), key=len, default={})
+    # A meter that moves may bring a state from before that part existed. Zeros stand for none.
+    blank = {name: 0 * first[name] for name in first if name.startswith(f"{EQUIPMENT}.")}
+    states = {
+        key: state if blank.keys() & state else blank | state for key, state in states.items()
+    }
     if any(state.keys() != first.keys() for state in states.values()):
         raise ValueError("only states with the same names can be stacked")
     rows = {name: np.array([state[name] for state in states.values()]) for name in first}

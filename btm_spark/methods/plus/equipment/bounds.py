@@ -64,6 +64,7 @@ def bounds_of(
     plain = capped & ~stored
     kind[plain], value[plain] = AT_MOST, edge[plain]
     at_cap = np.where(capped, np.minimum((edge - net_kw) / (margin + NEAR_UNDERFLOW), 1), 0)
+    at_cap[~observed & (light.mean > 0) & equipment.is_capped[:, None]] = 1  # it may have been
     return Bounds(kind, value, capped, at_cap, stored)
 
 
@@ -72,7 +73,8 @@ def _scheduled(
 ) -> Bools:
     """The times of day at which a battery exports by the clock, as under a peak tariff."""
     impossible = signs.sunless_export(net_kw, swing, light)
-    often = memory.mean("scheduled", impossible * 1.0, observed * 1.0, _SCHEDULE_DAYS) > _OFTEN
+    seen, read = impossible.astype(np.float64), observed.astype(np.float64)
+    often = memory.mean("scheduled", seen, read, _SCHEDULE_DAYS) > _OFTEN
     scheduled = often | impossible
     if scheduled.any():  # it shows only once the sun is low, but began earlier
         for _ in range(round(_PEAK_HOURS / light.slot_hours)):

@@ -42,6 +42,7 @@ class Equipment:
     exact_zero: Bools
     # From 0 for a battery that takes the surplus, to 1 for one whose charging is never seen.
     by_the_clock: Floats
+    curtailing: float = 0.0  # the chance that it curtails at an exact zero, which its region tells
 
     @property
     def has_battery(self) -> Bools:
@@ -55,6 +56,11 @@ class Equipment:
     def may_export(self) -> Bools:
         """The days with an export limit above zero."""
         return self.lowest_kw < -signs.HOLD_WIDTH * self.swing_kw
+
+    @property
+    def import_only(self) -> Bools:
+        """The days on which it more likely ignores export than curtails."""
+        return self.exact_zero & (self.curtailing < 1 / 2)
 
     @property
     def stops_at_zero(self) -> Bools:
@@ -97,7 +103,7 @@ def detect(
         band_kw=np.where(battery, band, np.nan),
         lowest_kw=np.where(capped, np.where(exact, 0.0, levels), np.nan),
         exact_zero=capped & exact,
-        by_the_clock=battery * np.maximum(1 - took / _OFTEN_HELD, 0),
+        by_the_clock=np.where(battery, np.maximum(1 - took / _OFTEN_HELD, 0), 0.0),
     )
 
 

@@ -4,8 +4,6 @@ Power is in units of the meter's own mean |net| until the results, which are in 
 Berndt, Hall, Hall and Hausman, Annals of Economic and Social Measurement 3 (1974).
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from btm_spark.core.arrays import Floats
@@ -30,33 +28,25 @@ _LONGER_MEMORY = 2.0  # than a plain meter's, since some seasons show next to no
 _HOUR_WEIGHT = 0.5  # an hour's demand is much like the last one's, so it is not a whole reading
 
 
-@dataclass(frozen=True)
-class Surroundings:
-    """What the section and the meters table add to a meter's own readings."""
-
-    registered: CapacityPrior | None
-    neighbours: CapacityPrior | None
-    curtailing: float  # the share of the meters that stop at exactly zero
-
-
 class EquippedFitter:
     """One meter's passes, like `MeterFitter`'s. Call `first_look`, then `estimate`."""
 
     def __init__(
         self,
         readings: BoundedReadings,
-        around: Surroundings,
+        registered: CapacityPrior | None,
+        neighbours: CapacityPrior | None,
         experts: SectionExperts,
         memory: Memory,
         own: Memory,
     ) -> None:
         """`own` is the part of the meter's `memory` for equipment."""
-        self._readings, self._around, self._experts = readings, around, experts
+        self._readings, self._experts = readings, experts
         self._memory, self._own = memory, own
         self._ladder = Ladder(readings, experts, own)
         evidence, equipment = readings.evidence, readings.equipment
         demand_kw = np.mean(np.abs(evidence.floor.level) + self._ladder.unit) * evidence.unit_kw
-        prior = around.registered or priors.from_demand(float(demand_kw)).times(around.neighbours)
+        prior = registered or priors.from_demand(float(demand_kw)).times(neighbours)
         self._sizing = Sizing.of(readings, experts, prior, own)
         # What plain fits left is misleading if the equipment was already there, unnoticed.
         fitted = own.recall("fitted", np.zeros(1))
@@ -93,8 +83,7 @@ class EquippedFitter:
         first_day = self._readings.evidence.first_day
         next_start = min(max(memory.checkpoint, first_day), len(fit.coefficients) - 1)
         memory.left["coefficients"] = fit.coefficients[next_start]
-        inputs = self._readings, self._around.curtailing, self._experts
-        return finish(fit, split, self.doubt, *inputs, memory, self._own)
+        return finish(fit, split, self.doubt, self._readings, self._experts, memory, self._own)
 
     def _rounds(self, restarts: tuple[int, ...]) -> game.Rounds:
         if self._afresh and 0 not in restarts:

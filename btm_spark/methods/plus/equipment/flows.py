@@ -31,7 +31,10 @@ def hidden_flows(readings: BoundedReadings, demand: Floats, pv: Floats, memory: 
     unit_kw, surplus = readings.evidence.unit_kw, net + pv - demand
     # With a battery behind a cap at zero, the readings do not say which took the surplus.
     shared = bounds.stored & bounds.capped & equipment.stops_at_zero[:, None]
-    beyond = np.maximum(surplus, 0) * bounds.at_cap * (~bounds.stored | shared)
+    # In a gap, the filled net says nothing of whether the cap was reached.
+    lowest = np.nan_to_num(equipment.lowest_kw[:, None]) / unit_kw
+    beyond = np.minimum(np.where(readings.evidence.observed, net, lowest) + pv - demand, pv)
+    beyond = np.maximum(beyond, 0) * bounds.at_cap * (~bounds.stored | shared)
     if not equipment.has_battery.any():
         return Flows(np.zeros(net.shape), beyond)
 

@@ -15,7 +15,7 @@ from btm_spark.methods.plus.memory import Memory
 from btm_spark.methods.plus.meter_estimate import aloneness
 from btm_spark.methods.plus.separation import Separation
 
-_LEVEL_DAYS = 15.0  # longer than a plain meter's habit, since few of the readings are exact
+_LEVEL_DAYS = 25.0  # longer than a plain meter's habit, since few of the readings are exact
 _SPREAD_DAYS = 45.0
 # Where nothing else tells, demand by day is as in the dark. A precision in rungs, for each day.
 _LIKE_THE_DARK = 0.03
@@ -23,6 +23,8 @@ _USUAL_SPREAD, _SPREAD_PRIOR = 0.7, 0.1  # in rungs; and its log's precision, fo
 _NARROWEST, _WIDEST = 0.15, 2.0
 _LOWEST_LEVEL = -3.0  # by when demand all but always rests on the floor
 _DARK_DEMAND_PRIOR = 0.02  # readings a day at the ladder's unit, for hours that are always hidden
+# Demand is high or low in spells, so the hours nearby shift a reading's level: by how much, how far.
+_SPELL, _SPELL_HOURS = 0.7, 3.0
 _OWN_CLOUD = 0.7  # of the roofs' spread; the mixture of experts explains the rest
 _LEAST_USUAL, _MOST_LEAN = 1e-3, 3.0  # an expert's usual sun over the mean's, at dawn and dusk
 
@@ -64,7 +66,12 @@ class Ladder:
 
     def split(self, fit: Separation) -> Split:
         """The means of eq. E8. Demand in the dark is the mean of the readings that show it."""
-        scores, evidence, light = self._score(fit), self._readings.evidence, self._experts.light
+        evidence, light = self._readings.evidence, self._experts.light
+        surprise = self._unfold(self._score(fit).by_level)
+        hours = np.arange(surprise.shape[1]) * light.slot_hours
+        apart = np.abs(hours[:, None] - hours)
+        near = np.exp(-apart / _SPELL_HOURS) * (apart > 0) * light.slot_hours
+        scores = self._score(fit, _SPELL * (surprise @ near) * self._spreads() ** 2)
         pv = np.maximum(fit.pv + self._cloud_variance(fit) * self._unfold(scores.by_pv), 0)
         dark = evidence.observed & ~self._readings.bounds.stored & (light.mean == 0)
         weight = dark + _DARK_DEMAND_PRIOR
@@ -112,11 +119,13 @@ class Ladder:
         moved = self._unfold(after - before)
         self._level = np.clip(self._level - self._coupling * moved, _LOWEST_LEVEL, likelihood.RUNGS)
 
-    def _score(self, fit: Separation) -> Scores:
+    def _spreads(self) -> Floats:
+        return np.clip(_USUAL_SPREAD * np.exp(self._spread), _NARROWEST, _WIDEST)
+
+    def _score(self, fit: Separation, shift: Floats | float = 0.0) -> Scores:
         lit = self._experts.light.lit
-        level = (self._level + fit.shared / self.unit).take(lit)
-        spread = np.clip(_USUAL_SPREAD * np.exp(self._spread), _NARROWEST, _WIDEST)
-        daily = np.vstack([self.unit.T, self._floor_variance.T, spread.T])
+        level = (self._level + shift + fit.shared / self.unit).take(lit)
+        daily = np.vstack([self.unit.T, self._floor_variance.T, self._spreads().T])
         height, variance = self._bound + fit.pv.take(lit), self._cloud_variance(fit).take(lit)
         return likelihood.score(height, self._kind, variance, level, self._day, daily)
 

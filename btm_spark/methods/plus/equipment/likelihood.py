@@ -16,9 +16,9 @@ from btm_spark.core.arrays import Floats, Ints, compiled, inlined
 from btm_spark.methods.plus.equipment.bounds import AT_LEAST, AT_MOST, EXACT, UNKNOWN
 from btm_spark.methods.plus.guards import NEAR_UNDERFLOW
 
-# Heights are in units of the mean demand above the floor in the dark. The top one is about 10.
+# Heights are in units of the mean demand above the floor in the dark. The top one is about 8.
 RUNGS = 7
-_FIRST_RUNG, _RATIO = 0.1, 2.15
+_FIRST_RUNG, _RATIO = 0.17, 1.9
 _RUNG_WIDTH = 0.3  # a deviation, in rungs: enough for neighbours to overlap
 _STRAY = 0.003  # the chance of a reading that the model cannot explain, which bounds its pull
 _LOGISTIC_SCALE = 0.55  # √3/π, for a standard deviation of 1

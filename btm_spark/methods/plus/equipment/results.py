@@ -27,7 +27,6 @@ def finish(
     split: Split,
     doubt: Floats,
     readings: BoundedReadings,
-    curtailing: float,
     experts: SectionExperts,
     memory: Memory,
     own: Memory,
@@ -40,7 +39,7 @@ def finish(
     by_sun = evidence.observed & possible & ~readings.bounds.stored  # a battery may export too
     potential = np.maximum(split.pv, -net * by_sun)
     flows = hidden_flows(readings, split.demand, potential, own)
-    ignored = equipment.exact_zero[:, None] * (1 - curtailing)
+    ignored = equipment.exact_zero[:, None] * (1 - equipment.curtailing)
     curtailed, unrecorded = flows.beyond_cap * (1 - ignored), flows.beyond_cap * ignored
     pv = potential - curtailed
 

@@ -1,14 +1,12 @@
 """One form for every meter's state, whichever way it was fitted, so that they can be stacked."""
 
 from btm_spark.core.state import State, nest
-from btm_spark.methods.plus.memory import Memory
-
-_KEY = "equipment"
+from btm_spark.methods.plus.memory import EQUIPMENT, Memory
 
 
 def equipment_memory(memory: Memory) -> Memory:
     """The part for equipment, which the states of format 1 lack. All zeros is the same as none."""
-    return memory.optional(_KEY)
+    return memory.optional(EQUIPMENT)
 
 
 def detection_state(equipment: Memory) -> State:
@@ -27,4 +25,4 @@ def meter_state(memory: Memory, equipment: Memory, slots_per_day: int) -> State:
         | dict.fromkeys(("level", "coupling", "dark_demand", "scheduled"), by_slot)
         | {"shown": (2, 2), "balance": (2, 4), "fitted": (1,)}
     )
-    return memory.compact() | nest(**{_KEY: detection_state(equipment)})
+    return memory.compact() | nest(**{EQUIPMENT: detection_state(equipment)})
