@@ -4,7 +4,8 @@ Every function takes a `checkpoint`, a day index into its clock, and returns its
 start of that day. A later call continues from that state with a clock that starts on that day.
 A state that is not what such a call left raises `StateError`.
 
-Equation numbers are those of docs/rgvp-plus-model.md. A constant's comment says what it is for. Its
+Equation numbers are those of docs/rgvp-plus-model.md, and those with an E of docs/equipment.md.
+ A constant's comment says what it is for. Its
 value is empirical, one of the defaults chosen on the measured cases, unless the comment derives it.
 """
 

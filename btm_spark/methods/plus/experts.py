@@ -1,12 +1,15 @@
 """The experts that all of a section's meters choose among."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from btm_spark.core.arrays import Floats
 from btm_spark.methods.plus.daylight import Daylight, ExpertRows, passing
 from btm_spark.methods.plus.memory import Memory
+
+_LEAST_USUAL, _MOST_LEAN = 1e-3, 3.0  # they keep a ratio of two suns in bounds at dawn and dusk
 
 
 @dataclass(frozen=True)
@@ -33,3 +36,10 @@ class SectionExperts:
     def solar(self) -> slice:
         """Where the solar experts stand among the coefficients."""
         return slice(len(self.even))
+
+    @cached_property
+    def lean(self) -> ExpertRows:
+        """Each solar expert's usual sun over the exemplars', (solar experts, lit): the ℓ of eq. E10."""
+        usual = self.light.experts - self.light.passing
+        mean = np.maximum(usual[: self.light.exemplars].mean(axis=0), _LEAST_USUAL)
+        return np.clip(usual / mean, 0, _MOST_LEAN)

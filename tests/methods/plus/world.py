@@ -107,7 +107,7 @@ class Run:
         return [each for each in self.estimate.changes if each.transformer_id == transformer_id]
 
 
-def run(world, earlier=None, checkpoint=None):
+def run(world, earlier=None, checkpoint=None, registered_kw=np.nan):
     clock = world.clock
     checkpoint = max(clock.days - 7, 0) if checkpoint is None else checkpoint
     state = earlier and earlier.estimate.state
@@ -127,7 +127,7 @@ def run(world, earlier=None, checkpoint=None):
         listed,
         index,
         transformers.tolist(),
-        np.full(len(net), np.nan),
+        np.full(len(net), registered_kw),
         np.zeros(len(net), int),
     )
     estimate = plus.estimate_section(section, demand, sky, clock, checkpoint, state)

@@ -53,6 +53,7 @@ class EquippedFitter:
         own.left["fitted"] = np.maximum(fitted, memory.checkpoint > 0)
         at_first = equipment.has_battery[0] or equipment.is_capped[0]
         self._afresh = bool(at_first and not memory.is_new and not fitted[0])
+        self._by_round = np.empty(0)
         self.doubt = np.empty(0)  # by day, the deviation of capacity as a share of it
 
     def first_look(self) -> FittedSeries:
@@ -62,8 +63,8 @@ class EquippedFitter:
         if np.isnan(start[0]) or self._afresh:
             start = self._sizing.first_guess()
         fit = self._passes(np.tile(start, (len(rounds.edges) - 1, 1)), rounds, _PASSES)
-        self._fit, self._split = fit, self._ladder.split(fit)
-        net = np.where(readings.kind == EXACT, readings.net, self._split.demand - self._split.pv)
+        self._by_round, split = fit.by_round, self._ladder.split(fit, with_spells=False)
+        net = np.where(readings.kind == EXACT, readings.net, split.demand - split.pv)
         unit_kw = readings.evidence.unit_kw
         return FittedSeries(
             net=net * unit_kw,
@@ -74,15 +75,16 @@ class EquippedFitter:
 
     def estimate(self, restarts: tuple[int, ...]) -> MeterEstimate:
         """Fit again if the memory is to be cut at the day indices `restarts`, and finish."""
-        fit, split, memory = self._fit, self._split, self._memory
+        memory = self._memory
+        fit = separate(self._by_round, self._rounds(()), self._readings.evidence, self._experts)
         if restarts:
             rounds = self._rounds(restarts)
             guess = self._sizing.guess_again(fit.coefficients, restarts)
             fit = self._passes(guess[rounds.middle_days], rounds, _PASSES_AFTER_RESTART)
-            split = self._ladder.split(fit)
         first_day = self._readings.evidence.first_day
         next_start = min(max(memory.checkpoint, first_day), len(fit.coefficients) - 1)
         memory.left["coefficients"] = fit.coefficients[next_start]
+        split = self._ladder.split(fit)
         return finish(fit, split, self.doubt, self._readings, self._experts, memory, self._own)
 
     def _rounds(self, restarts: tuple[int, ...]) -> game.Rounds:

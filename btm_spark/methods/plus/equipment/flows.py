@@ -10,10 +10,8 @@ from btm_spark.methods.plus.memory import Memory
 
 _ROUND_TRIP = 0.88  # the share of its charge that a lithium battery and its inverter give back
 _BALANCE_DAYS = 5.0  # over which what a battery holds is small beside what passes through it
-_MOST_FALL, _MOST_RISE = (
-    0.3,
-    1.5,
-)  # of the demand that a battery meets, as shares of its first guess
+# The balance may move the demand that a battery meets by these shares of its first guess.
+_MOST_FALL, _MOST_RISE = 0.3, 1.5
 _LEAST_FLOW = 0.002  # in the meter's unit; with less to go on the guess stands
 
 

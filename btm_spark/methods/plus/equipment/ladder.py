@@ -26,7 +26,6 @@ _DARK_DEMAND_PRIOR = 0.02  # readings a day at the ladder's unit, for hours that
 # Demand is high or low in spells, so the hours nearby shift a reading's level: by how much, how far.
 _SPELL, _SPELL_HOURS = 0.7, 3.0
 _OWN_CLOUD = 0.7  # of the roofs' spread; the mixture of experts explains the rest
-_LEAST_USUAL, _MOST_LEAN = 1e-3, 3.0  # an expert's usual sun over the mean's, at dawn and dusk
 
 
 @dataclass(frozen=True)
@@ -60,18 +59,16 @@ class Ladder:
             "spread", blank[:, :1], blank[:, :1] + _SPREAD_PRIOR, _SPREAD_DAYS
         )
         self._coupling = blank
-        usual = light.experts - light.passing
-        mean_usual = np.maximum(usual[: light.exemplars].mean(axis=0), _LEAST_USUAL)
-        self._lean = np.clip(usual / mean_usual, 0, _MOST_LEAN)
 
-    def split(self, fit: Separation) -> Split:
+    def split(self, fit: Separation, with_spells: bool = True) -> Split:
         """The means of eq. E8. Demand in the dark is the mean of the readings that show it."""
-        evidence, light = self._readings.evidence, self._experts.light
-        surprise = self._unfold(self._score(fit).by_level)
-        hours = np.arange(surprise.shape[1]) * light.slot_hours
-        apart = np.abs(hours[:, None] - hours)
-        near = np.exp(-apart / _SPELL_HOURS) * (apart > 0) * light.slot_hours
-        scores = self._score(fit, _SPELL * (surprise @ near) * self._spreads() ** 2)
+        scores, evidence, light = self._score(fit), self._readings.evidence, self._experts.light
+        if with_spells:
+            hours = np.arange(light.mean.shape[1]) * light.slot_hours
+            apart = np.abs(hours[:, None] - hours)
+            near = np.exp(-apart / _SPELL_HOURS) * (apart > 0) * light.slot_hours
+            surprise = self._unfold(scores.by_level) @ near
+            scores = self._score(fit, _SPELL * surprise * self._spreads() ** 2)
         pv = np.maximum(fit.pv + self._cloud_variance(fit) * self._unfold(scores.by_pv), 0)
         dark = evidence.observed & ~self._readings.bounds.stored & (light.mean == 0)
         weight = dark + _DARK_DEMAND_PRIOR
@@ -104,7 +101,7 @@ class Ladder:
         self._spread = memory.mean("spread", aim, weight + _SPREAD_PRIOR, _SPREAD_DAYS)
         rows = _rows(
             light.experts,
-            self._lean,
+            self._experts.lean,
             self._experts.passing[self._experts.solar.stop :],
             scores.by_pv,
             scores.by_level * self._coupling.take(light.lit),
@@ -115,7 +112,9 @@ class Ladder:
     def follow(self, old: Separation, new: Separation) -> None:
         """Move the level as far as the step from `old` to `new` asks of it."""
         first_lit = self._experts.light.first_lit
-        after, before = (game.mix(self._lean, fit.coefficients, first_lit) for fit in (new, old))
+        after, before = (
+            game.mix(self._experts.lean, fit.coefficients, first_lit) for fit in (new, old)
+        )
         moved = self._unfold(after - before)
         self._level = np.clip(self._level - self._coupling * moved, _LOWEST_LEVEL, likelihood.RUNGS)
 

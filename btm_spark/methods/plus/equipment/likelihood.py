@@ -36,6 +36,12 @@ class Scores:
     demand_variance: Floats
 
 
+def rungs_and_widths() -> tuple[Floats, Floats]:
+    """Each rung's height, and demand's deviation about it."""
+    rungs = _FIRST_RUNG * (_RATIO ** np.arange(RUNGS) - 1)
+    return rungs, _RUNG_WIDTH * np.log(_RATIO) * (rungs + _FIRST_RUNG)
+
+
 def rung_of(height: Floats) -> Floats:
     """Where on the ladder a height stands, in rungs."""
     return np.log1p(np.maximum(height, 0) / _FIRST_RUNG) / np.log(_RATIO)
@@ -49,8 +55,7 @@ def score(
     `level` is its usual rung. `daily` has a column for each `day`: the ladder's unit, the floor's
     variance, and the spread in rungs.
     """
-    rungs = _FIRST_RUNG * (_RATIO ** np.arange(RUNGS) - 1)
-    widths = _RUNG_WIDTH * np.log(_RATIO) * (rungs + _FIRST_RUNG)
+    rungs, widths = rungs_and_widths()
     unit, floor_variance, spread = daily.take(day, axis=1)
     return Scores(
         *_score(height, kind, pv_variance, level, unit, floor_variance, spread, rungs, widths)

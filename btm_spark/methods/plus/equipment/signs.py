@@ -95,8 +95,9 @@ def _signs(
 @inlined
 def _flat_bottom(kw: Floats, sun: Floats) -> tuple[float, float, int]:
     """The day's lowest net in the sun, and the level and hours of a plateau there (eq. E2)."""
-    lowest = darkest = np.inf
+    lowest, darkest, highest = np.inf, np.inf, 0.0
     for i in range(len(kw)):
+        highest = kw[i] if kw[i] > highest else highest
         if sun[i] > _SUN_UP and kw[i] < lowest:
             lowest = kw[i]
         elif sun[i] < _DARK and kw[i] < darkest:
@@ -109,7 +110,8 @@ def _flat_bottom(kw: Floats, sun: Floats) -> tuple[float, float, int]:
             count, total = count + 1, total + kw[i]
             dimmest, brightest = min(dimmest, sun[i]), max(brightest, sun[i])
     # A vacant home whose PV is off is flat too, but no lower than at night.
-    resting = total != 0 and darkest < lowest + PLATEAU_WIDTH
+    # An exact zero is no base load, unless the meter read nothing else all day.
+    resting = darkest < lowest + PLATEAU_WIDTH and (total != 0 or highest == 0)
     if brightest - dimmest < _PLATEAU_SUN or resting:
         return lowest, np.nan, 0
     return lowest, total / count, min(count - 1, _MOST_PLATEAU_HOURS)

@@ -16,7 +16,7 @@ from btm_spark.methods.plus.memory import Memory
 from btm_spark.methods.plus.priors import CapacityPrior
 
 _SHOWN_DAYS, _SHOWN_POWER = 90.0, 4  # a mean of a high power is near the sunniest days'
-_OVER_SHOWN = 1.2  # even on those, demand above the floor hides some of the PV
+_OVER_SHOWN = 1.1  # even on those, demand above the floor hides some of the PV
 # The share by which capacity stays in doubt however long the record, because demand itself follows
 # the sun: if exports show all of the PV, and how much more if they show none.
 _DOUBT_IF_SHOWN, _DOUBT_IF_UNSHOWN = 0.05, 0.2
