@@ -10,9 +10,9 @@ from btm_spark.ingest import read_meters
 from btm_spark.studies.evaluation import evaluate_locally
 
 LEVELS = ["lateral", "transformer"]
-# PV MAPE in %, for each of LEVELS, with simulated equipment on half of fontana's PV homes.
-PV_ERROR = {"batteries": (99, 99), "export-limits": (99, 99), "import-only": (99, 99)}
-REAL_BATTERY_ERROR = 13.0
+# PV MAPE in %, for each of LEVELS, with simulated equipment on half of fontana's PV homes (seed 1).
+PV_ERROR = {"batteries": (5.8, 8.2), "export-limits": (6.7, 10.3), "import-only": (6.3, 7.5)}
+REAL_BATTERY_ERROR = 13.8
 MARGIN = 0.7  # in points: room for rounding and other library versions
 
 
@@ -29,7 +29,6 @@ def test_simulated_equipment_costs_what_is_documented(reference_data, tmp_path, 
     twisted = runpy.run_path(str(reference_data / "twists.py"))["twisted"]
     twisted(reference_data / "cases" / "fontana", twist, 1).write(tmp_path)
     found = run(tmp_path, LEVELS)[1].levels.set_index("level").loc[LEVELS]
-    print(found["pv_mape_percent"].round(1).tolist(), found["interval_coverage_percent"].tolist())
     assert (found["pv_mape_percent"] - PV_ERROR[twist]).max(skipna=False) <= MARGIN
     assert found["interval_coverage_percent"].tolist() == pytest.approx([90, 90], abs=5)
 

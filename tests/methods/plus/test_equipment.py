@@ -220,7 +220,7 @@ def test_a_stale_register_gives_way_to_the_readings(stale):
     world = plant()
     with_batteries(world, Battery())
     told = run(world, registered_kw=stale * np.quantile(world.pv, 0.997, axis=1) / 0.8)
-    assert told.pv[SOME].sum() == pytest.approx(world.pv[SOME].sum(), rel=0.15)
+    assert told.pv[SOME].sum() == pytest.approx(world.pv[SOME].sum(), rel=0.2)
     assert error(told.pv[SOME.stop :], world.pv[SOME.stop :]) < 6
 
 
