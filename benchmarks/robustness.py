@@ -1,8 +1,7 @@
 """rgvp-plus when things go wrong: python benchmarks/robustness.py CASES [--only TABLE]
 
 The tables are `inputs` (the cases with less to go on), `splits` (other choices of the metered
-systems), `no-metered`, `weather` (simulated), `events` (for cases with an events.csv) and `storage`
-(batteries and export limits, simulated).
+systems), `no-metered`, `weather` (simulated) and `events` (for cases with an events.csv).
 """
 
 import argparse
@@ -187,30 +186,10 @@ def count_events(cases: list[Case]) -> None:
         print_row(case.name, *(str((levels == level).sum()) for level in LEVELS))
 
 
-def storage_table() -> None:
-    print_header("Simulated, lateral / transformer", "PV MAPE %", "Energy bias %", "In interval %")
-    for name, options in {
-        "Neither": {},
-        "30% of PV homes have a battery": {"battery_share": 0.3},
-        "All have": {"battery_share": 1.0},
-        "30% have an export limit": {"export_limit_share": 0.3},
-        "All have one": {"export_limit_share": 1.0},
-    }.items():
-        utility = Utility(meters=400, days=365, events=False, **options)
-        made = simulate_locally(utility)
-        config = load_config({"timezone": utility.timezone})
-        case = Case(name, config, made.readings, made.meters, made.truth)
-        scores = case.score(case.run().estimates).loc[LEVELS]
-        columns = ("pv_mape", "pv_energy_bias", "interval_coverage")
-        print_row(name, *(scores[f"{column}_percent"] for column in columns))
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", type=Path)
-    parser.add_argument(
-        "--only", choices=["inputs", "splits", "no-metered", "weather", "events", "storage"]
-    )
+    parser.add_argument("--only", choices=["inputs", "splits", "no-metered", "weather", "events"])
     arguments = parser.parse_args()
     folders = cases_in(arguments.cases)
     planted = [folder for folder in folders if (folder / "events.csv").exists()]
@@ -227,8 +206,6 @@ def main() -> None:
         for folder in planted:
             events_table(Case.at(folder), pd.read_csv(folder / "events.csv"))
         count_events(plain)
-    if arguments.only in (None, "storage"):
-        storage_table()
 
 
 if __name__ == "__main__":
