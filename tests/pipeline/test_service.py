@@ -92,9 +92,7 @@ def test_an_exchange_after_a_long_gap_may_be_two_homes():
 def test_an_exchange_in_nightly_updates_carries_the_fit_over(old_stays_listed):
     meter = home("net_pv")
     readings, today = exchanged([meter], 101.5)
-    today = today.assign(
-        kind=today["kind"].mask(today["meter_id"].str.endswith("-new"), ""), pv_capacity_kw=np.nan
-    )
+    today.loc[today["meter_id"].str.endswith("-new"), ["kind", "pv_capacity_kw"]] = "", np.nan
     today = today if old_stays_listed else today[today["meter_id"] != meter["meter_id"]]
     ends = [0, 100, 101, 102, 103, 112, 120]
     batches = [

@@ -4,7 +4,8 @@ import numpy as np
 
 from btm_spark.core.arrays import Floats
 from btm_spark.methods.plus.equipment.detection import Equipment
-from btm_spark.methods.records import Finding, MeterEstimate
+from btm_spark.methods.plus.memory import Memory
+from btm_spark.methods.records import Finding
 
 # Deviations of capacity, as a share of it, beyond which an estimate is in doubt.
 _BATTERY_HIDES = 0.14  # half way from a battery that fills every sunny day to one that never does
@@ -53,23 +54,29 @@ _FAINT = Finding(
 )
 
 
-def findings(equipment: Equipment | None, estimate: MeterEstimate, doubt: Floats) -> list[Finding]:
-    """`doubt` is each day's deviation of capacity, as a share of it."""
-    # By capacity, so that an outage, in which the share has no meaning, does not count.
-    usual_doubt = (
-        doubt @ estimate.capacity / estimate.capacity.sum()
-        if estimate.capacity.any()
-        else np.max(doubt)
-    )
+def usual_doubt(doubt: Floats, capacity_kw: Floats, memory: Memory) -> float:
+    """The mean of each day's `doubt` since the first run began.
+
+    It is weighted by capacity, so that an outage, in which a share has no meaning, does not count.
+    """
+    by_day = np.array([doubt * capacity_kw, capacity_kw])
+    earlier = memory.recall("doubt", np.zeros(2))
+    memory.left["doubt"] = earlier + by_day[:, : memory.checkpoint].sum(axis=1)
+    weighted, weight = earlier + by_day.sum(axis=1)
+    return float(weighted / weight if weight else np.max(doubt))
+
+
+def findings(equipment: Equipment | None, doubt: float) -> list[Finding]:
+    """`doubt` is the usual deviation of capacity, as a share of it."""
     if equipment is None:
-        return [_FAINT] * bool(usual_doubt > _TOO_FAINT)
+        return [_FAINT] * bool(doubt > _TOO_FAINT)
     battery, zero = equipment.has_battery.any(), equipment.stops_at_zero.any()
     unrecorded = equipment.import_only.any()
     by_the_clock = battery and equipment.by_the_clock[equipment.has_battery].mean() > 1 / 2
     applies = {
         _BATTERY: battery,
         _BY_THE_CLOCK: by_the_clock,
-        _UNFILLED: battery and not by_the_clock and usual_doubt > _BATTERY_HIDES,
+        _UNFILLED: battery and not by_the_clock and doubt > _BATTERY_HIDES,
         _LIMIT: equipment.may_export.any(),
         _IMPORT_ONLY: unrecorded,
         _ZERO_EXPORT: zero and not unrecorded,

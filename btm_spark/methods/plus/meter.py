@@ -87,7 +87,9 @@ class MeterFitter:
         size = Size.of(fitted_kw, demand_kw, experts.light, self._registered)
         if self._registered and evidence.unit_kw:
             fit = self._resized(fit, size.kw / evidence.unit_kw, rounds)
-        self.doubt = size.deviation_kw / (size.kw + SPARE_CAPACITY * evidence.unit_kw + TINY)
+        # A registered system that has failed is not thereby a faint one.
+        full_kw = np.maximum(size.kw, self._registered.kw if self._registered else 0.0)
+        self.doubt = size.deviation_kw / (full_kw + SPARE_CAPACITY * evidence.unit_kw + TINY)
         estimate = finish(fit, self._reweight(fit, scatter_of=habit), evidence, experts, memory)
         since = evidence.first_day * experts.light.mean.shape[1]
         estimate.uncertainty[0, since:] += size.added_variance(experts.light)[since:]

@@ -9,7 +9,7 @@ from btm_spark.methods.plus import unregistered
 from btm_spark.methods.plus.changes import StepTest, stored_steps
 from btm_spark.methods.plus.daylight import daylight
 from btm_spark.methods.plus.experts import SectionExperts
-from btm_spark.methods.plus.findings import findings
+from btm_spark.methods.plus.findings import findings, usual_doubt
 from btm_spark.methods.plus.groups import (
     HiddenMeter,
     equipment_doubt_kw,
@@ -70,7 +70,8 @@ def estimate_section(
         its_steps = [step for group in meter.groups for step in steps[group]]
         estimate = meter.fitter.estimate(restart_days(its_steps, meter.memory, clock))
         result.meters[meter.row] = estimate
-        if noticed := findings(meter.equipment, estimate, meter.fitter.doubt):
+        doubt = usual_doubt(meter.fitter.doubt, estimate.capacity, meter.equipment_memory)
+        if noticed := findings(meter.equipment, doubt):
             result.findings[meter.row] = noticed
         test.close(meter.record, estimate.capacity, meter.memory)
         if meter.row in found and found[meter.row].detected >= clock.first_day:

@@ -108,13 +108,15 @@ class Block:
         ids = meters["transformer_id"]
         transformer, transformer_ids = pd.factorize(ids.where(ids != ""))
         first_slots = np.array([meter.of_its_home(clock).start for meter in each_meter(meters)])
+        # An exchanged meter's row may not repeat the capacity that is registered for its home.
+        of_home = self.meters.groupby("home_id")["pv_capacity_kw"].transform("last")
         return Section(
             meters["home_id"].tolist(),
             *self.net.of(meters.index.to_numpy()),
             has_pv=(meters["kind"] == "net_pv").to_numpy(),
             transformer=transformer.astype(np.int64),
             transformer_ids=transformer_ids.tolist(),
-            registered_kw=meters["pv_capacity_kw"].to_numpy(),
+            registered_kw=meters["pv_capacity_kw"].fillna(of_home).to_numpy(),
             first_day=np.minimum(first_slots // clock.slots_per_day, clock.days - 1),
         )
 

@@ -205,6 +205,19 @@ def test_a_battery_that_never_fills_is_in_doubt_and_a_registered_size_settles_it
     assert error(told.pv[SOME], world.pv[SOME]) < min(error(result.pv[SOME], world.pv[SOME]), 10)
 
 
+def test_an_inverter_that_clips_is_no_export_limit():
+    world = plant(cloudiness=0.3)
+    world.pv[:HIDDEN] = np.minimum(world.pv, 0.8 * world.pv.max(axis=1, keepdims=True))[:HIDDEN]
+    assert not run(world).estimate.findings
+
+
+def test_a_failed_system_is_not_taken_for_a_faint_one_in_updates():
+    world = plant()
+    world.pv[0, world.slot(80) :] = 0
+    latest = run(world.days(0, 107))
+    assert not run(world.days(100, 120), latest).estimate.findings
+
+
 def test_a_small_array_on_a_large_building_is_in_doubt_unless_it_is_registered():
     world = plant()
     world.demand[0] = 25 + 2 * world.sun + 3 * world.demand[0]  # cooling follows the sun

@@ -18,6 +18,8 @@ PLATEAU_WIDTH = 0.008
 _PLATEAU_SUN = 0.08
 _HIGHEST_PLATEAU = 0.03  # a zero-export limiter may aim at a little import, to be safe
 _MOST_PLATEAU_HOURS = 3  # that count, so that one odd day cannot decide
+# An inverter that clips at a calm home is flat too, but only in strong sun, and demand shows through.
+_CLIPPING_SUN, _CLIPPING_SPREAD = 0.6, 0.002
 
 # A battery holds less closely, and may let this share of the sun's change through.
 HOLD_WIDTH = 0.02
@@ -43,7 +45,7 @@ class Signs:
 
     lowest: Floats  # of the hours of sun
     plateau: Floats  # the level of a flat bottom
-    plateau_hours: Floats  # how many hours bear the first of them out; 0 without a plateau
+    plateau_hours: Floats  # how many bear its first hour out; negative if it looks like clipping
     battery_odds: Floats
     held: Floats  # the level that a battery held
     jitter: Floats  # the mean departure from that level
@@ -104,17 +106,18 @@ def _flat_bottom(kw: Floats, sun: Floats) -> tuple[float, float, int]:
             darkest = kw[i]
     if lowest > _HIGHEST_PLATEAU:
         return (lowest if lowest < np.inf else np.nan), np.nan, 0
-    count, total, dimmest, brightest = 0, 0.0, np.inf, 0.0
+    count, total, spread, dimmest, brightest = 0, 0.0, 0.0, np.inf, 0.0
     for i in range(len(kw)):
         if sun[i] > _SUN_UP and kw[i] < lowest + PLATEAU_WIDTH:
-            count, total = count + 1, total + kw[i]
+            count, total, spread = count + 1, total + kw[i], max(spread, kw[i] - lowest)
             dimmest, brightest = min(dimmest, sun[i]), max(brightest, sun[i])
     # A vacant home whose PV is off is flat too, but no lower than at night.
     # An exact zero is no base load, unless the meter read nothing else all day.
     resting = darkest < lowest + PLATEAU_WIDTH and (total != 0 or highest == 0)
     if brightest - dimmest < _PLATEAU_SUN or resting:
         return lowest, np.nan, 0
-    return lowest, total / count, min(count - 1, _MOST_PLATEAU_HOURS)
+    clipping = dimmest > _CLIPPING_SUN and spread > _CLIPPING_SPREAD and lowest < -_CLEAR_EXPORT
+    return lowest, total / count, min(count - 1, _MOST_PLATEAU_HOURS) * (-1 if clipping else 1)
 
 
 @compiled
