@@ -52,10 +52,10 @@ def with_long_reads(readings: Readings, lengths: Ints, until: int | None) -> Int
         return lengths
     ordinary = np.isfinite(readings.kwh) & (lengths <= max(_HOUR, lengths.min()))
     ordinary[rows] = False
-    seconds, kwh = (np.require(each, requirements=["C", "W"]) for each in (seconds, readings.kwh))
-    rows, rooms = np.array([rows, rooms])[
-        :, ~_plainly_ordinary(seconds, kwh, lengths, ordinary, rows)
-    ]
+    # numba would compile again for read-only arrays.
+    seconds, kwh = np.require(seconds, None, ["C", "W"]), np.require(readings.kwh, None, ["C", "W"])
+    unusual = ~_plainly_ordinary(seconds, kwh, lengths, ordinary, rows)
+    rows, rooms = rows[unusual], rooms[unusual]
     if not len(rows):
         return lengths
     judge, found = _Judge(readings, lengths, np.flatnonzero(ordinary)), lengths.copy()
