@@ -19,7 +19,7 @@ SETTINGS = {
 PLUS_PV_ERROR = {
     "dingle": (8.5, 9.8),
     "feeder": (5.7, 8.8),
-    "fontana": (5.0, 8.6),
+    "fontana": (4.7, 7.9),
     "sydney": (6.7, 10.2),
 }
 PLUS_ENERGY_ERROR = {
