@@ -19,7 +19,7 @@ from unittest.mock import patch
 import numpy as np
 import pandas as pd
 from cases import Case
-from robustness import LEVELS, print_header, print_row, reshuffle
+from robustness import LEVELS, print_header, print_row
 
 from btm_spark import load_config
 from btm_spark.methods.plus import looks
@@ -28,7 +28,7 @@ from btm_spark.methods.plus.method import RgvpPlus
 from btm_spark.studies.simulation import Utility, simulate_locally
 
 EQUIPMENT = ["batteries", "export-limits", "import-only"]
-SEEDS, SPLITS = range(3), range(20)
+SEEDS = range(3)
 SCORES = ["pv_mape_percent", "pv_energy_bias_percent", "interval_coverage_percent"]
 SCORE_NAMES = ["PV MAPE %", "Energy bias %", "In interval %"]
 # The constants that were chosen by their errors, and the values to choose among.
@@ -176,28 +176,6 @@ def cost_table(folders: Folders) -> None:
         print_row(folder.name, *cells)
 
 
-def splits_table(folders: Folders) -> None:
-    print_header(
-        f"{len(SPLITS)} re-splits, laterals", "PV MAPE %", "Lowest / highest energy bias %"
-    )
-    for case in map(Case.at, folders.cases):
-        errors, biases = [], []
-        for seed in SPLITS:
-            split = reshuffle(case, seed)
-            estimates, true = (
-                split.run(levels=["lateral"]).estimates,
-                true_pv_kw(split, "lateral_id"),
-            )
-            both = pd.concat(
-                [estimates.set_index(["group_id", "timestamp"])["hidden_pv_kw"], true], axis=1
-            ).dropna()
-            for _, rows in both.groupby("group_id"):
-                pv, truth = rows.to_numpy().T
-                errors.append(100 * np.abs(pv - truth).sum() / truth.sum())
-                biases.append(100 * (pv.sum() / truth.sum() - 1))
-        print_row(case.name, [np.mean(errors)], [min(biases), max(biases)])
-
-
 def refit_errors(calls: list[tuple], truths: list[tuple], choice: dict) -> list[float]:
     """The mean error at each level, with some constants changed."""
     sums: list[dict] = [{}, {}]
@@ -288,7 +266,6 @@ TABLES = {
     "flows": flows_table,
     "simulated": simulated_table,
     "cost": cost_table,
-    "splits": splits_table,
     "constants": constants_table,
 }
 
