@@ -9,12 +9,14 @@ from btm_spark.core.arrays import Floats
 from btm_spark.core.span import Span
 from btm_spark.core.state import State, nest, part, stored
 from btm_spark.methods import Method
-from btm_spark.methods.records import Change, Exemplars, GroupEstimate, HiddenSums
+from btm_spark.methods.records import Exemplars, GroupEstimate, HiddenSums
+from btm_spark.pipeline.estimate.events import event_rows
 from btm_spark.pipeline.estimate.series import GroupSeries, SlotValues
 from btm_spark.pipeline.estimate.summary import extend_totals, group_row
 from btm_spark.pipeline.estimate.sums import Group
 from btm_spark.pipeline.estimate.totals import Totals
-from btm_spark.pipeline.tables.schemas import EventRow, GroupRow, WeightRow
+from btm_spark.pipeline.tables.schemas import GroupRow, WeightRow
+from btm_spark.pipeline.tables.systems import EventRow
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ class GroupFinisher:
         return FinishedGroup(
             group_row(group, whole, fit.capacity_now, self.span),
             series,
-            [self._event(group, change) for change in group.changes + fit.changes],
+            event_rows(group.key, group.changes + fit.changes, self.span.clock),
             list(_weights(group, fit)),
             nest(fit=fit.state, totals=settled.state()) | place,
         )
@@ -98,19 +100,6 @@ class GroupFinisher:
         slots = range(served[0], served[-1] + 1) if len(served) else range(0)
         days = range(clock.days)
         return GroupSeries(group.key, days, slots, values, fit.capacity, fit.trace, reported)
-
-    def _event(self, group: Group, change: Change) -> EventRow:
-        clock = self.span.clock
-        return EventRow(
-            *group.key,
-            kind=change.kind,
-            start=clock.day_start(change.start_day) * 10**6,
-            # The end of the day whose readings completed the evidence.
-            detected_at=clock.day_start(change.detected_day + 1) * 10**6,
-            capacity_before_kw=change.capacity_before_kw,
-            capacity_after_kw=change.capacity_after_kw,
-            meter_id=change.meter_id,
-        )
 
 
 def _fit_state(group: Group) -> State:

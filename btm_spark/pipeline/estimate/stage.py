@@ -22,8 +22,9 @@ from btm_spark.pipeline.estimate.sums import Group
 from btm_spark.pipeline.prepare.block import BLOCK
 from btm_spark.pipeline.prepare.stage import Prepared
 from btm_spark.pipeline.tables.columns import batch_of_rows
-from btm_spark.pipeline.tables.schemas import EVENTS, GROUPS, WEIGHTS, EventRow, GroupRow, WeightRow
+from btm_spark.pipeline.tables.schemas import EVENTS, GROUPS, WEIGHTS, GroupRow, WeightRow
 from btm_spark.pipeline.tables.states import state_parcel
+from btm_spark.pipeline.tables.systems import EventRow
 
 Statuses = Counter[tuple[str, str]]  # groups by level and status
 

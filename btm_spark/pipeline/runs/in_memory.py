@@ -32,6 +32,8 @@ class PandasResult:
     estimates = _table("estimates")
     groups = _table("groups")
     events = _table("events")
+    systems = _table("systems")
+    system_days = _table("system_days")
     capacity = _table("capacity")
     weights = _table("weights")
     library = _table("library")

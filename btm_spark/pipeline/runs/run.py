@@ -25,6 +25,8 @@ class Run:
     estimates = _table("estimates", "Net demand, PV and native demand, by group and interval.")
     groups = _table("groups", "Status, hidden capacity, energy and peaks, by group.")
     events = _table("events", "Changes of hidden capacity, and unregistered PV.")
+    systems = _table("systems", "Size, equipment and health of each hidden PV system.")
+    system_days = _table("system_days", "The evidence on each of those systems, by day.")
     capacity = _table("capacity", "Hidden capacity, by group and day.")
     weights = _table("weights", "Each group's latest weight on each exemplar.")
     library = _table("library", "The exemplars, which a later run can reuse.")

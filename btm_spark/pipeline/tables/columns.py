@@ -14,6 +14,7 @@ INSTANT = pa.timestamp("us", tz="UTC")
 Text = Annotated[Any, pa.string()]
 Real = Annotated[Any, pa.float64()]
 Count = Annotated[Any, pa.int64()]
+Flag = Annotated[Any, pa.bool_()]
 Instant = Annotated[Any, INSTANT]  # microseconds since the epoch
 Date = Annotated[Any, pa.date32()]  # a day number
 Bytes = Annotated[Any, pa.binary()]

@@ -16,6 +16,7 @@ from btm_spark.pipeline.tables.columns import (
     Texts,
     schema_of,
 )
+from btm_spark.pipeline.tables.systems import EventRow, SystemDayRows, SystemRow
 
 FORMAT_VERSION = 2
 
@@ -64,18 +65,6 @@ class GroupRow:
     pv_coverage: Real
     filled_kwh: Real
     unrecorded_export_kwh: Real
-
-
-@dataclass(frozen=True)
-class EventRow:
-    level: Text
-    group_id: Text
-    kind: Text
-    start: Instant
-    detected_at: Instant
-    capacity_before_kw: Real
-    capacity_after_kw: Real
-    meter_id: Text
 
 
 @dataclass(frozen=True)
@@ -168,6 +157,8 @@ SCHEMAS: dict[str, pa.Schema] = {
     "estimates": schema_of(EstimateRows),
     "groups": schema_of(GroupRow),
     "events": schema_of(EventRow),
+    "systems": schema_of(SystemRow),
+    "system_days": schema_of(SystemDayRows),
     "capacity": schema_of(CapacityRows),
     "weights": schema_of(WeightRow),
     "trace": schema_of(TraceRows),
@@ -178,17 +169,18 @@ SCHEMAS: dict[str, pa.Schema] = {
 }
 
 # Tables with rows for each day. Their settled days are stored apart, and an update leaves them alone.
-GROWING = ("estimates", "capacity", "trace")
+GROWING = ("estimates", "capacity", "system_days", "trace")
 
 # The other tables' rows travel as they are, under the table's name.
 GROUPS = Tag[pa.RecordBatch]("groups")
 EVENTS = Tag[pa.RecordBatch]("events")
+SYSTEMS = Tag[pa.RecordBatch]("systems")
 WEIGHTS = Tag[pa.RecordBatch]("weights")
 LIBRARY = Tag[pa.RecordBatch]("library")
 METERS = Tag[pa.RecordBatch]("meters")
 REJECTED = Tag[pa.RecordBatch]("rejected")
 STATE = Tag[pa.RecordBatch]("state")
-WHOLE = (GROUPS, EVENTS, WEIGHTS, LIBRARY, METERS, REJECTED, STATE)
+WHOLE = (GROUPS, EVENTS, SYSTEMS, WEIGHTS, LIBRARY, METERS, REJECTED, STATE)
 
 
 def table_names(trace: bool) -> list[str]:
