@@ -15,6 +15,7 @@ from btm_spark.errors import InputError
 from btm_spark.ingest.messages import about
 from btm_spark.ingest.sources.archives import unpack
 from btm_spark.ingest.sources.files import DataFile, FileListing
+from btm_spark.ingest.sources.storage import literal, storage_of
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
@@ -40,9 +41,9 @@ def spark_reading(name: str) -> Iterator[None]:
 
 def spark_paths(files: Sequence[DataFile], listings: Sequence[FileListing]) -> list[str]:
     """Paths for a reader. A folder stands for all its files, which Spark lists far faster."""
-    wanted = dict.fromkeys(file.path for file in files)
+    wanted = {file.path: file for file in files}
     for file in files:
-        if file.local and re.search(r"/([_.][^/]*|[^/]*:[^/]*)$", file.path):
+        if re.search(r"/([_.][^/]*|[^/]*:[^/]*)$", file.path):
             raise InputError(
                 f"{file.path}: Spark cannot read a file whose name has a colon or begins with "
                 "'_' or '.'. Rename it."
@@ -51,10 +52,16 @@ def spark_paths(files: Sequence[DataFile], listings: Sequence[FileListing]) -> l
     for listing in listings:
         paths = [file.path for file in listing.files]
         if listing.root and not listing.skipped and all(path in wanted for path in paths):
-            roots.append(listing.root)
+            roots.append(spark_uri(listing.root, listing.files[0].local))
             for path in paths:
                 del wanted[path]
-    return [re.sub(r"([\\*?\[\]{}])", r"\\\1", path) for path in [*roots, *wanted]]
+    singles = [spark_uri(file.path, file.local) for file in wanted.values()]
+    return [literal(path) for path in [*roots, *singles]]
+
+
+def spark_uri(path: str, local: bool) -> str:
+    """Spark looks on `fs.defaultFS` for a path with no scheme, which suits only a volume."""
+    return f"file:///{path.lstrip('/')}" if local and not path.startswith("/Volumes/") else path
 
 
 def path_key(path: str) -> str:
@@ -69,18 +76,21 @@ def whole_files(spark: SparkSession, paths: list[str]) -> DataFrame:
 
 def read_bytes(spark: SparkSession | None, file: DataFile) -> bytes:
     """A whole file, for tables that belong on the driver."""
-    if file.local or spark is None:
-        return Path(file.path).read_bytes()
-    return b"".join(row.content for row in whole_files(spark, spark_paths([file], [])).collect())
+    if file.local:
+        return Path(file.path).read_bytes()  # to its end, since a pipe states no size
+    return storage_of(spark, file.local).read(file.path, 0, file.size)
 
 
 def read_heads(
     spark: SparkSession | None, files: Sequence[DataFile], size: int, sheet: str | None
 ) -> Iterator[tuple[DataFile, bytes]]:
     """Up to `size` unpacked bytes from the start of each file."""
-    small = {file.path: file for file in files if not file.local and file.read_whole}
+    small = {path_key(file.path): file for file in files if not file.local and file.read_whole}
     for file in files:
-        if file.local or spark is None:
+        if not file.size:  # Spark passes over an empty file.
+            small.pop(path_key(file.path), None)
+            yield file, b""
+        elif file.local or spark is None:
             with about(file.path), Path(file.path).open("rb") as stream:
                 head = unpack(stream, size, sheet)
             yield file, head
@@ -102,7 +112,7 @@ def read_heads(
     for row in contents.mapInArrow(cut, "path string, head binary, fault string").collect():  # type: ignore[arg-type]
         if row.fault:
             raise InputError(f"{row.path}: {row.fault}")
-        yield small[row.path], bytes(row.head)
+        yield small[path_key(row.path)], bytes(row.head)
 
 
 def _first_lines(spark: SparkSession, file: DataFile, size: int) -> bytes:

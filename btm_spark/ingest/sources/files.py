@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-import glob
-import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
-from urllib.parse import unquote
 
 from btm_spark.errors import InputError
-from btm_spark.ingest.messages import about, first_line
+from btm_spark.ingest.messages import about
+from btm_spark.ingest.sources.storage import Match, Mounted, Storage, ask_each, storage_of
+from btm_spark.ingest.sources.transactions import refuse_table_formats, uncommitted
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -24,6 +23,8 @@ SourcePaths = str | Path | Sequence[str | Path]
 _SMALL_BYTES = 8 * 2**20
 _COMPRESSION_RATIO = 8
 _NOT_DATA = re.compile(r"(?i)\.(md|pdf|toml|json|ya?ml|log|html?|docx?|png|jpe?g|ini|db|py)$")
+_PARQUET = re.compile(r"(?i)\.(parquet|parq|pq)$")
+_NOT_PARQUET = re.compile(r"(?i)\.(csv|tsv|txt|xml|zip|xls[xm]?|gz|gzip|bz2)$")
 _BOOKKEEPING = re.compile(r"(^|/)(\.|~\$|_(SUCCESS|started|committed|temporary|.*metadata))")
 
 
@@ -32,13 +33,7 @@ class DataFile:
     path: str
     size: int
     local: bool
-
-    @property
-    def is_parquet(self) -> bool:
-        if self.local and not Path(self.path).suffix:  # As Hive and Athena name their files.
-            with about(self.path), Path(self.path).open("rb") as stream:
-                return stream.read(4) == b"PAR1"
-        return self.path.lower().endswith((".parquet", ".parq", ".pq"))
+    is_parquet: bool = False
 
     @property
     def is_archive(self) -> bool:
@@ -76,84 +71,70 @@ def source_names(source: SourcePaths) -> list[str]:
 
 
 def list_files(spark: SparkSession | None, name: str) -> FileListing:
-    """The files that a file, folder, glob or URI names."""
-    listing = _list_local(name) or _list_remote(spark, name)
-    below = f"{listing.root.rpartition('/')[2]}/readings/"
-    inner = [file for file in listing.files if listing.root and below in file.path]
-    if inner and all(file.is_parquet for file in inner):
-        folder = f"{name.rstrip('/')}/readings"
-        if _was_ingested(spark, folder, inner[0].local):
-            return list_files(spark, folder)
-    if not listing.files:
-        raise InputError(f"{name}: holds no data files. Check the path.")
-    if all(file.is_parquet for file in listing.files):
-        ingested = _was_ingested(spark, name.rstrip("/"), listing.files[0].local)
-        return FileListing(listing.root, listing.files, listing.skipped, ingested)
-    return listing
-
-
-def _was_ingested(spark: SparkSession | None, folder: str, local: bool) -> bool:
-    if not re.search(r"(^|/)readings$", folder):
-        return False
-    rejected = folder.removesuffix("readings") + "rejected"
-    if local:
-        return _local_path(rejected).is_dir()
-    try:
-        _list_remote(spark, rejected)
-    except InputError:
-        return False
-    return True
-
-
-def _local_path(name: str) -> Path:
-    path = Path(re.sub(r"^file:(//)?", "", name)).expanduser()
-    if name.startswith("file:") and not path.exists():
-        path = Path(unquote(str(path)))
-    return Path(os.path.normpath(path.absolute()))
-
-
-def _list_local(name: str) -> FileListing | None:
-    if re.match(r"(?!file:)\w{2,}:/", name):
-        return None
-    root = _local_path(name)
-    found = [root] if root.exists() else sorted(map(Path, glob.glob(str(root), recursive=True)))  # noqa: PTH207
-    if not found:
-        return None
-    files, skipped = {}, []
-    for top in found:
-        if (top / "_delta_log").is_dir():
-            raise InputError(f"{name}: this is a Delta table. Give it as table:delta.`{top}`.")
-        for path in _walk(top):
-            inner = path.relative_to(top.parent if path == top else top).as_posix()
-            if path != root and _BOOKKEEPING.search(inner):
-                continue
-            if path != root and (_NOT_DATA.search(inner) or re.search("(^|/)_[^=]*$", inner)):
-                skipped.append(str(path))
-            else:
-                files[path] = DataFile(path.as_posix(), path.stat().st_size, local=True)
+    """The files that a file, folder, glob or URI names: on this machine, or else where Spark looks."""
+    matches = _list_local(name)
+    storage = storage_of(spark, local=bool(matches))
+    if not matches and spark is not None:
+        matches = storage.find(name)
+    if not matches:
+        raise InputError(f"{name}: no such file, folder or table. Check the path.")
     # A pattern may match differently in Hadoop, so its files are named one by one.
-    return FileListing(root.as_posix() if root.exists() else "", list(files.values()), skipped)
+    root = matches[0].path if matches[0].named else ""
+    sizes, skipped = _sift(storage, matches)
+    files = _identified(storage, sizes)
+    if not files:
+        raise InputError(f"{name}: holds no data files. Check the path.")
+    refuse_table_formats(storage, name, (file.path for file in files if file.is_parquet))
+    inner = [file for file in files if root and file.path.startswith(f"{root}/readings/")]
+    if inner and _was_ingested(storage, f"{root}/readings", inner):
+        return list_files(spark, f"{name.rstrip('/')}/readings")
+    return FileListing(root, files, skipped, _was_ingested(storage, root, files))
 
 
-def _walk(top: Path) -> list[Path]:
-    if not top.is_dir():
-        return [top]
-    walk = os.walk(top, followlinks=True)
-    return sorted(Path(folder, name) for folder, _, names in walk for name in names)
+def _list_local(name: str) -> list[Match]:
+    return [] if re.match(r"(?!file:)\w{2,}:/", name) else Mounted().find(name)
 
 
-def _list_remote(spark: SparkSession | None, name: str) -> FileListing:
-    missing = InputError(f"{name}: no such file, folder or table. Check the path.")
-    if spark is None:
-        raise missing
-    try:
-        reader = spark.read.format("binaryFile").option("recursiveFileLookup", "true")
-        rows = reader.load(name).select("path", "length").collect()
-    except Exception as error:  # Each file system has its own, and Connect wraps them again.
-        if "PATH_NOT_FOUND" in str(error):
-            raise missing from None
-        raise InputError(f"{name}: {first_line(error)}. Check the path and its access.") from None
-    files = [DataFile(path, size, local=False) for path, size in sorted(rows)]
-    skipped = [file.path for file in files if _NOT_DATA.search(file.path)]
-    data = [file for file in files if not _NOT_DATA.search(file.path)]
-    return FileListing("" if glob.has_magic(name) else name.rstrip("/"), data, skipped)
+def _sift(storage: Storage, matches: list[Match]) -> tuple[dict[str, int], list[str]]:
+    """The sizes of the data files, and the other files that someone might miss."""
+    everything = {path: size for match in matches for path, size in match.sizes.items()}
+    hidden = uncommitted(everything, lambda path: storage.read(path, 0, everything[path]))
+    sizes, skipped = {}, []
+    for match in matches:
+        for path, size in match.sizes.items():
+            inner = path.removeprefix(f"{match.path}/") if path != match.path else _name(path)
+            if match.named and path == match.path:
+                sizes[path] = size
+            elif _BOOKKEEPING.search(inner):
+                continue
+            elif path in hidden or _NOT_DATA.search(inner) or re.search("(^|/)_[^=]*$", inner):
+                skipped.append(path)
+            else:
+                sizes[path] = size
+    return sizes, skipped
+
+
+def _identified(storage: Storage, sizes: dict[str, int]) -> list[DataFile]:
+    """Hive and Athena give Parquet files no extension, so there the first bytes must tell."""
+
+    def begins_as_parquet(path: str) -> bool:
+        with about(path):
+            return sizes[path] > 4 and storage.read(path, 0, 4) == b"PAR1"
+
+    unclear = [path for path in sizes if not (_PARQUET.search(path) or _NOT_PARQUET.search(path))]
+    marked = dict(zip(unclear, ask_each(begins_as_parquet, unclear), strict=True))
+    return [
+        DataFile(
+            path, size, isinstance(storage, Mounted), marked.get(path, bool(_PARQUET.search(path)))
+        )
+        for path, size in sizes.items()
+    ]
+
+
+def _was_ingested(storage: Storage, folder: str, files: list[DataFile]) -> bool:
+    is_ours = _name(folder) == "readings" and all(file.is_parquet for file in files)
+    return is_ours and storage.exists(folder.removesuffix("readings") + "rejected")
+
+
+def _name(path: str) -> str:
+    return path.rpartition("/")[2]
