@@ -117,3 +117,21 @@ def test_files_that_spark_would_read_otherwise_are_left_to_it(tmp_path):
     }.items():
         changed.to_parquet(tmp_path / name, index=False)
         assert not arrow_scan.plan_tasks([str(tmp_path / name)])
+
+
+def scratch_tables(spark):
+    return spark.sql("SHOW TABLES IN scratch").where("NOT isTemporary")
+
+
+def test_no_scratch_table_is_made_that_nothing_would_drop(spark, tmp_path):
+    spark.sql("CREATE SCHEMA IF NOT EXISTS scratch")
+    simulated().readings.head(50).to_csv(tmp_path / "export.csv", index=False)
+    found = btm_spark.read_readings(
+        spark, tmp_path / "export.csv", settings(scratch_schema="scratch")
+    )
+    assert found.readings.count() == 50
+    assert scratch_tables(spark).isEmpty()
+    with FrameCache("scratch") as cache:
+        cache.keep(spark.range(1))
+        assert scratch_tables(spark).count() == 1
+    assert scratch_tables(spark).isEmpty()

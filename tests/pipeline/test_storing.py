@@ -83,6 +83,7 @@ def test_tables_that_an_older_format_published_gain_the_new_columns(spark, tmp_p
     assert_same(
         to_pandas(spark.table("older.estimates").drop("month")), to_pandas(updated.estimates)
     )
+    assert spark.table("older.system_days").count() == updated.system_days.count()
 
 
 class Killed(BaseException):

@@ -1,6 +1,8 @@
 """Computing a DataFrame once: in Spark's cache, or in a scratch table where caching is refused."""
 
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from typing import Self
 from uuid import uuid4
 
@@ -11,14 +13,24 @@ from btm_spark.pipeline.engine.catalog_names import quoted
 
 
 class FrameCache:
-    """Holds a job's intermediate results until they are released."""
+    """Holds a job's intermediate results until they are released.
+
+    A scratch table outlives the session, so only a cache with an owner to release it makes any.
+    Without one, a frame that cannot be cached is computed again at each use.
+    """
 
     def __init__(self, scratch_schema: str | None = None) -> None:
         self._scratch_schema = scratch_schema
+        self._has_owner = False
         self._releases: dict[int, tuple[DataFrame, Callable[[], object]]] = {}
 
-    def __enter__(self) -> Self:
+    def owned(self) -> Self:
+        """The caller will see to `release_all`, as a `with` block does."""
+        self._has_owner = True
         return self
+
+    def __enter__(self) -> Self:
+        return self.owned()
 
     def __exit__(self, *_: object) -> None:
         self.release_all()
@@ -27,11 +39,20 @@ class FrameCache:
         if self._scratch_schema is None and _persisted(frame):
             self._releases[id(frame)] = (frame, frame.unpersist)
             return frame
+        if not self._has_owner:
+            self._releases[id(frame)] = (frame, lambda: None)
+            return frame
         spark, name = frame.sparkSession, f"btm_spark_scratch_{uuid4().hex}"
         table = quoted(self._scratch_schema, name) if self._scratch_schema else name
-        frame.write.saveAsTable(table)
+        drop = partial(spark.sql, f"DROP TABLE IF EXISTS {table}")
+        try:
+            frame.write.saveAsTable(table)
+        except BaseException:
+            with suppress(Exception):
+                drop()
+            raise
         staged = spark.table(table)
-        self._releases[id(staged)] = (staged, lambda: spark.sql(f"DROP TABLE IF EXISTS {table}"))
+        self._releases[id(staged)] = (staged, drop)
         return staged
 
     def release(self, frame: DataFrame) -> None:

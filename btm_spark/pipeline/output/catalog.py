@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable
 from datetime import UTC, datetime
+from uuid import uuid4
 
 from pyspark.errors import AnalysisException
 from pyspark.sql import DataFrame, DataFrameWriter, SparkSession
@@ -57,7 +58,12 @@ class Catalog:
             rows, name = read(table), quoted(self.name, table)
             if table not in GROWING:
                 _overwriting(rows).saveAsTable(name)
-            elif earlier and complete and self._continues(earlier, record, name, rows):
+            elif (
+                earlier
+                and complete
+                and table in before
+                and self._continues(earlier, record, name, rows)
+            ):
                 self._replace_months(name, rows, earlier["period"]["settled_until"], record)
             else:
                 _overwriting(_with_month(rows)).partitionBy("month").saveAsTable(name)
@@ -81,12 +87,16 @@ class Catalog:
                 month = rows.where((F.col("timestamp") >= start) & (F.col("timestamp") < end))
             else:
                 month = rows.where((F.col("date") >= start.date()) & (F.col("date") < end.date()))
-            target = name.replace("{", "{{").replace("}", "}}")
-            self._spark.sql(
-                f"INSERT OVERWRITE TABLE {target} PARTITION (month = '{start:%Y-%m}') "
-                "SELECT * FROM {rows}",
-                rows=month,
-            )
+            # Through a view, since Spark Connect 3.5 takes no DataFrame as a parameter of SQL.
+            view = f"btm_spark_month_{uuid4().hex}"
+            month.createTempView(view)
+            try:
+                self._spark.sql(
+                    f"INSERT OVERWRITE TABLE {name} PARTITION (month = '{start:%Y-%m}') "
+                    f"SELECT * FROM {view}"
+                )
+            finally:
+                self._spark.sql(f"DROP VIEW IF EXISTS {view}")
 
     def _stored(self) -> tuple[Record | None, bool]:
         if not self._exists("run"):

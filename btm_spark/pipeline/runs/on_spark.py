@@ -35,7 +35,7 @@ Reader = Callable[[Config, FrameCache], Inputs]
 
 
 def compute(config: Config, read: Reader, library: StoredLibrary | None, stages: Stages) -> Result:
-    cache = FrameCache(config.scratch_schema)
+    cache = FrameCache(config.scratch_schema).owned()
     try:
         inputs = read(config, cache)
         job = replace(_job(inputs, config, cache, stages), library=library)
