@@ -19,7 +19,8 @@ from btm_spark.ingest.messages import first_line
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
-Item, Answer = TypeVar("Item"), TypeVar("Answer")
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
 
 # An object store answers slowly, but many requests at once.
 _REQUESTS_AT_ONCE = 16
