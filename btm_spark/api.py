@@ -31,7 +31,7 @@ def disaggregate(
         readings: `meter_id`, `timestamp` (the interval's start), `kwh` (net is positive when drawn
             from the grid) and optionally `channel`; or what `read_readings` returned.
         meters: `meter_id`, `transformer_id`, and optionally `lateral_id`, `feeder_id`, `kind`,
-            `region`, `pv_capacity_kw`, `service_start` and `service_end`.
+            `region`, `pv_capacity_kw`, `service_start`, `service_end` and `transformer_kva`.
         config: a `Config`, a mapping of settings, or the path of a TOML file. It must set `timezone`.
         library: an earlier run's `library` table or folder, to use its exemplars again.
         weather: a table of irradiance, in place of the file that the settings name.

@@ -9,6 +9,7 @@ from pydantic import Field, field_validator
 from btm_spark.config.base import Settings
 from btm_spark.config.inputs import MetersSettings, ReadingsSettings
 from btm_spark.config.scada import ScadaSettings
+from btm_spark.config.transformers import TransformerSettings
 from btm_spark.errors import InputError
 
 Level = Literal["meter", "transformer", "lateral", "feeder"]
@@ -48,12 +49,14 @@ class Config(Settings):
     trace: bool = False
     look_back_days: int = Field(default=7, ge=1, le=90)
     wait_days: int = Field(default=60, ge=0, le=365)
+    power_factor: float = Field(default=0.95, ge=0.5, le=1)
     scratch_schema: str | None = None
     library: LibrarySettings = LibrarySettings()
     readings: ReadingsSettings = ReadingsSettings()
     meters: MetersSettings = MetersSettings()
     physical: PhysicalSettings = PhysicalSettings()
     scada: ScadaSettings = ScadaSettings()
+    transformers: TransformerSettings = TransformerSettings()
 
     @property
     def interval_minutes(self) -> int:

@@ -14,7 +14,8 @@ from btm_spark.config.inputs import MetersSettings
 from btm_spark.errors import InputError
 from btm_spark.ingest.detect.header import column_named
 from btm_spark.ingest.messages import about, listing
-from btm_spark.ingest.side_tables import service_dates
+from btm_spark.ingest.side_tables import ratings, service_dates
+from btm_spark.ingest.side_tables.ratings import RATING
 from btm_spark.ingest.side_tables.service_dates import SERVICE, with_service_times
 from btm_spark.ingest.side_tables.text_tables import TextTable, from_pandas, read_small
 from btm_spark.ingest.side_tables.topology import as_tree
@@ -35,7 +36,7 @@ _REQUIRED = _IDS[:2]
 _UNDATED = (*_IDS[:4], "kind", "region", "pv_capacity_kw")
 _COLUMNS = (*_UNDATED, *SERVICE)
 _NAMES = {
-    "transformer_id": {"transformer", "xfmr", "xfr", "tx", "trafo", "transformator", "dt"},
+    "transformer_id": ratings.TRANSFORMER_WORDS,
     "lateral_id": {"lateral", "branch", "spur"},
     "feeder_id": {"feeder", "circuit", "fdr"},
     "region": {"region"},
@@ -51,10 +52,12 @@ _NO_GROUP = pa.array(["NULL", "\\N", "#N/A"])
 def read_meters(spark: SparkSession | None, source: SourcePaths, config: Config) -> pd.DataFrame:
     """The meters table from CSV, xlsx, Parquet or a catalog. Local files need no `spark`."""
     settings = config.meters
-    given = set(map(vocab.key, settings.columns.model_dump(exclude_none=True).values()))
+    named = [*settings.columns.model_dump().values(), config.transformers.rating_column]
+    given = {vocab.key(name) for name in named if name is not None}
 
     def known(name: str) -> bool:
-        return vocab.key(name) in given or any(_rank(role, name) is not None for role in _COLUMNS)
+        ranks = [*(_rank(role, name) for role in _COLUMNS), ratings.rating_rank(name)]
+        return vocab.key(name) in given or any(rank is not None for rank in ranks)
 
     tables = read_small(spark, source, known, settings, "meters")
     parts = [_read(table, config) for table in tables]
@@ -68,7 +71,8 @@ def canonical_meters(
     """Checked meters: ids, `kind` and `region` as text ("" if blank), `pv_capacity_kw` or NaN.
 
     `service_start` and `service_end` are in UTC, or NaT. Wall-clock times stay naive until the
-    settings have a time zone. Canonical meters come back unchanged.
+    settings have a time zone. `transformer_kva` is there if any transformer has a rating. Canonical
+    meters come back unchanged.
     """
     config = config or Config()
     meters = _read(from_pandas(name, frame), config)
@@ -110,7 +114,7 @@ def _find_columns(table: TextTable, settings: MetersSettings) -> dict[str, int]:
             }
         best = [column for column, rank in ranks.items() if rank == min(ranks.values())]
         # A table that is canonical already keeps its meaning under the export's settings.
-        if wanted and (names not in (_UNDATED, _COLUMNS) or wanted in names):
+        if wanted and (not _is_canonical(table) or wanted in names):
             found[role] = column_named(names, wanted, f"{role} under [meters.columns]")
         elif len(best) == 1:
             found[role] = best[0]
@@ -121,6 +125,10 @@ def _find_columns(table: TextTable, settings: MetersSettings) -> dict[str, int]:
                 f'Correct the header, or set {role} = "COLUMN" under [meters.columns].'
             )
     return found
+
+
+def _is_canonical(table: TextTable) -> bool:
+    return tuple(name for name in table.names if name != RATING) in (_UNDATED, _COLUMNS)
 
 
 def _read(table: TextTable, config: Config) -> pd.DataFrame:
@@ -145,7 +153,9 @@ def _read(table: TextTable, config: Config) -> pd.DataFrame:
             if _is_about_pv(header, dates, meters):
                 dates["service_start"] = blank.take(rows)
         times = service_dates.read_dates(dates, names, config)
-    return pd.DataFrame({role: meters[role] for role in _UNDATED} | times)
+        wanted = None if _is_canonical(table) else config.transformers.rating_column
+        kva = ratings.beside_meters(table, rows, meters["transformer_id"], wanted, settings.decimal)
+    return pd.DataFrame({role: meters[role] for role in _UNDATED} | times | {RATING: kva})
 
 
 def _is_about_pv(header: str, dates: dict[str, pa.Array], meters: dict[str, Array]) -> bool:
@@ -228,4 +238,6 @@ def _checked(meters: pd.DataFrame, config: Config) -> pd.DataFrame:
             f"{'a meter is' if len(twice) == 1 else 'meters are'} listed twice: "
             f"{listing(list(twice), 5)}. Keep one row for each meter."
         )
-    return as_tree(with_service_times(meters, config.timezone))
+    meters = as_tree(with_service_times(meters, config.timezone))
+    kva = ratings.one_rating_each(meters["transformer_id"], meters.pop(RATING))
+    return meters.assign(**{RATING: kva}) if kva.notna().any() else meters

@@ -4,6 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from btm_spark.core.clock import Clock
 from btm_spark.core.service import STILL
 from btm_spark.core.state import stored
@@ -32,6 +34,7 @@ def block_groups(
     """Each group's part in this block. One that has lost all its meters still has its past."""
     members = _members(block, estimate.shares, level, clock)
     known = [key.id for key in block.states if key.scope == level]
+    ratings = _ratings(block) if level == "transformer" else {}
     for group_id in sorted({*members, *known} - {""}):
         key, own = Owner(level, group_id), members[group_id]
         state = block.states.get(key, {})
@@ -54,7 +57,12 @@ def block_groups(
             in_section=is_whole if level == "lateral" else level != "feeder",
             regrouped=any(member.moves for member in own),
             state=state,
+            rating_kva=ratings.get(group_id, np.nan),
         )
+
+
+def _ratings(block: Block) -> dict[str, float]:
+    return dict(zip(block.meters["transformer_id"], block.meters["transformer_kva"], strict=True))
 
 
 def _members(

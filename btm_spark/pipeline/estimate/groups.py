@@ -11,12 +11,15 @@ from btm_spark.core.state import State, nest, part, stored
 from btm_spark.methods import Method
 from btm_spark.methods.records import Exemplars, GroupEstimate, HiddenSums
 from btm_spark.pipeline.estimate.events import event_rows
+from btm_spark.pipeline.estimate.history import History, duty_of
 from btm_spark.pipeline.estimate.series import GroupSeries, SlotValues
 from btm_spark.pipeline.estimate.summary import extend_totals, group_row
 from btm_spark.pipeline.estimate.sums import Group
 from btm_spark.pipeline.estimate.totals import Totals
 from btm_spark.pipeline.tables.schemas import GroupRow, WeightRow
 from btm_spark.pipeline.tables.systems import EventRow
+from btm_spark.planning.flows import Flows
+from btm_spark.planning.loading import Duty
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,7 @@ class GroupFinisher:
     method: Method
     library: Mapping[str, Exemplars]
     span: Span
+    ambient_c: Floats | None = None  # by slot
 
     def __call__(self, group: Group) -> FinishedGroup:
         hidden = group.hidden_sums() if group.sums.hidden else None
@@ -42,14 +46,38 @@ class GroupFinisher:
         settled, whole = extend_totals(
             before, series, hidden, fit, self._borrowed(group), self.span
         )
+        duty = self._duty(group)
+        settled_history, history = self._histories(group, series, duty)
         place = {"region": np.asarray(group.region), "parent": np.asarray(group.parent_id)}
         return FinishedGroup(
-            group_row(group, whole, fit.capacity_now, self.span),
+            group_row(group, whole, history, duty, fit.capacity_now, self.span),
             series,
             event_rows(group.key, group.changes + fit.changes, self.span.clock),
             list(_weights(group, fit)),
-            nest(fit=fit.state, totals=settled.state()) | place,
+            nest(fit=fit.state, totals=settled.state(), history=settled_history.state(duty))
+            | place,
         )
+
+    def _duty(self, group: Group) -> Duty | None:
+        exemplars = self.library.get(group.region)
+        solar = exemplars.sky.solar if exemplars else np.zeros((0, self.span.clock.size))
+        return duty_of(group.rating_kva, self.method.config, solar, self.ambient_c)
+
+    def _histories(
+        self, group: Group, series: GroupSeries, duty: Duty | None
+    ) -> tuple[History, History]:
+        """As of the checkpoint, and as of the end."""
+        values, slots, clock = series.values, series.slots, self.span.clock
+        net = np.full(clock.size, np.nan)
+        net[slots.start : slots.stop] = values.net[slots.start : slots.stop]
+        hidden = values.hidden_pv, values.low, values.high
+        flows = Flows.of(clock, net, values.pv, values.battery, hidden, values.coverage)
+        if Totals.of(part(group.state, "totals")).slots().net:
+            before = History.of(part(group.state, "history"), duty)
+        else:
+            before = History.new(group.key.scope, duty)
+        settled = before.extended(flows, duty, range(self.span.checkpoint))
+        return settled, settled.extended(flows, duty, range(self.span.checkpoint, clock.days))
 
     def _estimate(self, group: Group, hidden: HiddenSums | None) -> GroupEstimate:
         if hidden:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 import pyarrow as pa
 
+from btm_spark.core.arrays import Floats
 from btm_spark.core.span import Span
 from btm_spark.core.sums import total
 from btm_spark.errors import Notice, notices_about
@@ -65,10 +66,13 @@ _REMARKS = Tag[Remarks]("remarks")
 
 
 def estimate_groups(
-    prepared: Prepared, method: Method, library: Mapping[str, Exemplars]
+    prepared: Prepared,
+    method: Method,
+    library: Mapping[str, Exemplars],
+    ambient_c: Floats | None = None,
 ) -> tuple[Parcels, Remarks]:
     """Every group's results, computed now and once."""
-    function = GroupFunction(method, library, prepared.span)
+    function = GroupFunction(method, library, prepared.span, ambient_c)
     results = prepared.cleaned.tagged(BLOCK).by_key(function, prepared.tasks).keep()
     remarks = _REMARKS.collect(results)
     if prepared.plan.shared:
@@ -89,6 +93,7 @@ class GroupFunction:
     method: Method
     library: Mapping[str, Exemplars]
     span: Span
+    ambient_c: Floats | None = None
 
     def __call__(self, parcels: list[Parcel]) -> Iterator[Parcel]:
         block = BLOCK.value(*parcels)
@@ -108,7 +113,7 @@ class GroupFunction:
 
     def finish(self, groups: Iterable[Group]) -> Iterator[Parcel]:
         span = self.span
-        done = list(map(GroupFinisher(self.method, self.library, span), groups))
+        done = list(map(GroupFinisher(self.method, self.library, span, self.ambient_c), groups))
         yield GROUPS.parcel(batch_of_rows(GroupRow, [each.row for each in done]))
         yield EVENTS.parcel(batch_of_rows(EventRow, [row for each in done for row in each.events]))
         yield WEIGHTS.parcel(batch_of_rows(WeightRow, [w for each in done for w in each.weights]))

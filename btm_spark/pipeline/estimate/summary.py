@@ -5,11 +5,13 @@ import numpy as np
 from btm_spark.core.arrays import Floats
 from btm_spark.core.span import Span
 from btm_spark.methods.records import GroupEstimate, HiddenSums
+from btm_spark.pipeline.estimate.history import History
 from btm_spark.pipeline.estimate.series import GroupSeries
 from btm_spark.pipeline.estimate.status import group_status
 from btm_spark.pipeline.estimate.sums import Group
 from btm_spark.pipeline.estimate.totals import Peaked, Summed, Totals
 from btm_spark.pipeline.tables.schemas import GroupRow
+from btm_spark.planning.loading import Duty
 
 # With PV unknown in more of the intervals than this, its energy is too far off to be given.
 _MOST_UNKNOWN_PV = 0.05
@@ -53,13 +55,21 @@ def extend_totals(
     return settled, settled.extended(summed, peaked, slice(split, slots.stop), span.clock)
 
 
-def group_row(group: Group, totals: Totals, capacity_kw: float, span: Span) -> GroupRow:
+def group_row(
+    group: Group,
+    totals: Totals,
+    history: History,
+    duty: Duty | None,
+    capacity_kw: float,
+    span: Span,
+) -> GroupRow:
     sums, peaks, slots = totals.sum(), totals.peak(), totals.slots()
     tally, hours = group.sums.tally, span.clock.interval_hours
     status, reason = group_status(group.sums, totals)
     pv_hours = hours if not totals.pv_coverage() < 1 - _MOST_UNKNOWN_PV else np.nan
     is_hidden_known = slots.hidden_pv >= (1 - _MOST_UNKNOWN_PV) * slots.net
     peak_native_kw = peaks.native if slots.native else np.nan
+    least = history.minimum(span.clock.timezone, status)
     return GroupRow(
         *group.key,
         status=status,
@@ -85,4 +95,11 @@ def group_row(group: Group, totals: Totals, capacity_kw: float, span: Span) -> G
         pv_coverage=totals.pv_coverage(),
         filled_kwh=sums.filled * hours,
         unrecorded_export_kwh=sums.unrecorded_export * hours,
+        min_daytime_native_kw=least.native_kw,
+        min_daytime_net_kw=least.net_kw,
+        min_daytime_native_at=least.native_seconds and least.native_seconds * 10**6,
+        fifth_min_daytime_native_kw=least.fifth_native_kw,
+        min_daytime_days=least.days,
+        min_daytime_note=least.note,
+        **history.loading(duty, status)._asdict(),
     )

@@ -80,6 +80,7 @@ class Group:
     in_section: bool  # one section holds it whole
     regrouped: bool  # meters move in or out within the clock
     state: State
+    rating_kva: float = np.nan
 
     def __add__(self, other: "Group") -> "Group":
         return replace(
@@ -90,6 +91,7 @@ class Group:
             regrouped=self.regrouped or other.regrouped,
             parent_id=self.parent_id or other.parent_id,
             state=self.state or other.state,
+            rating_kva=np.fmax(self.rating_kva, other.rating_kva),
         )
 
     @property

@@ -110,6 +110,7 @@ def with_history(meters: pd.DataFrame) -> pd.DataFrame:
     declared = {
         "declared_start": seconds_of(meters["service_start"], ALWAYS),
         "declared_end": seconds_of(meters["service_end"], STILL),
+        "transformer_kva": meters.get("transformer_kva", np.nan),
     }
     return meters.drop(columns=["service_start", "service_end"]).assign(**declared, **HISTORY)
 

@@ -9,6 +9,7 @@ from btm_spark.pipeline.tables.columns import (
     Bytes,
     Count,
     Date,
+    Flag,
     Instant,
     Real,
     Reals,
@@ -65,6 +66,25 @@ class GroupRow:
     pv_coverage: Real
     filled_kwh: Real
     unrecorded_export_kwh: Real
+    min_daytime_native_kw: Real
+    min_daytime_net_kw: Real
+    min_daytime_native_at: Instant
+    fifth_min_daytime_native_kw: Real
+    min_daytime_days: Count
+    min_daytime_note: Text
+    rating_kva: Real
+    peak_net_loading_percent: Real
+    peak_native_loading_percent: Real
+    peak_native_loading_low_percent: Real
+    peak_native_loading_high_percent: Real
+    peak_reverse_loading_percent: Real
+    overload_hours: Real
+    native_overload_hours: Real
+    ageing_hours: Real
+    pv_headroom_kw: Real
+    overload: Text
+    overload_is_sure: Flag
+    loading_note: Text
 
 
 @dataclass(frozen=True)
@@ -137,6 +157,7 @@ class MeterRows:
     former_transformer_id: Text
     former_lateral_id: Text
     former_feeder_id: Text
+    transformer_kva: Real
 
 
 @dataclass(frozen=True)

@@ -43,6 +43,7 @@ def meter_rows(meters: pd.DataFrame) -> pa.RecordBatch:
             },
             **{name: dates(meters[name].to_numpy(), none) for name, none in _DATES.items()},
             pv_capacity_kw=meters["pv_capacity_kw"],
+            transformer_kva=meters["transformer_kva"],
             section=meters["section"],
         )
     )
@@ -61,5 +62,6 @@ def planned_meters(table: pd.DataFrame) -> pd.DataFrame:
         kind=text["declared_kind"],
         known_kind=text["kind"],
         pv_capacity_kw=table["pv_capacity_kw"].astype(float),
+        transformer_kva=table["transformer_kva"].astype(float),
         section=table["section"],
     )

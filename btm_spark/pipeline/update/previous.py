@@ -23,6 +23,7 @@ _LISTED = [
     "pv_capacity_kw",
     "declared_start",
     "declared_end",
+    "transformer_kva",
 ]
 _LEVELS = ("transformer", "lateral", "feeder")
 
@@ -82,7 +83,14 @@ class PreviousRun:
         gone = self.meters[~self.meters["meter_id"].isin(meters["meter_id"])]
         gone = gone.assign(left=np.minimum(gone["left"], self.checkpoint.end_day))
         parts = [part[meters.columns] for part in (same, new, gone) if len(part)]
-        return pd.concat(parts, ignore_index=True)
+        return self._with_ratings(pd.concat(parts, ignore_index=True), meters)
+
+    def _with_ratings(self, meters: pd.DataFrame, listed: pd.DataFrame) -> pd.DataFrame:
+        """Today's table decides for its transformers, unless it has no ratings at all."""
+        tables = [self.meters, listed] if listed["transformer_kva"].notna().any() else [self.meters]
+        latest = pd.concat(table[["transformer_id", "transformer_kva"]] for table in tables)
+        kva = latest.drop_duplicates("transformer_id", keep="last").set_index("transformer_id")
+        return meters.assign(transformer_kva=meters["transformer_id"].map(kva["transformer_kva"]))
 
     def _with_moves(self, meters: pd.DataFrame, before: pd.DataFrame) -> pd.DataFrame:
         """A meter in other groups than before is in them from where the stored run ends."""

@@ -1,0 +1,16 @@
+"""`[transformers]`: their ratings, and how they heat. docs/planning.md explains each setting."""
+
+from pydantic import Field
+
+from btm_spark.config.base import Settings
+
+
+class TransformerSettings(Settings):
+    rating_column: str | None = None  # "" leaves the meters table's ratings unread
+    # A rating holds at a mean of 30 °C, where the two rises give the normal hot spot of 110 °C.
+    ambient_c: float = Field(default=30, ge=-50, le=60)
+    top_oil_rise_c: float = Field(default=55, ge=10, le=100)
+    hot_spot_rise_c: float = Field(default=25, ge=1, le=60)
+    loss_ratio: float = Field(default=5, ge=0.5, le=50)
+    oil_lag_hours: float = Field(default=3, ge=0.1, le=24)
+    winding_lag_minutes: float = Field(default=5, ge=0.5, le=60)

@@ -1,0 +1,88 @@
+"""What a group's planning figures keep of the days so far, and its stored form."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from btm_spark.config import Config
+from btm_spark.core.arrays import Floats
+from btm_spark.core.state import State, nest, part, stored
+from btm_spark.planning.flows import Flows, day_slots
+from btm_spark.planning.loading import Duty, Peaks, Wear, basis
+from btm_spark.planning.minimum import DaytimeLows, MinimumLoad
+from btm_spark.planning.verdict import Loading, Verdict
+
+_NOT_COUNTED = "its settled days were stored without this figure: start a new run"
+
+
+@dataclass(frozen=True)
+class History:
+    """A part is None if it does not apply, or if the settled days were not counted for it."""
+
+    lows: DaytimeLows | None = None
+    peaks: Peaks | None = None  # of every transformer, since a rating may come later
+    wear: Wear | None = None
+
+    @classmethod
+    def new(cls, level: str, duty: Duty | None) -> "History":
+        peaks = Peaks() if level == "transformer" else None
+        return cls(DaytimeLows.of({}), peaks, Wear() if duty else None)
+
+    @classmethod
+    def of(cls, state: State, duty: Duty | None) -> "History":
+        lows, peaks, wear = part(state, "lows"), None, None
+        if "peaks" in state:
+            peaks = Peaks(*stored(state, "peaks", (len(Peaks._fields),)))
+        if duty and "wear" in state:
+            now = basis(duty.kva, duty.config)
+            if (stored(state, "basis", now.shape) == now).all():
+                wear = Wear(*stored(state, "wear", (len(Wear._fields),)))
+        return cls(DaytimeLows.of(lows) if lows else None, peaks, wear)
+
+    def state(self, duty: Duty | None) -> State:
+        state = nest(lows=self.lows.state()) if self.lows else {}
+        if self.peaks:
+            state["peaks"] = np.array(self.peaks)
+        if self.wear and duty:
+            state |= {"wear": np.array(self.wear), "basis": basis(duty.kva, duty.config)}
+        return state
+
+    def extended(self, flows: Flows, duty: Duty | None, days: range) -> "History":
+        """By some days of the clock that `flows` and `duty` are on."""
+        slots, flows, wear = day_slots(days, flows.clock), flows.during(days), None
+        if self.wear and duty:
+            during = replace(duty, sun=duty.sun[slots], ambient_c=duty.ambient_c[slots])
+            wear = self.wear.extended(flows, during)
+        return History(
+            self.lows.extended(flows) if self.lows else None,
+            self.peaks.extended(flows) if self.peaks else None,
+            wear,
+        )
+
+    def minimum(self, timezone: str, status: str) -> MinimumLoad:
+        if not self.lows:
+            return MinimumLoad(note=_NOT_COUNTED)
+        found = self.lows.minimum(timezone)
+        if status != "partial":
+            return found
+        notes = filter(None, [found.note, "its estimates are incomplete"])
+        return found._replace(note="; ".join(notes))
+
+    def loading(self, duty: Duty | None, status: str) -> Loading:
+        if not duty:
+            return Loading()
+        if not self.peaks:
+            return Loading(duty.kva, loading_note=_NOT_COUNTED)
+        is_whole, is_pv_sound = status not in ("partial", "not_estimated"), status != "uncertain"
+        return Verdict(
+            duty.kva, duty.config, self.peaks, self.wear, is_whole, is_pv_sound
+        ).loading()
+
+
+def duty_of(kva: float, config: Config, solar: Floats, ambient_c: Floats | None) -> Duty | None:
+    """None without a rating. `solar` has the region's exemplars, whose mean is the sun's shape."""
+    if np.isnan(kva):
+        return None
+    known = np.count_nonzero(~np.isnan(solar), axis=0)
+    sun = np.nansum(solar, axis=0) / np.where(known > 0, known, np.nan)
+    return Duty(kva, config, sun, np.full(len(sun), np.nan) if ambient_c is None else ambient_c)

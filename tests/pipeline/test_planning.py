@@ -1,0 +1,71 @@
+"""The planning figures in `groups`, against the estimates that they are made of."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from btm_spark.planning.verdict import Loading
+from tests.pipeline.utility import assert_same, baseline, groups, run, series, simulated
+
+KVA = 15
+MINIMUM = ["min_daytime_native_kw", "min_daytime_net_kw", "fifth_min_daytime_native_kw"]
+OF_RATINGS = list(Loading._fields)
+
+
+def rated(kva=KVA):
+    meters = simulated().meters
+    return meters.assign(
+        transformer_kva=np.where(meters["transformer_id"] == "T00001", np.nan, kva)
+    )
+
+
+@cache
+def rated_run():
+    return run(meters=rated(), method="rgvp-plus")
+
+
+def test_loading_is_that_of_the_estimates():
+    result, limit = rated_run(), 0.95 * KVA
+    rows = groups(result).dropna(subset="rating_kva")
+    assert rows["overload"].nunique() > 1
+    for group_id, row in rows.iterrows():
+        own = series(result, "transformer", group_id)
+        net, use = own["net_kw"], own["native_kw"] - own["battery_kw"].fillna(0)
+        assert row["peak_net_loading_percent"] == pytest.approx(100 * net.max() / limit)
+        assert row["peak_native_loading_percent"] == pytest.approx(100 * use.max() / limit)
+        assert row["peak_reverse_loading_percent"] == pytest.approx(
+            100 * max(-net.min(), 0) / limit
+        )
+        assert row["overload_hours"] == (net.abs() > limit).sum()
+        assert row["native_overload_hours"] == (use > limit).sum()
+        assert row["ageing_hours"] > 0
+
+
+def test_the_headroom_brings_reverse_flow_just_to_the_rating():
+    result = rated_run()
+    solar = result.library[result.library["role"] == "solar"]
+    rows = groups(result).query("pv_headroom_kw > 0")
+    assert len(rows)
+    for group_id, row in rows.iterrows():
+        sun = np.mean(solar.loc[solar["region"].fillna("") == (row["region"] or ""), "series"])
+        net = series(result, "transformer", group_id)["net_kw"]
+        assert (row["pv_headroom_kw"] * sun / sun.max() - net).max() == pytest.approx(0.95 * KVA)
+
+
+def test_the_minimum_is_of_standard_times_daytime():
+    own = series(rated_run(), "feeder", groups(rated_run(), "feeder").index[0])
+    daytime = own[own.index.tz_convert("Etc/GMT+6").hour.isin(range(10, 16))]
+    use, row = daytime["native_kw"] - daytime["battery_kw"], groups(rated_run(), "feeder").iloc[0]
+    assert row["min_daytime_net_kw"] == pytest.approx(daytime["net_kw"].min())
+    assert row["min_daytime_native_kw"] == pytest.approx(use.min())
+    assert row["min_daytime_native_at"] == use.idxmin()
+    assert row["min_daytime_days"] == 75
+
+
+def test_without_a_rating_only_its_figures_are_null():
+    unrated = pd.concat([baseline().groups, rated_run().groups.query("group_id == 'T00001'")])
+    assert unrated[OF_RATINGS].isna().all(axis=None)
+    assert unrated[MINIMUM].notna().all(axis=None)
+    assert_same(run(meters=rated()).estimates, baseline().estimates)
