@@ -2,7 +2,6 @@
 
 import json
 import shutil
-from itertools import count
 
 import pandas as pd
 import pytest
@@ -10,10 +9,6 @@ import pytest
 import btm_spark
 from btm_spark import InputError
 from btm_spark.pipeline.engine.spark import to_pandas
-from btm_spark.pipeline.output import folder as folders
-from btm_spark.pipeline.output import lock
-from btm_spark.pipeline.output.files import HadoopFiles, MountedFiles
-from btm_spark.pipeline.output.folder import OPEN, Folder
 from btm_spark.pipeline.tables.record import new_record
 from tests.pipeline.utility import (
     KEYS,
@@ -64,6 +59,11 @@ def test_a_stored_run_is_updated_and_published(spark, tmp_path):
 
     for file in (output / "state").glob("*.parquet"):
         with_wrong_shapes(pd.read_parquet(file), "lateral").to_parquet(file, index=False)
+    with pytest.raises(InputError, match=r"incomplete: state/\S+ has [\d,]+ bytes, not"):
+        btm_spark.load_run(spark, output)
+    sizes = {file.name: file.stat().st_size for file in (output / "state").glob("*.parquet")}
+    resized = updated.record | {"files": updated.record["files"] | {"state": sizes}}
+    (output / "run.json").write_text(json.dumps(resized))
     damaged = contents(output)
     with pytest.raises(InputError, match="/state: the stored state is damaged"):
         btm_spark.update(output, news.selectExpr("meter_id", "timestamp", "channel", "2 * kwh kwh"))
@@ -86,75 +86,8 @@ def test_tables_that_an_older_format_published_gain_the_new_columns(spark, tmp_p
     assert spark.table("older.system_days").count() == updated.system_days.count()
 
 
-class Killed(BaseException):
-    pass
-
-
 def record(spark, version):
     return new_record(spark.version, tables=["grows", "whole"], version=version)
-
-
-def stage(spark, folder):
-    rows = spark.range(3, numPartitions=1)
-    return folder.stage({"grows": rows, "grows" + OPEN: rows, "whole": rows})
-
-
-@pytest.fixture(scope="module")
-def staged(spark, tmp_path_factory):
-    """A folder with a complete output, and the next one staged in it."""
-    path = tmp_path_factory.mktemp("staged")
-    folder = Folder(spark, path)
-    folder.commit(stage(spark, folder), record(spark, 1))
-    return path, stage(spark, folder)
-
-
-@pytest.mark.parametrize("extended", [(), ("grows",)], ids=["run", "update"])
-def test_a_death_at_any_rename_is_undone_even_if_the_undoing_dies(
-    spark, staged, tmp_path, monkeypatch, extended
-):
-    source, staging = staged
-    real = MountedFiles.rename
-
-    def dying(action, renames):
-        left = iter(range(renames))
-
-        def rename(*arguments):
-            if next(left, None) is None:
-                raise Killed
-            real(*arguments)
-
-        with monkeypatch.context() as patch:
-            patch.setattr(MountedFiles, "rename", rename)
-            try:
-                action()
-            except Killed:
-                return True
-        return False
-
-    for renames in count():
-        path = shutil.copytree(source, tmp_path / str(renames))
-        folder = Folder(spark, path)
-        if not dying(lambda: folder.commit(staging, record(spark, 2), extended), renames):  # noqa: B023
-            break
-        if (path / "run.json").exists():
-            assert contents(path) == contents(source)
-        dying(folder.record, 1)
-        assert folder.record()["version"] == 1
-        assert contents(path) == contents(source)
-    assert renames > 5
-    assert folder.record()["version"] == 2
-    assert len(pd.read_parquet(path / "grows")) == (9 if extended else 6)
-
-
-@pytest.mark.parametrize("name", ["whole", "grows/notes.txt", "run.json"])
-def test_other_peoples_files_are_never_replaced(spark, staged, tmp_path, name):
-    if "/" in name:
-        shutil.copytree(staged[0], tmp_path, dirs_exist_ok=True)
-    (tmp_path / name).write_text("mine")
-    folder = Folder(spark, tmp_path)
-    with pytest.raises(InputError, match="Move it"), folder.held():
-        folder.require_free(["grows", "whole"])
-    assert (tmp_path / name).read_text() == "mine"
 
 
 def test_a_catalog_table_of_someone_elses_is_never_replaced(spark):
@@ -172,29 +105,3 @@ def test_a_newer_format_is_refused(spark, tmp_path):
     (tmp_path / "run.json").write_text(json.dumps(record(spark, 1) | {"format_version": 99}))
     with pytest.raises(InputError, match="Upgrade btm-spark"):
         btm_spark.load_run(spark, tmp_path)
-
-
-@pytest.mark.parametrize("hadoop", [False, True])
-def test_one_writer_at_a_time(spark, tmp_path, monkeypatch, hadoop):
-    if hadoop:
-        monkeypatch.setattr(folders, "files_at", lambda _, path: HadoopFiles(spark, f"file:{path}"))
-    (tmp_path / "notes.txt").write_text("mine")
-    first, second = Folder(spark, tmp_path), Folder(spark, tmp_path)
-    with first.held():
-        staging = stage(spark, first)
-        with pytest.raises(InputError, match="another job is writing"), second.held():
-            pass
-        first.commit(staging, record(spark, 1))
-    with second.held():
-        assert second.record()["version"] == 1
-        assert second.read("grows").count() == 6
-    assert (tmp_path / "notes.txt").read_text() == "mine"
-
-
-def test_a_killed_jobs_lease_expires(spark, tmp_path, monkeypatch):
-    files = HadoopFiles(spark, f"file:{tmp_path}")
-    files.write("lock", "a dead job's")
-    monkeypatch.setattr(lock, "LEASE_SECONDS", -1)
-    with lock.locked(files, "lock"):
-        assert files.read("lock") != "a dead job's"
-    assert not files.exists("lock")

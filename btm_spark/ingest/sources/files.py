@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from btm_spark.errors import InputError
 from btm_spark.ingest.messages import about
+from btm_spark.ingest.sources.ingested import was_ingested
 from btm_spark.ingest.sources.storage import Match, Mounted, Storage, ask_each, storage_of
 from btm_spark.ingest.sources.transactions import refuse_table_formats, uncommitted
 
@@ -132,8 +133,8 @@ def _identified(storage: Storage, sizes: dict[str, int]) -> list[DataFile]:
 
 
 def _was_ingested(storage: Storage, folder: str, files: list[DataFile]) -> bool:
-    is_ours = _name(folder) == "readings" and all(file.is_parquet for file in files)
-    return is_ours and storage.exists(folder.removesuffix("readings") + "rejected")
+    sizes = {file.path: file.size for file in files}
+    return all(file.is_parquet for file in files) and was_ingested(storage, folder, sizes)
 
 
 def _name(path: str) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 import pyarrow as pa
-from pyspark import TaskContext
+import pyspark
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_schema
@@ -26,7 +26,9 @@ _ARROW_SCHEMA = pa.schema([("key", pa.int64()), ("tag", pa.string()), ("value", 
 _BATCH_BYTES = 4_000_000
 
 # From 4.0, Spark and the driver exchange Arrow tables directly, with no Python worker in between.
-_SPEAKS_ARROW = hasattr(DataFrame, "toArrow")
+# Databricks' 15.4 client has only the one direction.
+_GIVES_ARROW = hasattr(DataFrame, "toArrow")
+_TAKES_ARROW = int(pyspark.__version__.partition(".")[0]) >= 4
 
 _Batches = Iterator[pa.RecordBatch]
 
@@ -110,7 +112,7 @@ class SparkRunner:
 
     def parcels(self, items: Iterable[Parcel]) -> SparkParcels:
         spark = self.readings.sparkSession
-        if _SPEAKS_ARROW:
+        if _TAKES_ARROW:
             frame = spark.createDataFrame(pa.Table.from_batches(_wrapped(items), _ARROW_SCHEMA))
         else:
             frame = spark.createDataFrame([_row(parcel) for parcel in items], _SCHEMA)
@@ -153,17 +155,14 @@ def as_frame(table: LazyTable) -> DataFrame:
     )
 
 
-def for_each_partition(table: LazyTable, action: Callable[[int, _Batches], None]) -> None:
-    """Give each partition's number and rows to `action`, in its own task."""
+def for_each_partition(table: LazyTable, action: Callable[[_Batches], str]) -> list[str]:
+    """Give each partition's rows to `action`. Only the attempts that Spark accepted answer."""
     rows = table.rows
 
     def run(batches: _Batches) -> _Batches:
-        task = TaskContext.get()
-        assert task is not None
-        action(task.partitionId(), _laid_out(rows, batches))
-        yield from ()
+        yield pa.record_batch([[action(_laid_out(rows, batches))]], ["answer"])
 
-    table.parcels.frame.mapInArrow(run, _SCHEMA).collect()
+    return [row.answer for row in table.parcels.frame.mapInArrow(run, "answer string").collect()]
 
 
 def batches_of(frame: DataFrame, cache: FrameCache) -> SparkParcels:
@@ -177,7 +176,7 @@ def batches_of(frame: DataFrame, cache: FrameCache) -> SparkParcels:
 
 def to_pandas(frame: DataFrame) -> pd.DataFrame:
     """A small table on the driver, with instants in UTC whatever the session's zone and settings."""
-    if _SPEAKS_ARROW:
+    if _GIVES_ARROW:
         rows = frame.toArrow().to_pandas()
     elif batches := BATCH.collect(batches_of(frame, FrameCache())):
         rows = pa.Table.from_batches(batches).to_pandas()

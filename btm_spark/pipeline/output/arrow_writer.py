@@ -3,6 +3,7 @@
 Spark's writer goes row by row, and took a third of the whole job's time.
 """
 
+import os
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,20 +19,27 @@ _ROW_GROUP_ROWS, _ROW_GROUP_BYTES = 250_000, 32_000_000
 class ArrowWriter:
     folder: Path
     schema: pa.Schema
-    job: str  # in every file's name, so that an update's files never meet earlier ones
 
-    def write(self, partition: int, batches: Iterable[pa.RecordBatch]) -> None:
-        """A task that runs again replaces its own file, and one that dies leaves only a hidden one."""
-        unfinished = self.folder / f".{uuid4().hex}"
+    def write(self, batches: Iterable[pa.RecordBatch]) -> str:
+        """Write a hidden file, and return its name.
+
+        An attempt that Spark kills sees its input end as usual, so it cannot tell that it is short.
+        """
+        name = f".attempt-{uuid4().hex}"
         # Measured values hardly repeat, so a dictionary of them is wasted work.
         repeating = [name for name in self.schema.names if not name.endswith(("_kw", "arrays"))]
-        with (
-            unfinished.open("wb") as file,
-            pq.ParquetWriter(file, self.schema, use_dictionary=repeating) as writer,
-        ):
-            for rows in _row_groups(batches):
-                writer.write_table(rows)
-        unfinished.replace(self.folder / f"part-{partition:05d}-{self.job}.parquet")
+        with (self.folder / name).open("wb") as file:
+            with pq.ParquetWriter(file, self.schema, use_dictionary=repeating) as writer:
+                for rows in _row_groups(batches):
+                    writer.write_table(rows)
+            file.flush()
+            os.fsync(file.fileno())
+        return name
+
+    def accept(self, names: Iterable[str]) -> None:
+        """On the driver: make parts of the files of the attempts that Spark accepted."""
+        for number, name in enumerate(names):
+            (self.folder / name).rename(self.folder / f"part-{number:05d}.parquet")
 
 
 def _row_groups(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.Table]:

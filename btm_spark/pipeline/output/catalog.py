@@ -48,6 +48,7 @@ class Catalog:
     def publish(self, record: Record, read: Callable[[str], DataFrame]) -> None:
         """Write a run's tables. If an earlier state of it is here, only months that changed since."""
         record = record | {"tables": [name for name in record["tables"] if name != "state"]}
+        record.pop("files", None)
         self.require_free(record["tables"])
         earlier, complete = self._stored()
         before = earlier["tables"] if earlier else []

@@ -3,6 +3,8 @@
 import os
 import re
 import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
@@ -11,11 +13,13 @@ from urllib.parse import unquote, urlparse
 from pyspark.sql import SparkSession
 
 from btm_spark.errors import InputError
+from btm_spark.ingest.messages import first_line
+from btm_spark.ingest.sources.storage import literal as literal
 from btm_spark.pipeline.engine.platform import is_connect, is_volume
 
 
 class Files(Protocol):
-    """A folder. InputNames are relative to it, with `/` between their parts."""
+    """A folder. Names are relative to it, with `/` between their parts. A failure is an OSError."""
 
     def uri(self, name: str) -> str:
         """The name as Spark knows it."""
@@ -25,6 +29,9 @@ class Files(Protocol):
     def children(self, name: str) -> list[str]:
         """Nothing, if it is absent or not a folder."""
 
+    def sizes(self, name: str) -> dict[str, int]:
+        """Those of the `children`, in bytes."""
+
     def read(self, name: str) -> str: ...
 
     def write(self, name: str, text: str) -> None: ...
@@ -32,7 +39,8 @@ class Files(Protocol):
     def create(self, name: str) -> bool:
         """Make an empty file; False if it is already there."""
 
-    def rename(self, name: str, new_name: str) -> None: ...
+    def rename(self, name: str, new_name: str) -> None:
+        """On an object store this copies and deletes each file, and can fail between any two."""
 
     def delete(self, name: str) -> None: ...
 
@@ -54,6 +62,13 @@ class MountedFiles:
     def children(self, name: str) -> list[str]:
         folder = self.root / name
         return sorted(child.name for child in folder.iterdir()) if folder.is_dir() else []
+
+    def sizes(self, name: str) -> dict[str, int]:
+        sizes = {}
+        for child in self.children(name):
+            with suppress(FileNotFoundError):  # gone since it was listed
+                sizes[child] = (self.root / name / child).stat().st_size
+        return sizes
 
     def read(self, name: str) -> str:
         return (self.root / name).read_text(encoding="utf-8", errors="replace")
@@ -90,35 +105,55 @@ class MountedFiles:
         return path
 
 
+@contextmanager
+def _as_os_errors() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # Py4J's, or the class that PySpark turns it into
+        if isinstance(error, OSError):
+            raise
+        raise OSError(first_line(error)) from error
+
+
 class HadoopFiles:
     """Through the driver's JVM, which Spark Connect does not expose."""
 
+    @_as_os_errors()
     def __init__(self, spark: SparkSession, location: str) -> None:
-        self._hadoop: Any = spark._jvm.org.apache  # type: ignore[union-attr]
-        path = self._hadoop.hadoop.fs.Path(location)
+        # Looked up once, since each dot is a call into the JVM.
+        apache: Any = spark._jvm.org.apache  # type: ignore[union-attr]
+        self._path_of, self._text_of = apache.hadoop.fs.Path, apache.commons.io.IOUtils.toString
+        path = self._path_of(location)
         self._system = path.getFileSystem(spark._jsparkSession.sessionState().newHadoopConf())
         self.root: str = self._system.makeQualified(path).toString()
 
     def uri(self, name: str) -> str:
         return f"{self.root}/{name}".rstrip("/")
 
+    @_as_os_errors()
     def exists(self, name: str) -> bool:
         return self._system.exists(self._path(name))
 
     def children(self, name: str) -> list[str]:
-        if not self._system.isDirectory(self._path(name)):
-            return []
-        return sorted(
-            each.getPath().getName() for each in self._system.listStatus(self._path(name))
-        )
+        return list(self.sizes(name))
 
+    @_as_os_errors()
+    def sizes(self, name: str) -> dict[str, int]:
+        path = self._path(name)
+        if not self._system.isDirectory(path):
+            return {}
+        found = self._system.listStatus(path)
+        return dict(sorted((each.getPath().getName(), each.getLen()) for each in found))
+
+    @_as_os_errors()
     def read(self, name: str) -> str:
         stream = self._system.open(self._path(name))
         try:
-            return self._hadoop.commons.io.IOUtils.toString(stream, "UTF-8")
+            return self._text_of(stream, "UTF-8")
         finally:
             stream.close()
 
+    @_as_os_errors()
     def write(self, name: str, text: str) -> None:
         stream = self._system.create(self._path(name), True)
         try:
@@ -126,22 +161,27 @@ class HadoopFiles:
         finally:
             stream.close()
 
+    @_as_os_errors()
     def create(self, name: str) -> bool:
         return self._system.createNewFile(self._path(name))
 
+    @_as_os_errors()
     def rename(self, name: str, new_name: str) -> None:
         self._system.mkdirs(self._path(new_name).getParent())
         if not self._system.rename(self._path(name), self._path(new_name)):
             raise OSError(f"could not rename {self.uri(name)} to {self.uri(new_name)}")
 
+    @_as_os_errors()
     def delete(self, name: str) -> None:
-        self._system.delete(self._path(name), True)
+        if not self._system.delete(self._path(name), True) and self.exists(name):
+            raise OSError(f"could not delete {self.uri(name)}")
 
+    @_as_os_errors()
     def modified(self, name: str) -> float:
         return self._system.getFileStatus(self._path(name)).getModificationTime() / 1000
 
     def _path(self, name: str) -> Any:
-        return self._hadoop.hadoop.fs.Path(self.uri(name))
+        return self._path_of(self.uri(name))
 
 
 def files_at(spark: SparkSession, location: str | Path) -> Files:
@@ -168,8 +208,3 @@ def plain_folder(files: Files) -> Path | None:
     if isinstance(files, MountedFiles) and not is_volume(files.root):
         return files.root
     return None
-
-
-def literal(uri: str) -> str:
-    """For reading: Spark takes a path as a glob."""
-    return re.sub(r"([\\\[\]{}*?])", r"\\\1", uri)

@@ -1,15 +1,9 @@
-"""An output folder: Parquet tables beside a JSON record, replaced all together or not at all.
-
-A job writes under `_btm-spark/`, then renames its files into place. The renames are listed in a
-journal first, so the next command can undo them if the job dies midway. The record leaves first and
-arrives last: a folder that has it is complete.
-"""
+"""An output folder: Parquet tables beside a JSON record, replaced all together or not at all."""
 
 import json
-import re
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from uuid import uuid4
 
@@ -18,21 +12,16 @@ from pyspark.sql.types import StructType
 
 from btm_spark.errors import InputError
 from btm_spark.pipeline.engine.parcels import LazyTable
-from btm_spark.pipeline.engine.platform import is_connect
-from btm_spark.pipeline.engine.spark import as_frame, for_each_partition
-from btm_spark.pipeline.output.arrow_writer import ArrowWriter
-from btm_spark.pipeline.output.files import files_at, literal, plain_folder
+from btm_spark.pipeline.output.contents import OPEN_PREFIX, PART, faults, found_in, parts_in
+from btm_spark.pipeline.output.files import files_at, literal
+from btm_spark.pipeline.output.journal import WORK, Change, Journal, Version
 from btm_spark.pipeline.output.lock import locked
-from btm_spark.pipeline.tables.record import Record, parse_record
-
-_WORK = "_btm-spark"
-_LOCK, _JOURNAL = f"{_WORK}/lock", f"{_WORK}/journal.json"
+from btm_spark.pipeline.output.staging import write_table
+from btm_spark.pipeline.tables.record import FileSizes, Record, parse_record
 
 # A table written under its name plus this holds open days, which the next update replaces.
 OPEN = ".open"
-_OPEN_FILE = "open-"
 
-_OUR_FILES = re.compile(r"(open-)?part-.*|[._].*")
 _WRITES_AT_ONCE = 4
 
 
@@ -40,44 +29,64 @@ class Folder:
     def __init__(self, spark: SparkSession, location: str | Path, record: str = "run.json") -> None:
         self.name = str(location)
         self._spark = spark
-        self._files = files_at(spark, location)
         self._record = record
+        with self._naming_faults():
+            self._files = files_at(spark, location)
+        self._journal = Journal(self._files)
 
     def record(self) -> Record | None:
-        """The complete output's record, after undoing any write that was cut short."""
-        if self._files.exists(_JOURNAL):
-            with self.held():
-                pass
-        if not self._files.exists(self._record):
-            return None
-        return parse_record(self._files.read(self._record), f"{self.name}/{self._record}")
+        """The output's record, once all its files are seen to be there."""
+        with self._naming_faults():
+            if self._journal.exists():
+                # Mending is for other tools' sake. We can read without it, and without the lock.
+                with suppress(InputError), self.held():
+                    pass
+            version = self._version()
+            self._require_whole(version.files)
+        return None if version.text is None else self._parsed(version.text)
 
     def read(self, table: str, schema: StructType | None = None) -> DataFrame:
         """With a `schema`, the columns that an older format's files lack are null."""
+        with self._naming_faults():
+            listed = self._version().files.get(table, {})
+            self._require_whole({table: listed})
+            present = {name for name in self._files.children(table) if name[0] not in "._"}
+        # Spark lists a folder far faster than its files one by one.
+        names = [table] if present == set(listed) else [f"{table}/{name}" for name in listed]
         reader = self._spark.read.schema(schema) if schema else self._spark.read
-        return reader.parquet(literal(self._files.uri(table)))
+        return reader.parquet(*(literal(self._files.uri(name)) for name in names))
+
+    def read_staged(self, staging: str, table: str) -> DataFrame:
+        return self._spark.read.parquet(literal(self._files.uri(f"{staging}/new/{table}")))
 
     @contextmanager
     def held(self) -> Iterator[None]:
         """Be this folder's only writer."""
-        with locked(self._files, _LOCK):
-            self._tidy()
+        with ExitStack() as stack:
+            with self._naming_faults():
+                require_lock = stack.enter_context(locked(self._files, f"{WORK}/lock"))
+                self._journal = Journal(self._files, require_lock)
+                self._tidy()
             try:
                 yield
+            except Exception:
+                require_lock()  # if it was lost, that is the cause
+                raise
             finally:
-                self._tidy()
+                with suppress(OSError, InputError):  # the next job will
+                    self._tidy()
 
     def require_free(self, tables: list[str]) -> None:
         """Refuse if writing these tables would replace anything that an earlier job did not write."""
-        record = self.record()
-        ours = record["tables"] if record else []
-        foreign = [table for table in tables if table not in ours and self._files.exists(table)]
-        foreign += [
-            f"{table}/{child}"
-            for table in ours
-            for child in self._files.children(table)
-            if not _OUR_FILES.fullmatch(child)
-        ]
+        with self._naming_faults():
+            ours = self._version().files
+            foreign = [table for table in tables if table not in ours and self._files.exists(table)]
+            foreign += [
+                f"{table}/{child}"
+                for table in ours
+                for child in self._files.children(table)
+                if not (PART.fullmatch(child) or child[0] in "._")
+            ]
         if foreign:
             raise InputError(
                 f"{self.name}: {foreign[0]!r} is not from an earlier job of this kind, and would "
@@ -86,71 +95,89 @@ class Folder:
 
     def stage(self, tables: Mapping[str, DataFrame | LazyTable]) -> str:
         """Write tables where no reader looks, and return that place for `commit`."""
-        staging = f"{_WORK}/job-{uuid4().hex}"
-
-        with ThreadPoolExecutor(_WRITES_AT_ONCE) as pool:
-            list(pool.map(lambda name: self._write(tables[name], f"{staging}/new/{name}"), tables))
-        if sorted(tables) != self._files.children(f"{staging}/new"):
-            raise InputError(
-                f"{self.name}: Spark wrote to a different file system than this process sees. "
-                "Choose an output folder that both can reach."
-            )
-        for table in (name.removesuffix(OPEN) for name in tables if name.endswith(OPEN)):
-            for file in self._parts(f"{staging}/new/{table}{OPEN}"):
-                new = f"{staging}/new/{table}"
-                self._files.rename(f"{new}{OPEN}/{file}", f"{new}/{_OPEN_FILE}{file}")
+        staging = f"{WORK}/job-{uuid4().hex}"
+        places = {f"{staging}/new/{name}": table for name, table in tables.items()}
+        with self._naming_faults(), ThreadPoolExecutor(_WRITES_AT_ONCE) as pool:
+            list(pool.map(lambda name: write_table(self._files, name, places[name]), places))
+            if not all(parts_in(self._files, name) for name in places):
+                raise InputError(
+                    f"{self.name}: Spark wrote to a different file system than this process sees. "
+                    "Choose an output folder that both can reach."
+                )
         return staging
 
     def commit(self, staging: str, record: Record, extended: tuple[str, ...] = ()) -> None:
         """Put staged tables in place. Those `extended` keep all their files but the open ones."""
-        earlier = self.record()
+        self._journal.require_lock()
         self.require_free(record["tables"])
-        leaving = [self._record] if earlier else []
-        arriving: list[str] = []
-        for table in earlier["tables"] if earlier else []:
-            if table in extended:
-                leaving += [f"{table}/{f}" for f in self._parts(table) if f.startswith(_OPEN_FILE)]
-            elif self._files.exists(table):
-                leaving.append(table)
+        with self._naming_faults():
+            change, moves = self._change(staging, record, extended)
+            try:
+                self._journal.begin(change, moves)
+                if unarrived := faults(self._files, change.arriving):
+                    raise OSError(unarrived[0])
+                self._journal.settle()
+            except OSError:
+                self._journal.settle()
+                if self._version() != change.later:
+                    raise
+
+    def _change(
+        self, staging: str, record: Record, extended: tuple[str, ...]
+    ) -> tuple[Change, dict[str, str]]:
+        """What the commit changes, and where each staged file goes."""
+        earlier, job, moves = self._version(), staging.rpartition("-")[2], {}
+        self._require_whole({t: parts for t, parts in earlier.files.items() if t in extended})
+        listed: FileSizes = {}
         for table in record["tables"]:
-            files = [f"{table}/{file}" for file in self._parts(f"{staging}/new/{table}")]
-            arriving += files if table in extended else [table]
-        text = json.dumps(record, indent=2, ensure_ascii=False)
-        self._files.write(f"{staging}/new/{self._record}", text + "\n")
+            before = earlier.files.get(table, {}) if table in extended else {}
+            listed[table] = {n: size for n, size in before.items() if not n.startswith(OPEN_PREFIX)}
+            for suffix, prefix in (("", ""), (OPEN, OPEN_PREFIX)):
+                staged = f"{staging}/new/{table}{suffix}"
+                for number, (name, size) in enumerate(parts_in(self._files, staged).items()):
+                    new_name = f"{prefix}part-{number:05d}-{job}.parquet"
+                    moves[f"{staged}/{name}"] = f"{table}/{new_name}"
+                    listed[table][new_name] = size
+            if not any(job in name for name in listed[table]):
+                raise OSError(f"the new files of {table} have gone from {staging}")
+        text = json.dumps(record | {"files": listed}, indent=2, ensure_ascii=False) + "\n"
+        return Change(self._record, earlier, Version(text, listed)), moves
 
-        renames = [(name, f"{staging}/old/{name}") for name in leaving]
-        renames += [(f"{staging}/new/{name}", name) for name in [*arriving, self._record]]
-        self._files.write(f"{staging}/journal", json.dumps(renames))
-        self._files.rename(f"{staging}/journal", _JOURNAL)
-        for name, new_name in renames:
-            self._files.rename(name, new_name)
-        self._files.delete(_JOURNAL)
+    def _version(self) -> Version:
+        change = self._journal.pending()
+        if change and change.record == self._record:
+            return self._journal.standing(change)
+        if not self._files.exists(self._record):
+            return Version(None, {})
+        text = self._files.read(self._record)
+        record = self._parsed(text)
+        return Version(text, record.get("files") or found_in(self._files, record["tables"]))
 
-    def _write(self, table: DataFrame | LazyTable, name: str) -> None:
-        # Elsewhere, Python tasks may be kept from the files that Spark itself can write.
-        root = None if is_connect(self._spark) else plain_folder(self._files)
-        if isinstance(table, LazyTable) and root:
-            writer = ArrowWriter(root / name, table.schema, uuid4().hex)
-            writer.folder.mkdir(parents=True)
-            for_each_partition(table, writer.write)
-            if not self._parts(name):
-                writer.write(0, [])  # so that an empty table still has its columns
-            return
-        frame = as_frame(table) if isinstance(table, LazyTable) else table
-        measured = [column for column in frame.columns if column.endswith("_kw")]
-        plain = {f"parquet.enable.dictionary#{column}": "false" for column in measured}
-        frame.write.options(**plain).parquet(self._files.uri(name))
+    def _parsed(self, text: str) -> Record:
+        return parse_record(text, f"{self.name}/{self._record}")
 
-    def _parts(self, folder: str) -> list[str]:
-        return [file for file in self._files.children(folder) if file.endswith(".parquet")]
+    def _require_whole(self, listed: FileSizes) -> None:
+        if found := faults(self._files, listed):
+            more = f", and {len(found) - 1:,} more" if found[1:] else ""
+            raise InputError(
+                f"{self.name}: the stored output is incomplete: {found[0]}{more}. "
+                "Copy the whole folder again, or run the job again."
+            )
 
     def _tidy(self) -> None:
-        """Undo an unfinished commit, and drop what jobs have left under the work folder."""
-        if self._files.exists(_JOURNAL):
-            for name, new_name in reversed(json.loads(self._files.read(_JOURNAL))):
-                if self._files.exists(new_name) and not self._files.exists(name):
-                    self._files.rename(new_name, name)
-            self._files.delete(_JOURNAL)
-        for child in self._files.children(_WORK):
+        """Settle an unfinished commit, and drop what jobs have left under the work folder."""
+        self._journal.settle()
+        for child in self._files.children(WORK):
             if child.startswith("job-"):
-                self._files.delete(f"{_WORK}/{child}")
+                self._journal.require_lock()
+                self._files.delete(f"{WORK}/{child}")
+
+    @contextmanager
+    def _naming_faults(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise InputError(
+                f"{self.name}: the storage failed: {error}. Nothing that was stored is lost. "
+                "Check its access and free space, and try again."
+            ) from error

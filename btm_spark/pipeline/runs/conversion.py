@@ -32,7 +32,7 @@ def convert(
         with stages("Write the tables"):
             readings = found.readings.drop("file")
             staging = folder.stage({"readings": readings, "rejected": found.rejected})
-        checked = _check(folder.read(f"{staging}/new/readings"), config, cache, stages)
+        checked = _check(folder.read_staged(staging, "readings"), config, cache, stages)
         record = new_record(
             spark.version,
             tables=_TABLES,

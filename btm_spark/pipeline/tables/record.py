@@ -14,6 +14,8 @@ from btm_spark.version import __version__
 _PRODUCT = "btm-spark"
 
 LossSource = Literal["given", "fitted", "borrowed", "none", "unused"]
+# For each table, the size in bytes of each of its files.
+FileSizes = dict[str, dict[str, int]]
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,7 @@ class Record(TypedDict, total=False):
     warnings: list[RecordedWarning]
     timings_seconds: dict[str, float]
     versions: dict[str, str]
+    files: FileSizes  # only in a folder, and not in format 1
 
 
 def new_record(spark_version: str | None, **fields: Unpack[Record]) -> Record:
@@ -96,6 +99,7 @@ def parse_record(text: str, name: str) -> Record:
         record = json.loads(text)
         ours = _PRODUCT in record["versions"] and all(t.isidentifier() for t in record["tables"])
         newer = record["format_version"] > FORMAT_VERSION
+        ours = ours and (newer or _lists_its_files(record))
     except (ValueError, LookupError, TypeError, AttributeError):
         ours = newer = False
     if not ours:
@@ -108,3 +112,10 @@ def parse_record(text: str, name: str) -> Record:
             f"to {FORMAT_VERSION}. Upgrade btm-spark."
         )
     return record
+
+
+def _lists_its_files(record: Record) -> bool:
+    if "files" not in record:
+        return True
+    sizes = [size for parts in record["files"].values() for size in parts.values()]
+    return set(record["files"]) == set(record["tables"]) and all(type(n) is int for n in sizes)
