@@ -9,17 +9,21 @@ from btm_spark.errors import InputError
 
 
 def write_csv(table: pd.DataFrame, path: str | Path) -> None:
-    """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
-    safe = table.copy()
-    for column in safe.columns[[dtype.kind == "O" for dtype in safe.dtypes]]:
-        safe[column] = safe[column].map(_as_text)
     try:
         Path(path).parent.mkdir(parents=True, exist_ok=True)
-        safe.to_csv(path, index=False)
+        guarded(table).to_csv(path, index=False)
     except OSError as error:
         raise InputError(
             f"{path}: cannot be written ({error.strerror}). Choose another path."
         ) from None
+
+
+def guarded(table: pd.DataFrame) -> pd.DataFrame:
+    """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
+    safe = table.copy()
+    for column in safe.columns[[dtype.kind == "O" for dtype in safe.dtypes]]:
+        safe[column] = safe[column].map(_as_text)
+    return safe
 
 
 def _as_text(value: Any) -> Any:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from btm_spark.cli import demo, evaluate, ingest, report, run, simulate, study
+from btm_spark.cli import demo, evaluate, export, ingest, report, run, simulate, study
 from btm_spark.cli.terminal import show_error
 from btm_spark.errors import InputError
 from btm_spark.version import __version__
@@ -24,6 +24,7 @@ for command in (
     run.update,
     ingest.ingest,
     report.report,
+    export.export,
     study.study,
     evaluate.evaluate,
     simulate.simulate,

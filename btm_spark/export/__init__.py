@@ -1,0 +1,16 @@
+"""A run's native load and PV as shapes for power-flow tools. docs/planning.md describes the files."""
+
+from typing import TYPE_CHECKING
+
+from btm_spark.lazy import loader
+
+if TYPE_CHECKING:
+    from btm_spark.export.api import write_shapes
+
+__all__ = ["write_shapes"]
+
+__getattr__ = loader(__name__, {"api": ("write_shapes",)})
+
+
+def __dir__() -> list[str]:
+    return __all__
