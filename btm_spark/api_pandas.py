@@ -15,6 +15,7 @@ def disaggregate_pandas(
     library: pd.DataFrame | None = None,
     weather: pd.DataFrame | None = None,
     scada: pd.DataFrame | None = None,
+    ratings: pd.DataFrame | None = None,
 ) -> PandasResult:
     """What `disaggregate` gives, computed in this process's memory on one core.
 
@@ -25,13 +26,14 @@ def disaggregate_pandas(
         meters: `meter_id`, `transformer_id`, and the optional columns of docs/tables.md.
         config: a `Config`, a mapping of settings, or the path of a TOML file. It must set `timezone`.
         library: an earlier run's `library` table, to use its exemplars again.
-        weather: a table of irradiance, in place of the file that the settings name.
+        weather: irradiance or the air's temperature, in place of the file that the settings name.
         scada: `feeder_id`, `timestamp` and `kw` at the feeder heads, for feeders without full AMI.
+        ratings: `transformer_id` and `kva`, if `meters` has no `transformer_kva`.
 
     Raises:
         InputError: for a fault in the input or the settings.
     """
-    optional = {"library": library, "weather": weather, "scada": scada}
+    optional = {"library": library, "weather": weather, "scada": scada, "ratings": ratings}
     given = {name: table for name, table in optional.items() if table is not None}
     for name, table in {"readings": readings, "meters": meters, **given}.items():
         if not isinstance(table, pd.DataFrame):
@@ -39,4 +41,6 @@ def disaggregate_pandas(
                 f"{name}: expected a pandas DataFrame, not {type(table).__name__}. Read a file with "
                 "pandas first; for Spark DataFrames, use btm_spark.disaggregate."
             )
-    return run_in_memory(readings, meters, config, library=library, weather=weather, scada=scada)
+    return run_in_memory(
+        readings, meters, config, library=library, weather=weather, scada=scada, ratings=ratings
+    )

@@ -2,11 +2,13 @@
 
 from pydantic import Field
 
-from btm_spark.config.base import Settings
+from btm_spark.config.inputs import FileSettings
 
 
-class TransformerSettings(Settings):
-    rating_column: str | None = None  # "" leaves the meters table's ratings unread
+class TransformerSettings(FileSettings):
+    # Of a table of ratings. What is left unset is detected.
+    id_column: str | None = None
+    rating_column: str | None = None
     # A rating holds at a mean of 30 °C, where the two rises give the normal hot spot of 110 °C.
     ambient_c: float = Field(default=30, ge=-50, le=60)
     top_oil_rise_c: float = Field(default=55, ge=10, le=100)

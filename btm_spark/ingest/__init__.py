@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from btm_spark.ingest.canonical.spark_frames import canonical_readings
     from btm_spark.ingest.readings import read_readings
     from btm_spark.ingest.side_tables.meters import canonical_meters, read_meters
+    from btm_spark.ingest.side_tables.rating_tables import Ratings, read_ratings
     from btm_spark.ingest.side_tables.time_series import read_table
     from btm_spark.ingest.side_tables.topology import qualified_ids
     from btm_spark.ingest.side_tables.typed_frames import read_typed_frames
@@ -22,11 +23,13 @@ __all__ = [
     "Counts",
     "Detected",
     "Ingested",
+    "Ratings",
     "canonical_meters",
     "canonical_pandas_readings",
     "canonical_readings",
     "qualified_ids",
     "read_meters",
+    "read_ratings",
     "read_readings",
     "read_table",
     "read_typed_frames",
@@ -37,6 +40,7 @@ _HOMES = {
     "canonical.spark_frames": ("canonical_readings",),
     "readings": ("read_readings",),
     "side_tables.meters": ("canonical_meters", "read_meters"),
+    "side_tables.rating_tables": ("Ratings", "read_ratings"),
     "side_tables.time_series": ("read_table",),
     "side_tables.topology": ("qualified_ids",),
     "side_tables.typed_frames": ("read_typed_frames",),

@@ -2,13 +2,16 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from btm_spark.config import Config
 from btm_spark.errors import Notice
+from btm_spark.ingest import Ratings
 from btm_spark.methods import Method, choose_method
 from btm_spark.pipeline.engine.parcels import Runner
 from btm_spark.pipeline.engine.progress import Stages
+from btm_spark.pipeline.estimate.ratings import rating_notices
 from btm_spark.pipeline.estimate.stage import Statuses, estimate_groups
 from btm_spark.pipeline.estimate.tables import OutputTables
 from btm_spark.pipeline.library.stage import learn_library
@@ -20,8 +23,11 @@ from btm_spark.pipeline.scada.heads import Heads, WithHeads, with_head_meters
 from btm_spark.pipeline.scada.stage import balance_heads, head_feeders
 from btm_spark.pipeline.tables.schemas import LIBRARY, METERS
 from btm_spark.pipeline.tables.states import state_parcel
+from btm_spark.pipeline.update.air import air_on, air_states
 from btm_spark.pipeline.update.meters_table import meter_rows
 from btm_spark.pipeline.update.previous import PreviousRun
+from btm_spark.pipeline.update.stale import recounted, wears_otherwise
+from btm_spark.planning.air import Air
 
 
 @dataclass(frozen=True)
@@ -31,6 +37,7 @@ class JobOutput:
     tables: OutputTables
     notices: list[Notice]
     statuses: Statuses
+    air_temperatures: int  # the intervals of the whole run that have one
 
 
 @dataclass(frozen=True)
@@ -45,39 +52,66 @@ class Job:
     heads: Heads | None = None
     library: StoredLibrary | None = None
     previous: PreviousRun | None = None
+    ratings: Ratings | None = None
 
     def prepare(self, listed: pd.DataFrame | None) -> Prepared:
         """Read and clean. An update needs no `listed` meters if they have not changed."""
         config, previous = self.config, self.previous
         meters = previous.listed if previous and listed is None else with_history(listed)
+        if self.ratings and listed is not None:
+            self.ratings.require_agreement(meters)
         losses = previous.feeder_losses if previous else {}
         feeders = head_feeders(self.heads, losses)
         plan = self._plan(with_head_meters(meters, feeders, config) if feeders else meters)
         runner = WithHeads(self.runner, self.heads) if self.heads else self.runner
-        checkpoint = previous.checkpoint if previous else None
+        weather = self._weather_for(plan)
+        checkpoint = recounted(previous, plan.meters, config, weather) if previous else None
         prepared = prepare(runner, plan, config, self.names, self.stages, checkpoint)
         if not feeders:
             return prepared
         with self.stages("Balance the feeder heads"):
             return balance_heads(prepared, self.heads, losses, config)
 
+    def changes_the_past(self, plan: WorkPlan) -> bool:
+        """Whether an update has news even without a new reading."""
+        previous, weather = self.previous, self._weather_for(plan)
+        assert previous is not None
+        return not previous.lists_the_same(plan.meters) or wears_otherwise(
+            previous, self.config, weather, previous.checkpoint.end_day
+        )
+
     def estimate(self, prepared: Prepared) -> JobOutput:
         method, stored, span = self._method, self._stored_library, prepared.span
+        air = self._air(prepared)
         with self.stages("Build the exemplar library"):
             library = learn_library(prepared, method, stored, self.names)
         with self.stages("Estimate every group"):
-            results, remarks = estimate_groups(prepared, method, library.exemplars())
+            ambient_c = air.on(span.clock)
+            results, remarks = estimate_groups(prepared, method, library.exemplars(), ambient_c)
 
         settled = stored if span.continues else None
         from_driver = [
             LIBRARY.parcel(library_rows(library.skies, library.demands, span.clock, settled)),
             METERS.parcel(meter_rows(remarks.noted_on(prepared.meters))),
-            state_parcel(library.region_states),
+            state_parcel(library.region_states | air_states(air)),
         ]
         others = prepared.cleaned.union(self.runner.parcels(from_driver))
         tables = OutputTables.of(results, others, prepared.tasks, span.clock)
         notices = [*input_notices(prepared), *library.notices(), *remarks.notices()]
-        return JobOutput(self.config, prepared, tables, notices, remarks.statuses)
+        measured = int(np.count_nonzero(~np.isnan(air.celsius)))
+        has_weather = self.weather is not None or bool(self.config.physical.weather)
+        notices += rating_notices(prepared.plan, self.config, has_weather and not measured)
+        return JobOutput(self.config, prepared, tables, notices, remarks.statuses, measured)
+
+    def _weather_for(self, plan: WorkPlan) -> pd.DataFrame | None:
+        """Without ratings, its temperatures are neither needed nor judged."""
+        return self.weather if plan.meters["transformer_kva"].notna().any() else None
+
+    def _air(self, prepared: Prepared) -> Air:
+        """Over the whole run."""
+        previous, clock = self.previous, prepared.span.clock
+        whole = previous.clock(clock.end_day) if previous else clock
+        return air_on(whole, self._weather_for(prepared.plan), previous.air if previous else None)
 
     @property
     def _method(self) -> Method:
@@ -93,6 +127,9 @@ class Job:
     def _plan(self, meters: pd.DataFrame) -> WorkPlan:
         if self.previous:
             meters = self.previous.carry_over(meters)
+        if self.ratings:
+            kva = self.ratings.for_meters(meters).fillna(meters["transformer_kva"])
+            meters = meters.assign(transformer_kva=kva)
         if self._stored_library:
             meters = self._stored_library.with_clusters(meters)
         levels = tuple(dict.fromkeys(self.config.levels))

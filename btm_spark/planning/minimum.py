@@ -128,7 +128,7 @@ class DaytimeLows:
             if self._stands_alone(_USE, chosen):
                 yield (
                     f"the native minimum, at {when(_USE, chosen)}, is far below other days': "
-                    "check for an outage or a bad reading"
+                    "an outage, a bad reading, or too low an estimate of PV"
                 )
             kw, _, error = self.lowest[_USE, chosen, 0]
             if kw < 0:
@@ -139,7 +139,7 @@ class DaytimeLows:
         if not is_same and self._stands_alone(_NET, chosen):
             yield (
                 f"the net minimum, at {when(_NET, chosen)}, is far below other days': "
-                "check for an outage or a bad reading"
+                "an outage, or a bad reading"
             )
 
     def _stands_alone(self, series: int, chosen: int) -> bool:

@@ -15,6 +15,8 @@ _MATERIAL_SHARE = 0.02
 _LEAST_PERCENT, _MOST_PERCENT = 1.0, 400.0
 # An overload no longer than this may be one bad reading.
 _BRIEF_HOURS = 1.0
+# While an inverter is briefly off, the net has all the load, and the estimate still adds PV to it.
+_BRIEF_NATIVE_HOURS = 3.0
 
 
 class Loading(NamedTuple):
@@ -114,6 +116,8 @@ class Verdict:
                 yield "the method gives no interval for its PV"
             elif peaks.use_low <= limit < peaks.use_high:
                 yield "without PV, its rating lies within the 90% interval of its peak"
+            elif self.wear and 0 < self.wear.use_over_hours <= _BRIEF_NATIVE_HOURS:
+                yield "without PV it is over its rating for so few hours that PV may have been off then"
 
     def _gaps(self) -> Iterator[str]:
         """What the figures leave out."""

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from btm_spark.config import Config
-from btm_spark.config.inputs import MetersSettings
+from btm_spark.config.inputs import FileSettings, MetersSettings
 from btm_spark.errors import InputError
 from btm_spark.ingest.detect.header import column_named
 from btm_spark.ingest.messages import about, listing
@@ -52,11 +52,10 @@ _NO_GROUP = pa.array(["NULL", "\\N", "#N/A"])
 def read_meters(spark: SparkSession | None, source: SourcePaths, config: Config) -> pd.DataFrame:
     """The meters table from CSV, xlsx, Parquet or a catalog. Local files need no `spark`."""
     settings = config.meters
-    named = [*settings.columns.model_dump().values(), config.transformers.rating_column]
-    given = {vocab.key(name) for name in named if name is not None}
+    given = set(map(vocab.key, settings.columns.model_dump(exclude_none=True).values()))
 
     def known(name: str) -> bool:
-        ranks = [*(_rank(role, name) for role in _COLUMNS), ratings.rating_rank(name)]
+        ranks = [*(column_rank(role, name) for role in _COLUMNS), ratings.rating_rank(name)]
         return vocab.key(name) in given or any(rank is not None for rank in ranks)
 
     tables = read_small(spark, source, known, settings, "meters")
@@ -80,7 +79,7 @@ def canonical_meters(
         return _checked(meters, config)
 
 
-def _rank(role: str, name: str) -> int | None:
+def column_rank(role: str, name: str) -> int | None:
     """How well a column name fits a role: 0 is best, None is not at all."""
     if vocab.key(name) == vocab.key(role):
         return 0
@@ -102,7 +101,9 @@ def _rank(role: str, name: str) -> int | None:
 def _find_columns(table: TextTable, settings: MetersSettings) -> dict[str, int]:
     names, found = table.names, {}
     for role in _COLUMNS:
-        ranks = {c: rank for c, name in enumerate(names) if (rank := _rank(role, name)) is not None}
+        ranks = {
+            c: rank for c, name in enumerate(names) if (rank := column_rank(role, name)) is not None
+        }
         wanted = getattr(settings.columns, role)
         if role in SERVICE:
             if wanted == "":
@@ -137,7 +138,10 @@ def _read(table: TextTable, config: Config) -> pd.DataFrame:
         columns = _find_columns(table, settings)
         texts = {role: table.column(column) for role, column in columns.items()}
         blank = pa.repeat("", len(texts["meter_id"]))
-        ids = {role: _ids(role, texts.get(role, blank), table, settings) for role in _IDS}
+        ids = {
+            role: group_ids(role, texts.get(role, blank), table, settings, "meters")
+            for role in _IDS
+        }
         rows = _meter_rows(ids)
         meters = {role: to_numpy(array.take(rows)) for role, array in ids.items()}
         names = meters["meter_id"]
@@ -153,14 +157,14 @@ def _read(table: TextTable, config: Config) -> pd.DataFrame:
             if _is_about_pv(header, dates, meters):
                 dates["service_start"] = blank.take(rows)
         times = service_dates.read_dates(dates, names, config)
-        wanted = None if _is_canonical(table) else config.transformers.rating_column
+        wanted = None if _is_canonical(table) else settings.columns.model_dump().get(RATING)
         kva = ratings.beside_meters(table, rows, meters["transformer_id"], wanted, settings.decimal)
     return pd.DataFrame({role: meters[role] for role in _UNDATED} | times | {RATING: kva})
 
 
 def _is_about_pv(header: str, dates: dict[str, pa.Array], meters: dict[str, Array]) -> bool:
     """Whether a start such as `Install date`, which does not name the meter, is that of the PV."""
-    if _rank("service_start", header) in (0, 1):
+    if column_rank("service_start", header) in (0, 1):
         return False
     has_pv = (meters["pv_capacity_kw"] > 0) | np.isin(meters["kind"], ["net_pv", "metered_pv"])
     started, ended = (~service_dates.is_undated(dates[role]) for role in SERVICE)
@@ -169,11 +173,13 @@ def _is_about_pv(header: str, dates: dict[str, pa.Array], meters: dict[str, Arra
     return bool(not (started & ~has_pv).any() and 2 * started.sum() > has_pv.sum())
 
 
-def _ids(role: str, texts: pa.Array, table: TextTable, settings: MetersSettings) -> pa.Array:
+def group_ids(
+    role: str, texts: pa.Array, table: TextTable, settings: FileSettings, section: str
+) -> pa.Array:
     unique, index = distinct_texts(texts)
     ids = clean_ids(unique)
     if not settings.encoding:
-        require_known_encoding(ids, table.encoding, "meters")
+        require_known_encoding(ids, table.encoding, section)
     for place in np.flatnonzero(matches(ids, ROUNDED_ID))[:1]:
         raise InputError(
             f"the {role} {ids[place].as_py()!r} has been rounded, as spreadsheets do to long "

@@ -16,8 +16,8 @@ from btm_spark.ingest.text.numbers import parse_numbers
 
 RATING = "transformer_kva"
 TRANSFORMER_WORDS = {"transformer", "xfmr", "xfr", "tx", "trafo", "transformator", "dt"}
-# The rank of a name such as `kVA`, which in a meters table may be the customer's own.
-_UNNAMED = 3
+# The ranks of names such as `kVA` and `Rating`, which in a meters table may be the customer's own.
+_UNNAMED, _BARE = 3, 4
 
 _KVA_PER = {"va": 1e-3, "kva": 1.0, "mva": 1e3}
 _UNIT = re.compile(r"(?i)(?<![a-z])(?:[km]?va)(?![a-z])|[km]va")
@@ -41,28 +41,31 @@ def rating_rank(name: str) -> int | None:
         return None
     if words & TRANSFORMER_WORDS:
         return 1 if unit else 2
-    return _UNNAMED if unit else None
+    return _UNNAMED if unit else _BARE
 
 
 def beside_meters(
     table: TextTable, rows: Array, ids: Array, wanted: str | None, decimal: str | None
 ) -> Array:
     """The ratings in some rows of a meters table, or NaN. `ids` has their transformers."""
-    unrated = np.full(len(rows), np.nan)
-    if wanted is not None:
-        return read_kva(table, _named(table, wanted), rows, ids, decimal) if wanted else unrated
-    best, rank = _best_columns(table)
-    if rank != _UNNAMED:
-        return read_kva(table, _only(table, best), rows, ids, decimal) if best else unrated
-    try:
-        kva = read_kva(table, _only(table, best), rows, ids, decimal)
-    except InputError:
+    unrated, (best, rank) = np.full(len(rows), np.nan), _best_columns(table)
+    if wanted == "" or not (wanted or (best and rank != _BARE)):
         return unrated
-    return kva if _are_transformer_sizes(kva, ids) else unrated
+    is_guess = not wanted and rank == _UNNAMED
+    try:
+        column = _column(table, wanted, RATING, "meters.columns")
+        kva = _read_kva(table, column, rows, ids, decimal, "meters")
+    except InputError:
+        if is_guess:
+            return unrated
+        raise
+    return unrated if is_guess and not _are_transformer_sizes(kva, ids) else kva
 
 
-def _named(table: TextTable, wanted: str) -> int:
-    return column_named(table.names, wanted, "rating_column under [transformers]")
+def on_their_own(table: TextTable, ids: Array, wanted: str | None, decimal: str | None) -> Array:
+    """Those of a table of transformers, where any size is the transformer's."""
+    column = _column(table, wanted, "rating_column", "transformers")
+    return _read_kva(table, column, np.arange(len(ids)), ids, decimal, "transformers")
 
 
 def _best_columns(table: TextTable) -> tuple[list[int], int | None]:
@@ -73,18 +76,22 @@ def _best_columns(table: TextTable) -> tuple[list[int], int | None]:
     return [column for column, rank in ranks.items() if rank == best], best
 
 
-def _only(table: TextTable, columns: list[int]) -> int:
-    if len(columns) != 1:
-        shown = listing([table.names[column] for column in columns] or table.names)
+def _column(table: TextTable, wanted: str | None, key: str, section: str) -> int:
+    if wanted:
+        return column_named(table.names, wanted, f"{key} under [{section}]")
+    best, _ = _best_columns(table)
+    if len(best) != 1:
+        shown = listing([table.names[column] for column in best] or table.names)
         raise InputError(
-            f"has {'more than one' if columns else 'no'} column for the rating: it has {shown}. "
-            'Correct the header, or set rating_column = "COLUMN" under [transformers].'
+            f"has {'more than one' if best else 'no'} column for the rating in kVA: it has {shown}. "
+            f'Correct the header, or set {key} = "COLUMN" under [{section}].'
         )
-    return columns[0]
+    return best[0]
 
 
-def read_kva(table: TextTable, column: int, rows: Array, ids: Array, decimal: str | None) -> Array:
-    """The ratings in some rows, NaN if blank. `ids` has their transformers."""
+def _read_kva(
+    table: TextTable, column: int, rows: Array, ids: Array, decimal: str | None, section: str
+) -> Array:
     texts = table.column(column).take(rows)
     unique, index = distinct_texts(texts)
     header = _UNIT.search(table.names[column])
@@ -96,7 +103,7 @@ def read_kva(table: TextTable, column: int, rows: Array, ids: Array, decimal: st
         decimal=None if table.typed else decimal,  # The setting is about text files.
         usual=table.usual_decimal,
         unit=None,
-        section="meters",
+        section=section,
     )
     kva = np.round(numbers * np.array([_KVA_PER[unit.lower()] for unit in units]), 6)[index]
     is_possible = (kva >= _LEAST_KVA) & (kva <= _MOST_KVA)

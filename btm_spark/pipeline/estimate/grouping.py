@@ -13,7 +13,7 @@ from btm_spark.core.sums import total
 from btm_spark.pipeline.estimate.blocks import BlockEstimate
 from btm_spark.pipeline.estimate.sums import Group, MeterSums, MeterTally
 from btm_spark.pipeline.prepare.block import Block, BlockMeter, each_meter
-from btm_spark.pipeline.prepare.plan import FORMER_ID_COLUMN, ID_COLUMN
+from btm_spark.pipeline.prepare.plan import FORMER_ID_COLUMN, ID_COLUMN, ratings_of
 from btm_spark.pipeline.tables.states import Owner
 
 _PARENT = {"meter": "transformer", "transformer": "lateral", "lateral": "feeder"}
@@ -34,7 +34,7 @@ def block_groups(
     """Each group's part in this block. One that has lost all its meters still has its past."""
     members = _members(block, estimate.shares, level, clock)
     known = [key.id for key in block.states if key.scope == level]
-    ratings = _ratings(block) if level == "transformer" else {}
+    ratings = ratings_of(block.meters) if level == "transformer" else {}
     for group_id in sorted({*members, *known} - {""}):
         key, own = Owner(level, group_id), members[group_id]
         state = block.states.get(key, {})
@@ -59,10 +59,6 @@ def block_groups(
             state=state,
             rating_kva=ratings.get(group_id, np.nan),
         )
-
-
-def _ratings(block: Block) -> dict[str, float]:
-    return dict(zip(block.meters["transformer_id"], block.meters["transformer_kva"], strict=True))
 
 
 def _members(

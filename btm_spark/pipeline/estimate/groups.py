@@ -11,7 +11,7 @@ from btm_spark.core.state import State, nest, part, stored
 from btm_spark.methods import Method
 from btm_spark.methods.records import Exemplars, GroupEstimate, HiddenSums
 from btm_spark.pipeline.estimate.events import event_rows
-from btm_spark.pipeline.estimate.history import History, duty_of
+from btm_spark.pipeline.estimate.history import HISTORY_PART, History, duty_of
 from btm_spark.pipeline.estimate.series import GroupSeries, SlotValues
 from btm_spark.pipeline.estimate.summary import extend_totals, group_row
 from btm_spark.pipeline.estimate.sums import Group
@@ -54,14 +54,17 @@ class GroupFinisher:
             series,
             event_rows(group.key, group.changes + fit.changes, self.span.clock),
             list(_weights(group, fit)),
-            nest(fit=fit.state, totals=settled.state(), history=settled_history.state(duty))
+            nest(
+                fit=fit.state, totals=settled.state(), **{HISTORY_PART: settled_history.state(duty)}
+            )
             | place,
         )
 
     def _duty(self, group: Group) -> Duty | None:
         exemplars = self.library.get(group.region)
-        solar = exemplars.sky.solar if exemplars else np.zeros((0, self.span.clock.size))
-        return duty_of(group.rating_kva, self.method.config, solar, self.ambient_c)
+        solar = exemplars.sky.solar if exemplars else None
+        air = np.full(self.span.clock.size, np.nan) if self.ambient_c is None else self.ambient_c
+        return duty_of(group.rating_kva, self.method.config, solar, air)
 
     def _histories(
         self, group: Group, series: GroupSeries, duty: Duty | None
@@ -73,7 +76,7 @@ class GroupFinisher:
         hidden = values.hidden_pv, values.low, values.high
         flows = Flows.of(clock, net, values.pv, values.battery, hidden, values.coverage)
         if Totals.of(part(group.state, "totals")).slots().net:
-            before = History.of(part(group.state, "history"), duty)
+            before = History.of(part(group.state, HISTORY_PART), duty)
         else:
             before = History.new(group.key.scope, duty)
         settled = before.extended(flows, duty, range(self.span.checkpoint))

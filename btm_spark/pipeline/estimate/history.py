@@ -12,6 +12,8 @@ from btm_spark.planning.loading import Duty, Peaks, Wear, basis
 from btm_spark.planning.minimum import DaytimeLows, MinimumLoad
 from btm_spark.planning.verdict import Loading, Verdict
 
+HISTORY_PART = "history"  # of a group's state
+
 _NOT_COUNTED = "its settled days were stored without this figure: start a new run"
 
 
@@ -79,10 +81,12 @@ class History:
         ).loading()
 
 
-def duty_of(kva: float, config: Config, solar: Floats, ambient_c: Floats | None) -> Duty | None:
+def duty_of(kva: float, config: Config, solar: Floats | None, ambient_c: Floats) -> Duty | None:
     """None without a rating. `solar` has the region's exemplars, whose mean is the sun's shape."""
     if np.isnan(kva):
         return None
+    if solar is None:
+        return Duty(kva, config, np.full(len(ambient_c), np.nan), ambient_c)
     known = np.count_nonzero(~np.isnan(solar), axis=0)
     sun = np.nansum(solar, axis=0) / np.where(known > 0, known, np.nan)
-    return Duty(kva, config, sun, np.full(len(sun), np.nan) if ambient_c is None else ambient_c)
+    return Duty(kva, config, sun, ambient_c)

@@ -115,6 +115,12 @@ def with_history(meters: pd.DataFrame) -> pd.DataFrame:
     return meters.drop(columns=["service_start", "service_end"]).assign(**declared, **HISTORY)
 
 
+def ratings_of(meters: pd.DataFrame) -> dict[str, float]:
+    """The kVA of each transformer that has a rating."""
+    rated = meters[meters["transformer_kva"].notna()]
+    return dict(zip(rated["transformer_id"], rated["transformer_kva"], strict=True))
+
+
 def is_grouped(meters: pd.DataFrame, levels: tuple[str, ...]) -> pd.Series:
     """Which meters are in a group at any of the levels."""
     return (meters[[ID_COLUMN[level] for level in levels]] != "").any(axis=1)

@@ -22,6 +22,11 @@ def describe(
     for (level, status), count in sorted(output.statuses.items()):
         groups[level][status] = count
     file_rows = {"file_rows": asdict(ingested.counts)} if ingested and ingested.counts else {}
+    air = (
+        {"air_temperatures": {"intervals": output.air_temperatures}}
+        if output.air_temperatures
+        else {}
+    )
     return new_record(
         spark_version,
         run_id=uuid4().hex,
@@ -40,7 +45,7 @@ def describe(
         tables=table_names(output.config.trace),
         settings=output.config.model_dump(mode="json", exclude_none=True),
         detected=[asdict(found) for found in ingested.detected] if ingested else [],
-        counts={**file_rows, **input_counts(prepared), "groups": dict(groups)},
+        counts={**file_rows, **input_counts(prepared), **air, "groups": dict(groups)},
         feeder_losses={name: asdict(each) for name, each in prepared.feeder_losses.items()},
         warnings=recorded([*(ingested.notices if ingested else []), *output.notices]),
         timings_seconds=stages.seconds,

@@ -1,6 +1,8 @@
 """The job on pandas frames, with no Spark."""
 
-from functools import cached_property
+from collections.abc import Collection
+from dataclasses import replace
+from functools import cached_property, partial
 
 import pandas as pd
 import pyarrow as pa
@@ -9,17 +11,23 @@ from btm_spark import ingest
 from btm_spark.config.load import ConfigSource, load_config
 from btm_spark.config.settings import Config
 from btm_spark.errors import InputError, Notice
-from btm_spark.pipeline.engine.memory import MemoryRunner
+from btm_spark.pipeline.engine.memory import MemoryParcels, MemoryRunner
+from btm_spark.pipeline.engine.parcels import Tag
 from btm_spark.pipeline.engine.progress import Stages
 from btm_spark.pipeline.job import Job, JobOutput
 from btm_spark.pipeline.library.stored import StoredLibrary
+from btm_spark.pipeline.prepare.plan import seconds_of
 from btm_spark.pipeline.prepare.stage import InputNames
 from btm_spark.pipeline.runs.describe import describe
 from btm_spark.pipeline.runs.rejected_pandas import passed_over
 from btm_spark.pipeline.runs.weather import weather_for_method
 from btm_spark.pipeline.scada.heads import SCADA_COLUMNS, Heads
 from btm_spark.pipeline.tables.record import notices_in
+from btm_spark.pipeline.tables.states import Owner
 from btm_spark.pipeline.update.previous import PreviousRun
+from btm_spark.pipeline.update.recount import VALUES
+
+_SETTLED = Tag[pa.RecordBatch]("settled estimates")
 
 
 def _table(name: str) -> "cached_property[pd.DataFrame]":
@@ -40,9 +48,17 @@ class PandasResult:
     meters = _table("meters")
     trace = _table("trace")
 
-    def __init__(self, output: JobOutput, readings: pd.DataFrame, stages: Stages) -> None:
+    def __init__(
+        self,
+        output: JobOutput,
+        readings: pd.DataFrame,
+        stages: Stages,
+        previous: "PandasResult | None",
+    ) -> None:
         self.record = describe(output, None, stages, None)
-        self._output, self._readings = output, readings
+        if previous:
+            self.record["period"]["start"] = previous.record["period"]["start"]
+        self._output, self._readings, self._previous = output, readings, previous
 
     @property
     def config(self) -> Config:
@@ -74,6 +90,7 @@ def run_in_memory(
     library: pd.DataFrame | None = None,
     weather: pd.DataFrame | None = None,
     scada: pd.DataFrame | None = None,
+    ratings: pd.DataFrame | None = None,
     previous: PandasResult | None = None,
 ) -> PandasResult:
     """What `disaggregate` gives; or with `previous`, what `update` writes on top of that result."""
@@ -89,9 +106,10 @@ def run_in_memory(
         heads=None if scada is None else _heads(scada, settings),
         library=None if library is None else StoredLibrary.of(library, "library"),
         previous=_continued(previous) if previous else None,
+        ratings=None if ratings is None else ingest.read_ratings(None, ratings, settings),
     )
     prepared = job.prepare(ingest.canonical_meters(meters, settings))
-    return PandasResult(job.estimate(prepared), readings, stages)
+    return PandasResult(job.estimate(prepared), readings, stages, previous)
 
 
 def _heads(scada: pd.DataFrame, config: Config) -> Heads:
@@ -108,4 +126,16 @@ def _heads(scada: pd.DataFrame, config: Config) -> Heads:
 def _continued(result: PandasResult) -> PreviousRun:
     library = StoredLibrary.of(result.library, "library")
     states = result._output.tables.table("state").parcels
-    return PreviousRun.of(result.record, result.meters, library, states, lambda: result.groups)
+    previous = PreviousRun.of(result.record, result.meters, library, states, lambda: result.groups)
+    return replace(previous, settled_rows=partial(_settled_rows, result))
+
+
+def _settled_rows(result: PandasResult, groups: Collection[Owner] | None) -> MemoryParcels:
+    """Each result of a chain has only the days that it estimated."""
+    rows = result.estimates.assign(seconds=seconds_of(result.estimates["timestamp"], 0))
+    rows = rows[rows["seconds"] < result._output.prepared.span.checkpoint_seconds]
+    if groups is not None:
+        rows = rows[pd.MultiIndex.from_frame(rows[["level", "group_id"]]).isin(list(groups))]
+    batch = pa.RecordBatch.from_pandas(rows[["level", "group_id", "seconds", *VALUES]])
+    own = MemoryParcels([_SETTLED.parcel(batch)])
+    return own.union(_settled_rows(result._previous, groups)) if result._previous else own

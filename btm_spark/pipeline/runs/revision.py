@@ -20,6 +20,7 @@ from btm_spark.pipeline.estimate.totals import Peaked, Summed, Totals
 from btm_spark.pipeline.prepare.plan import ID_COLUMN
 from btm_spark.pipeline.prepare.stage import Prepared
 from btm_spark.pipeline.runs.run import Run
+from btm_spark.pipeline.runs.settled import settled_rows
 from btm_spark.pipeline.tables.states import Owner, decode, state_parcel
 from btm_spark.pipeline.update.previous import PreviousRun
 from btm_spark.pipeline.update.revised_net import revised_sums, smallest_level
@@ -73,7 +74,13 @@ def revise(run: Run, previous: PreviousRun, runner: Runner, cache: FrameCache) -
     totals = _totals(estimates.join(by_row.select(*_GROUP).distinct(), _GROUP))
     states = previous.checkpoint.states.each(partial(_with_totals, totals))
     checkpoint = replace(previous.checkpoint, states=states)
-    return Revision(estimates, replace(previous, checkpoint=checkpoint), rows, notices)
+    revised = replace(
+        previous,
+        checkpoint=checkpoint,
+        stale=None if previous.stale is None else frozenset(totals),
+        settled_rows=settled_rows(estimates, previous.open_seconds, cache),
+    )
+    return Revision(estimates, revised, rows, notices)
 
 
 def _compared(sums: DataFrame, settled: DataFrame) -> DataFrame:

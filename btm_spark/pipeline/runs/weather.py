@@ -16,16 +16,19 @@ if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
 _NEEDED = ("timestamp", "ghi_w_m2")
-_OPTIONAL = ("temp_air_c", "wind_speed_m_s")
+_OPTIONAL = [("temp_air_c", "wind_speed_m_s"), ("temp_air_c",)]
+_FOR_AGEING = ("timestamp", "temp_air_c")
 
 
 def weather_for_method(spark: SparkSession | None, config: Config) -> pd.DataFrame | None:
-    method = choose_method(config)
-    if method.models_weather:
+    source = config.physical.weather
+    if source is None or choose_method(config).models_weather:
         return read_weather(spark, config)
-    if method.takes_weather:
-        with suppress(InputError):  # the method warns, if it misses the table
-            return read_weather(spark, config)
+    # A method warns if it misses the table, and the job does if the transformers' ageing does.
+    with suppress(InputError):
+        return read_weather(spark, config)
+    with suppress(InputError):
+        return ingest.read_table(spark, source, config, _FOR_AGEING)
     return None
 
 
@@ -33,9 +36,10 @@ def read_weather(spark: SparkSession | None, config: Config) -> pd.DataFrame | N
     if config.physical.weather is None:
         return None
     source = config.physical.weather
-    try:
-        return ingest.read_table(spark, source, config, (*_NEEDED, *_OPTIONAL))
-    except InputError as error:
-        if "has no column" not in str(error):
-            raise
+    for more in _OPTIONAL:
+        try:
+            return ingest.read_table(spark, source, config, (*_NEEDED, *more))
+        except InputError as error:
+            if "has no column" not in str(error):
+                raise
     return ingest.read_table(spark, source, config, _NEEDED)

@@ -1,19 +1,25 @@
 """What an update knows of the run that it continues, and how the meters table carries over."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 import numpy as np
 import pandas as pd
 
+from btm_spark.config import Config, load_config
+from btm_spark.core.clock import Clock
 from btm_spark.pipeline.engine.parcels import Parcels
 from btm_spark.pipeline.library.stored import StoredLibrary
 from btm_spark.pipeline.prepare.plan import FORMER_ID_COLUMN, HISTORY, ID_COLUMN, NOT_LEFT
 from btm_spark.pipeline.prepare.resume import Checkpoint
 from btm_spark.pipeline.tables.record import FeederLosses, Record, feeder_losses_in
+from btm_spark.pipeline.tables.states import Owner
+from btm_spark.pipeline.update.air import stored_air
 from btm_spark.pipeline.update.meters_table import planned_meters
 from btm_spark.pipeline.update.migrate import current_states
+from btm_spark.pipeline.update.recount import SettledRows
+from btm_spark.planning.air import Air
 
 # What the user's table says of a meter.
 _LISTED = [
@@ -36,6 +42,10 @@ class PreviousRun:
     open_seconds: int  # where its open days begin
     end_seconds: int
     feeder_losses: dict[str, FeederLosses]
+    config: Config
+    air: Air | None
+    stale: frozenset[Owner] | None  # the groups whose planning figures no longer hold; None for all
+    settled_rows: SettledRows | None = None  # to count those again
 
     @classmethod
     def of(
@@ -57,7 +67,24 @@ class PreviousRun:
             shift_seconds=period.get("shift_seconds", 0),
         )
         edges = _seconds(period["settled_until"]), _seconds(period["end"])
-        return cls(planned_meters(meters), library, checkpoint, *edges, feeder_losses_in(record))
+        return cls(
+            planned_meters(meters),
+            library,
+            checkpoint,
+            *edges,
+            feeder_losses_in(record),
+            load_config(record["settings"]),
+            air=stored_air(states) if record["counts"].get("air_temperatures") else None,
+            stale=frozenset() if record["format_version"] > 1 else None,
+        )
+
+    def clock(self, end_day: int) -> Clock:
+        """From the run's first day up to this one."""
+        config, checkpoint = self.config, self.checkpoint
+        zone, shift = config.require_timezone(), checkpoint.shift_seconds
+        clock = Clock(0, 1, config.interval_minutes, zone, shift)
+        first_day = clock.day_of(checkpoint.run_start_seconds)
+        return replace(clock, first_day=first_day, days=end_day - first_day)
 
     @property
     def listed(self) -> pd.DataFrame:

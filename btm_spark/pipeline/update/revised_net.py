@@ -5,7 +5,7 @@ the group's new sum then shows what has changed.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -13,7 +13,6 @@ import pandas as pd
 import pyarrow as pa
 
 from btm_spark.config import Config
-from btm_spark.core.clock import Clock
 from btm_spark.core.service import ALWAYS, Service
 from btm_spark.core.span import Span
 from btm_spark.pipeline.engine.parcels import LazyTable, Parcel, Runner, Tag
@@ -67,11 +66,7 @@ def revised_sums(runner: Runner, previous: PreviousRun, config: Config) -> tuple
     first_rows = meters.index.to_series().groupby(meters["group_id"]).transform("min")
     meters["block"] = pd.factorize(first_rows // BLOCK_METERS)[0]
 
-    clock = Clock(
-        0, 1, config.interval_minutes, config.require_timezone(), checkpoint.shift_seconds
-    )
-    first_day = clock.day_of(checkpoint.run_start_seconds)
-    clock = replace(clock, first_day=first_day, days=checkpoint.day - first_day)
+    clock = previous.clock(checkpoint.day)
     span = Span(clock, 0, False, range(clock.size), checkpoint.run_start_seconds)
 
     fragments = runner.scan(Packer.of(WorkPlan(meters, (level,), {}), config)).tagged(FRAGMENT)

@@ -1,0 +1,55 @@
+"""Which groups' planning figures an update has to count again."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from btm_spark.config import Config
+from btm_spark.pipeline.prepare.plan import ID_COLUMN, ratings_of
+from btm_spark.pipeline.prepare.resume import Checkpoint
+from btm_spark.pipeline.tables.states import Owner
+from btm_spark.pipeline.update.air import air_on
+from btm_spark.pipeline.update.previous import PreviousRun
+from btm_spark.pipeline.update.recount import Recount
+from btm_spark.planning.loading import basis
+
+
+def wears_otherwise(
+    previous: PreviousRun, config: Config, weather: pd.DataFrame | None, end_day: int
+) -> bool:
+    """Whether today's settings or temperatures give the days before this one another wear."""
+    clock = previous.clock(end_day)
+    before, now = (air_on(clock, given, previous.air).celsius for given in (None, weather))
+    same_basis = np.array_equal(basis(1, config), basis(1, previous.config))
+    return not (same_basis and np.array_equal(before, now, equal_nan=True))
+
+
+def recounted(
+    previous: PreviousRun, meters: pd.DataFrame, config: Config, weather: pd.DataFrame | None
+) -> Checkpoint:
+    """The checkpoint as a run would have left it that had today's ratings, settings and weather."""
+    checkpoint = previous.checkpoint
+    if not (checkpoint.has_settled_days and previous.settled_rows):
+        return checkpoint
+    ratings, before = ratings_of(meters), ratings_of(previous.meters)
+    if wears_otherwise(previous, config, weather, checkpoint.day):
+        before = {}
+    # A new transformer has no settled days, and is not worth a pass over them.
+    ids = previous.meters[["transformer_id", "former_transformer_id"]].to_numpy().ravel()
+    known = set(ids) if "transformer" in config.levels else set()
+    rerated = {name for name in known & ratings.keys() if ratings[name] != before.get(name)}
+    groups = previous.stale
+    if groups is None:
+        count = sum(meters[ID_COLUMN[level]].nunique() for level in config.levels)
+    else:
+        groups |= {Owner("transformer", name) for name in rerated}
+        count = len(groups)
+    if not count:
+        return checkpoint
+    clock = previous.clock(checkpoint.day)
+    air = air_on(clock, weather, previous.air).celsius
+    regions = set(previous.library.rows["region"])
+    solar = {region: previous.library.series(region, "solar", clock) for region in regions}
+    recount = Recount(groups, clock, config, ratings, solar, air, Recount.calls_for(count, clock))
+    return replace(checkpoint, states=recount.states(checkpoint.states, previous.settled_rows))
