@@ -28,6 +28,13 @@ def simulate(
     happening_share: Annotated[
         float, Option(help="Of the meters, those that are exchanged, fail and the like.")
     ] = 0.0,
+    distraction_share: Annotated[
+        float, Option(help="Of the homes, those with a long holiday, a new car or a tree.")
+    ] = 0.0,
+    snowfalls: Annotated[int, Option(help="How often snow covers every roof.")] = 0,
+    expansion_share: Annotated[
+        float, Option(help="Of the hidden systems, those that grow beyond their registration.")
+    ] = 0.0,
 ) -> None:
     """Write a simulated utility, with the truth about its hidden PV."""
     with spark_session() as (spark, terminal):
@@ -45,6 +52,9 @@ def simulate(
             real_battery_share=real_battery_share,
             retrofit_share=retrofit_share,
             happening_share=happening_share,
+            distraction_share=distraction_share,
+            snowfalls=snowfalls,
+            expansion_share=expansion_share,
         )
         with terminal("Simulate the utility"):
             simulation.simulate(spark, utility, output)

@@ -18,7 +18,7 @@ import pyarrow.parquet as pq
 
 from btm_spark.errors import InputError
 from btm_spark.studies.simulation.network import build_network, events_table
-from btm_spark.studies.simulation.planted import listed_meters, planted_table
+from btm_spark.studies.simulation.planted import listed_meters, planted_table, roofs_table
 from btm_spark.studies.simulation.sky import weather_table
 from btm_spark.studies.simulation.tables import READINGS_SCHEMA, SERIES, series_tables
 from btm_spark.studies.simulation.utility import Utility
@@ -132,6 +132,7 @@ def _write_small_files(utility: Utility, folder: Path) -> None:
     planted = planted_table(utility, network)
     planted.to_csv(folder / "planted.csv", index=False)
     listed_meters(network, planted).to_csv(folder / "meters.csv", index=False)
+    roofs_table(utility, network).to_csv(folder / "roofs.csv", index=False)
     events_table(utility, network).to_csv(folder / "events.csv", index=False)
     weather_table(utility).to_csv(folder / "weather.csv", index=False)
     (folder / "config.toml").write_text(

@@ -7,8 +7,10 @@ import numpy as np
 
 from btm_spark.core.arrays import Floats, Ints
 from btm_spark.core.clock import Clock
+from btm_spark.studies.simulation.distractions import Distraction
 from btm_spark.studies.simulation.sky import RegionWeather, drift
 
+_AWAY = 0.05  # of the usual activity
 # How busy a working day's morning, daytime and evening are.
 _ROUTINES = (
     (0.7, 0.08, 1.0),  # out at work
@@ -37,10 +39,14 @@ def _calendar(clock: Clock) -> _Calendar:
     )
 
 
-def demand_kw(random: np.random.Generator, clock: Clock, sky: RegionWeather) -> Floats:
+def demand_kw(
+    random: np.random.Generator, clock: Clock, sky: RegionWeather, distraction: Distraction
+) -> Floats:
     calendar = _calendar(clock)
     size = random.lognormal(0, 0.35)
     at_home = _days_at_home(random, clock.days)
+    if distraction.kind == "holiday":
+        at_home[distraction.days] = _AWAY
     busy_days = at_home * np.exp(0.2 * drift(random, clock.days, 3))
     activity = _routine(random, calendar.hours)[calendar.routine_slot] * busy_days[calendar.day]
     mood = np.exp(0.4 * drift(random, clock.size, 1.5 / clock.interval_hours))
@@ -51,6 +57,8 @@ def demand_kw(random: np.random.Generator, clock: Clock, sky: RegionWeather) -> 
     demand += size * _climate(random, sky, activity) * np.sqrt(mood) * at_home[calendar.day]
     if random.random() < 0.07:
         demand += _car(random, clock, at_home)
+    if distraction.kind == "new_car":
+        demand += _car(random, clock, at_home * (np.arange(clock.days) >= distraction.days.start))
     return np.asarray(demand)
 
 
@@ -72,7 +80,7 @@ def _routine(random: np.random.Generator, hours: Floats) -> Floats:
 def _days_at_home(random: np.random.Generator, days: int) -> Floats:
     at_home = np.ones(days)
     for first in random.integers(0, days, random.poisson(days / 150)):
-        at_home[first : first + random.integers(2, 12)] = 0.05
+        at_home[first : first + random.integers(2, 12)] = _AWAY
     return at_home
 
 

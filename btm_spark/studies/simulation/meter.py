@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from btm_spark.core.arrays import Bools, Floats
+from btm_spark.studies.simulation.distractions import distraction_of, leaf_shade, through_snow
 from btm_spark.studies.simulation.equipment import equipment_of, equipped
 from btm_spark.studies.simulation.happenings import Happening, happening_of
 from btm_spark.studies.simulation.household import demand_kw
@@ -57,13 +58,15 @@ def _energies(
 ) -> dict[str, Floats]:
     """Whole Wh in every slot, by channel. A battery counts as demand."""
     sky = region_weather(utility, int(network.region[meter]))
-    load = demand_kw(random_stream(utility, Stream.DEMAND, meter), utility.clock, sky)
+    distraction = distraction_of(utility, meter)
+    load = demand_kw(random_stream(utility, Stream.DEMAND, meter), utility.clock, sky, distraction)
     generation, kw = np.zeros(len(load)), {}
     equipment = equipment_of(utility, network, meter)
     if network.capacity_kw[meter] > 0:
         panels = random_stream(utility, Stream.PANELS, meter)
-        per_kw = pv_per_kw(panels, sky, network.place_km[meter], utility.latitude)
-        generation = network.capacity_kw[meter] * per_kw
+        shade = leaf_shade(utility, distraction, sky)
+        per_kw = pv_per_kw(panels, sky, network.place_km[meter], utility.latitude, shade)
+        generation = network.capacity_kw[meter] * per_kw * through_snow(utility, meter)
         generation[: network.change_slot[meter]] *= network.before[meter]
         generation[network.change_slot[meter] :] *= network.after[meter]
         if happening.kind == "pv_installed":

@@ -79,6 +79,7 @@ def build_network(utility: Utility) -> Network:
         events = random_stream(utility, Stream.EVENTS)
         _plant_drops(utility, network, events)
         _plant_unregistered(utility, network, events)
+        _plant_expansions(utility, network)
     return network
 
 
@@ -98,16 +99,19 @@ def meters_table(network: Network) -> pd.DataFrame:
 
 
 def events_table(utility: Utility, network: Network) -> pd.DataFrame:
-    """The planted events. `capacity_ratio` is of the lateral's registered hidden nameplate."""
+    """The planted events. `capacity_ratio` is of the group's registered hidden nameplate."""
     rows = []
     for lateral in np.unique(network.lateral[network.after < 1]):
         hidden = (network.lateral == lateral) & (network.kind == NET_PV)
-        ratio = np.average(network.after[hidden], weights=network.capacity_kw[hidden])
-        slot = network.change_slot[hidden].max()
+        ratio = np.average(network.after[hidden] > 0, weights=network.capacity_kw[hidden])
+        slot = network.change_slot[hidden & (network.after < 1)].max()
         rows.append(("lateral", _lateral_id(lateral), slot, "capacity_drop", round(ratio, 3)))
     for meter in np.flatnonzero(network.before == 0):
         group = _transformer_id(network.transformer[meter])
         rows.append(("transformer", group, network.change_slot[meter], "unregistered_pv", np.nan))
+    for meter in np.flatnonzero(network.after > 1):
+        slot, ratio = network.change_slot[meter], network.after[meter]
+        rows.append(("meter", meter_id(meter), slot, "capacity_rise", ratio))
     events = pd.DataFrame(rows, columns=["level", "group_id", "start", "kind", "capacity_ratio"])
     return events.assign(start=utility.clock.timestamps[events["start"].to_numpy(dtype=int)])
 
@@ -188,3 +192,12 @@ def _plant_unregistered(utility: Utility, network: Network, random: np.random.Ge
         network.capacity_kw[meter] = _nameplates_kw(random, 1)[0]
         network.change_slot[meter] = event_slot(utility, random)
         network.before[meter] = 0.0
+
+
+def _plant_expansions(utility: Utility, network: Network) -> None:
+    """Some homes add 50 to 120% to their panels, and tell nobody."""
+    random = random_stream(utility, Stream.EXPANSIONS)
+    unchanged = np.flatnonzero((network.kind == NET_PV) & (network.after == 1))
+    for meter in random.permutation(unchanged)[: round(utility.expansion_share * len(unchanged))]:
+        network.change_slot[meter] = event_slot(utility, random)
+        network.after[meter] = round(random.uniform(1.5, 2.2), 2)

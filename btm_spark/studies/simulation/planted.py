@@ -2,12 +2,15 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
+from btm_spark.studies.simulation.distractions import distraction_of
 from btm_spark.studies.simulation.equipment import equipment_of
 from btm_spark.studies.simulation.happenings import happening_of
 from btm_spark.studies.simulation.network import Network, meter_id, meters_table
-from btm_spark.studies.simulation.utility import Utility
+from btm_spark.studies.simulation.rooftop import Roof
+from btm_spark.studies.simulation.utility import Stream, Utility, random_stream
 
 _TEXT = ["meter_id", "kind", "new_meter_id", "battery_kind"]
 _NUMBERS = ["battery_kwh", "battery_kw", "set_point_kw", "reserve", "export_limit_kw"]
@@ -15,7 +18,7 @@ _COLUMNS = [*_TEXT[:2], "start", "end", *_TEXT[2:], *_NUMBERS]
 
 
 def planted_table(utility: Utility, network: Network) -> pd.DataFrame:
-    """A row for each piece of equipment and each happening, under the home's first meter id."""
+    """A row for each piece of equipment, distraction and happening, under the home's first meter id."""
     rows = [
         {"meter_id": meter_id(meter)} | row
         for meter in range(utility.meters)
@@ -27,6 +30,20 @@ def planted_table(utility: Utility, network: Network) -> pd.DataFrame:
         times = first + pd.to_timedelta(table[name].astype(float) * step, unit="min")
         table[name] = times.astype("datetime64[ns, UTC]")
     return table
+
+
+def roofs_table(utility: Utility, network: Network) -> pd.DataFrame:
+    """Each PV system as it is at the end. A roof with two faces has no one azimuth."""
+    rows = []
+    for meter in np.flatnonzero(network.capacity_kw).tolist():
+        roof = Roof.draw(random_stream(utility, Stream.PANELS, meter), utility.latitude)
+        facing = roof.faces[0][1] % (2 * np.pi) if len(roof.faces) == 1 else np.nan
+        dc_kw = network.capacity_kw[meter] * max(network.after[meter], 1)
+        rows.append(
+            (meter_id(meter), dc_kw, *np.degrees([roof.tilt, facing]), network.after[meter] > 0)
+        )
+    columns = ["meter_id", "dc_capacity_kw", "tilt_degrees", "azimuth_degrees", "working"]
+    return pd.DataFrame(rows, columns=columns).round(2)
 
 
 def listed_meters(network: Network, planted: pd.DataFrame) -> pd.DataFrame:
@@ -58,6 +75,10 @@ def _planted(utility: Utility, network: Network, meter: int) -> Iterator[dict[st
         yield {"kind": "export_limit", "start": start, "export_limit_kw": limit_kw}
     if equipment.import_only:
         yield {"kind": "import_only", "start": 0}
+    if (distraction := distraction_of(utility, meter)).kind:
+        days, per_day = distraction.days, utility.clock.slots_per_day
+        end = days.stop * per_day if distraction.kind == "holiday" else None
+        yield {"kind": distraction.kind, "start": days.start * per_day, "end": end}
     if (happening := happening_of(utility, network, meter)).kind:
         yield {
             "kind": happening.kind,

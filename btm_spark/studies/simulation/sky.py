@@ -65,11 +65,11 @@ def region_weather(utility: Utility, region: int) -> RegionWeather:
     def wander(random: np.random.Generator, hours: float) -> Floats:
         return drift(random, clock.size, hours / clock.interval_hours)
 
-    summer = _summer(clock, utility.latitude)
+    season = summer(clock, utility.latitude)
     front = wander(shared, 30)
-    openness = 0.5 + 0.2 * summer + 0.85 * front + 0.35 * wander(shared, 3) + 0.25 * wander(own, 3)
+    openness = 0.5 + 0.2 * season + 0.85 * front + 0.35 * wander(shared, 3) + 0.25 * wander(own, 3)
     spell_c = 3.0 * wander(shared, 100) + 0.6 * wander(own, 12)
-    air_c = _air_c(utility, summer, _lagged(front, 6, clock)) + _lagged(spell_c, 3, clock)
+    air_c = _air_c(utility, season, _lagged(front, 6, clock)) + _lagged(spell_c, 3, clock)
     lit, sun = _daylight(utility)
     # Meinel's clear sky, with haze that comes and goes.
     haze = 0.72 + 0.015 * wander(shared, 48)[lit]
@@ -106,15 +106,15 @@ def _daylight(utility: Utility) -> tuple[Ints, Floats]:
     return lit, np.ascontiguousarray(sun[:, lit])
 
 
-def _summer(clock: Clock, latitude: float) -> Floats:
+def summer(clock: Clock, latitude: float) -> Floats:
     """1 at the height of summer, -1 in the depth of winter."""
     years_from_july = (clock.epoch_seconds / 86_400 - 200) / 365.2425
     return np.cos(2 * np.pi * years_from_july) * (1 if latitude >= 0 else -1)
 
 
-def _air_c(utility: Utility, summer: Floats, front: Floats) -> Floats:
+def _air_c(utility: Utility, season: Floats, front: Floats) -> Floats:
     from_equator = abs(utility.latitude)
-    seasonal = 27 - 0.0075 * from_equator**2 + min(0.27 * from_equator, 11) * summer
+    seasonal = 27 - 0.0075 * from_equator**2 + min(0.27 * from_equator, 11) * season
     solar_hour = utility.clock.epoch_seconds / 3600 + utility.longitude / 15
     return seasonal + (3 + 4 * expit(2 * front)) * np.cos(2 * np.pi * (solar_hour - 14.5) / 24)
 

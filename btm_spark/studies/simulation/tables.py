@@ -9,7 +9,7 @@ import pyarrow as pa
 from btm_spark.core.arrays import Ints
 from btm_spark.studies.simulation.meter import ChannelRecord, record
 from btm_spark.studies.simulation.network import build_network, events_table
-from btm_spark.studies.simulation.planted import listed_meters, planted_table
+from btm_spark.studies.simulation.planted import listed_meters, planted_table, roofs_table
 from btm_spark.studies.simulation.sky import weather_table
 from btm_spark.studies.simulation.utility import Utility
 
@@ -29,7 +29,7 @@ class Simulated:
     """`truth` is the generation of the meters whose PV is hidden, laid out like `readings`.
 
     So is `flows`, with the channels `battery` (positive when charging) and `unrecorded_export`.
-    `planted` lists each meter's equipment and happenings.
+    `planted` lists each meter's equipment, distractions and happenings, and `roofs` its panels.
     """
 
     readings: pd.DataFrame
@@ -39,6 +39,7 @@ class Simulated:
     events: pd.DataFrame
     planted: pd.DataFrame = field(default_factory=pd.DataFrame)
     flows: pd.DataFrame = field(default_factory=pd.DataFrame)
+    roofs: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
 def simulate_locally(utility: Utility) -> Simulated:
@@ -51,6 +52,7 @@ def simulate_locally(utility: Utility) -> Simulated:
         weather=weather_table(utility),
         events=events_table(utility, network),
         planted=planted,
+        roofs=roofs_table(utility, network),
     )
 
 

@@ -20,6 +20,7 @@ _WHOLE_NUMBERS = {
     "meters_per_transformer": (1, 500),
     "meters_per_feeder": (10, 5_000_000),
     "meters_per_region": (10, 5_000_000),
+    "snowfalls": (0, 100),
 }
 _NUMBERS = {
     "latitude": (-66, 66),
@@ -33,6 +34,8 @@ _NUMBERS = {
     "real_battery_share": (0, 1),
     "retrofit_share": (0, 1),
     "happening_share": (0, 1),
+    "distraction_share": (0, 1),
+    "expansion_share": (0, 1),
 }
 REAL_BATTERIES = ("self_use", "tariff", "tariff_export", "oversized")
 HAPPENINGS = (
@@ -64,6 +67,10 @@ class Stream(IntEnum):
     GAPS = 8
     BATTERY = 9
     HAPPENINGS = 10
+    DISTRACTIONS = 11
+    SNOWFALLS = 12
+    SNOW = 13
+    EXPANSIONS = 14
 
 
 @dataclass(frozen=True)
@@ -93,6 +100,9 @@ class Utility:
     retrofit_share: float = 0.0
     happening_share: float = 0.0
     happenings: tuple[str, ...] = HAPPENINGS
+    distraction_share: float = 0.0
+    snowfalls: int = 0
+    expansion_share: float = 0.0
 
     def __post_init__(self) -> None:
         for name, limits in _WHOLE_NUMBERS.items():
