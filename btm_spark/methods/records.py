@@ -11,6 +11,7 @@ from btm_spark.core.state import State
 from btm_spark.errors import Notice
 
 ChangeKind = Literal["capacity_drop", "capacity_rise", "unregistered_pv"]
+Cause = Literal["failure", "recovery", "expansion", "installation"]
 
 
 @dataclass(frozen=True)
@@ -90,8 +91,16 @@ class Change:
     detected_day: int  # the day whose readings completed the evidence
     capacity_before_kw: float
     capacity_after_kw: float
-    transformer_id: str | None = None  # None: the whole section
-    meter_id: str | None = None  # for unregistered_pv
+    score: float = np.nan  # its evidence, where 1 is about enough for an alarm
+    cause: Cause | None = None
+    meter_id: str | None = None  # if it is one meter's
+    transformer_id: str | None = None  # its own, or that meter's. With neither it is the section's
+    causes: tuple[str, ...] = ()  # the meters behind a group's change, largest first
+    of_a_part: bool = False  # a group is told of it only to explain its own changes
+
+    @property
+    def meters(self) -> tuple[str, ...]:
+        return (self.meter_id,) if self.meter_id else self.causes
 
 
 @dataclass(frozen=True)
@@ -107,6 +116,41 @@ class MeterEstimate:
     # None where the meter has no such thing.
     battery: Floats | None = None  # positive when charging
     unrecorded_export: Floats | None = None  # which the job takes off the meter's net
+    curtailed: Floats | None = None  # which `pv` leaves out
+
+
+@dataclass(frozen=True)
+class EquipmentFacts:
+    """At the clock's end. NaN where there is no such thing."""
+
+    has_battery: bool
+    battery_kwh: float
+    export_limit_kw: float
+    curtailed_kwh: float  # since the run began
+    import_only: bool
+
+
+@dataclass(frozen=True)
+class RoofFacts:
+    dc_capacity_kw: float = np.nan
+    tilt_degrees: float = np.nan
+    azimuth_degrees: float = np.nan  # clockwise from north
+
+
+@dataclass(frozen=True)
+class SystemEstimate:
+    """One meter's hidden system. Days are day numbers, and NaN where there is none."""
+
+    capacity_kw: float  # when it is whole
+    low_kw: float
+    high_kw: float
+    working_kw: float  # at the clock's end
+    since_day: float
+    out_since_day: float
+    equipment: EquipmentFacts
+    roof: RoofFacts
+    seen_kw: Floats  # (days,), the capacity that each day alone suggests
+    held_hours: Floats  # (days,), for which net stayed at a battery's set point
 
 
 @dataclass(frozen=True)
@@ -140,9 +184,11 @@ class MeteredEstimate:
 class SectionEstimate:
     # The section's rows that have hidden PV. None leaves the fitting to `estimate_group`.
     meters: dict[int, MeterEstimate | None]
+    # A meter's latest may be from before the clock. It was reported then, and may explain a group's.
     changes: list[Change] = field(default_factory=list)
     state: State = field(default_factory=dict)  # as of the checkpoint
     findings: dict[int, list[Finding]] = field(default_factory=dict)  # by row
+    systems: dict[int, SystemEstimate] = field(default_factory=dict)  # by row
 
 
 @dataclass(frozen=True)

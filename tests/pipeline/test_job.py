@@ -239,7 +239,9 @@ def test_blank_kinds_are_inferred():
 def test_unregistered_pv_is_reported_and_leaves_the_library():
     result, planted = baseline("rgvp-plus"), simulated().events
     found = result.events[result.events["kind"] == "unregistered_pv"]
-    assert set(found["group_id"]) == set(
+    (home,) = found.loc[found["level"] == "meter", "group_id"]
+    assert set(found["meter_id"]) == {home}
+    assert set(found["group_id"]) - {home} == set(
         planted.loc[planted["kind"] == "unregistered_pv", "group_id"]
     )
     assert not set(found["meter_id"]) & set(np.concatenate(result.library["members"].tolist()))

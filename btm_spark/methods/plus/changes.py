@@ -11,7 +11,7 @@ from btm_spark.methods.plus.daylight import Daylight, daylight
 from btm_spark.methods.plus.guards import NEAR_UNDERFLOW, SMALL, TINY
 from btm_spark.methods.plus.memory import Memory
 from btm_spark.methods.plus.steps import HISTORY_DAYS, Step, find_steps
-from btm_spark.methods.records import Change, ChangeKind, Sky
+from btm_spark.methods.records import Change, Sky
 
 # The rows of a record, which add up over meters. Its days are `HISTORY_DAYS`, then the clock's.
 NET, PV, SCALE, SEEN, CAPACITY = range(5)
@@ -64,7 +64,8 @@ def detect_changes(
     test.close(record, capacity, memory)
     earlier = stored_steps(state)
     steps = test.steps(record, _METERS_IN_A_FEEDER, earlier)
-    changes = test.confirmed(steps, record, None)
+    moves = ((step, capacity_around(step, record, clock)) for step in steps)
+    changes = [change for step, kw in moves if kw and (change := borne_out(step, *kw))]
     return changes, memory.left | test.steps_state([*earlier, *steps])
 
 
@@ -72,6 +73,35 @@ def stored_steps(state: State | None) -> list[Step]:
     """The steps that `StepTest.steps_state` left. A group that is new has no state, and none."""
     days = stored(state, "steps", (_STEPS_KEPT, 2)).tolist() if state else []
     return [Step(start, detected, 0.0) for start, detected in days if start != _NO_STEP]
+
+
+def capacity_around(step: Step, record: Floats, clock: Clock) -> tuple[float, float] | None:
+    """The fitted capacity in kW before a step, and from it to its alarm. None if it is too new."""
+    offset = HISTORY_DAYS - clock.first_day
+    start, stop = step.start + offset, step.detected + offset + 1
+    earlier = record[CAPACITY, max(start - _BEFORE_DAYS, 0) : start]
+    earlier = earlier[np.isfinite(earlier)]
+    if not len(earlier):
+        return None
+    later = record[CAPACITY, max(start, HISTORY_DAYS) : stop]
+    return float(np.median(earlier)), float(np.median(later))
+
+
+def borne_out(step: Step, before_kw: float, after_kw: float, doubt_kw: float = 0) -> Change | None:
+    """A group's step as a change, if the estimate bears it out (eq. 26).
+
+    A holiday also lowers midday net demand, but the capacity that is fitted afresh after the
+    step, from the clouds and the floor, is then what it was before. `doubt_kw` is the
+    deviation of the capacity behind equipment, by which the fit may move when that arrives.
+    """
+    moved = (after_kw - before_kw) * np.sign(step.size)
+    least = max(_LEAST_STEP * max(before_kw, after_kw), _LEAST_DEVIATIONS * doubt_kw)
+    if not moved > max(least, _LEAST_BORNE_OUT * abs(step.size)):
+        return None
+    found = step.start, step.detected, float(before_kw), float(after_kw), step.score
+    if step.size > 0:
+        return Change("capacity_rise", *found)
+    return Change("capacity_drop", *found, "failure")
 
 
 @dataclass(frozen=True)
@@ -117,6 +147,11 @@ class StepTest:
         test._keep("weather", weather, memory)
         return test
 
+    @property
+    def midday_demand(self) -> Floats:
+        """That of the demand exemplars, over the days of a record."""
+        return self.weather[1]
+
     def record(self, series: FittedSeries, memory: Memory) -> Floats:
         """The daily sums of eq. 22 in kW, after the inherited days. Unknown days are NaN."""
         shape, scale = self.midday.shape, series.capacity
@@ -156,34 +191,6 @@ class StepTest:
         settled = [s for s in steps if s.detected < self.clock.first_day + self.checkpoint]
         days = [(_NO_STEP, _NO_STEP)] * _STEPS_KEPT + [(s.start, s.detected) for s in settled]
         return {"steps": np.array(days[-_STEPS_KEPT:])}
-
-    def confirmed(
-        self, steps: list[Step], record: Floats, transformer_id: str | None, doubt_kw: float = 0
-    ) -> list[Change]:
-        """The steps that the estimate bears out (eq. 26).
-
-        A holiday also lowers midday net demand, but the capacity that is fitted afresh after the
-        step, from the clouds and the floor, is then what it was before. `doubt_kw` is the
-        deviation of the capacity behind equipment, by which the fit may move when that arrives.
-        """
-        changes = []
-        offset = HISTORY_DAYS - self.clock.first_day
-        for step in steps:
-            start, stop = step.start + offset, step.detected + offset + 1
-            earlier = record[CAPACITY, max(start - _BEFORE_DAYS, 0) : start]
-            earlier = earlier[np.isfinite(earlier)]
-            if not len(earlier):
-                continue
-            before = float(np.median(earlier))
-            after = float(np.median(record[CAPACITY, max(start, HISTORY_DAYS) : stop]))
-            moved = (after - before) * np.sign(step.size)
-            least = max(_LEAST_STEP * max(before, after), _LEAST_DEVIATIONS * doubt_kw)
-            if moved > max(least, _LEAST_BORNE_OUT * abs(step.size)):
-                kind: ChangeKind = "capacity_rise" if step.size > 0 else "capacity_drop"
-                changes.append(
-                    Change(kind, step.start, step.detected, before, after, transformer_id)
-                )
-        return changes
 
     def _keep(self, name: str, record: Floats, memory: Memory) -> None:
         memory.left[name] = record[:, self.checkpoint : self.checkpoint + HISTORY_DAYS]

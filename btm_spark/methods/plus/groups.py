@@ -12,9 +12,10 @@ from btm_spark.methods.plus.changes import CAPACITY, NET
 from btm_spark.methods.plus.equipment.detection import Equipment
 from btm_spark.methods.plus.equipment.fitter import EquippedFitter
 from btm_spark.methods.plus.equipment.state import meter_state
-from btm_spark.methods.plus.memory import Memory
+from btm_spark.methods.plus.memory import Memory, MeterMemories
 from btm_spark.methods.plus.meter import MeterFitter
 from btm_spark.methods.plus.steps import BASELINE_DAYS, HISTORY_DAYS, Step
+from btm_spark.methods.plus.systems.watch import Watch
 
 # Between one update and the next, the date of one step may move by this much.
 _SAME_STEP_DAYS = 4
@@ -39,15 +40,16 @@ class HiddenMeter:
     row: int
     meter_id: str
     transformer_id: str | None
-    memory: Memory
+    memories: MeterMemories
     equipment_memory: Memory
     equipment: Equipment | None
     fitter: MeterFitter | EquippedFitter
     record: Floats  # from `StepTest.record`
+    watch: Watch
 
     def state(self, clock: Clock) -> State:
         """What its fit left, under the names that every meter has."""
-        return meter_state(self.memory, self.equipment_memory, clock.slots_per_day)
+        return meter_state(self.memories.fit, self.equipment_memory, clock.slots_per_day)
 
     @property
     def groups(self) -> list[StepGroup]:
@@ -86,12 +88,17 @@ def equipment_doubt_kw(meters: list[HiddenMeter]) -> float:
     return float(np.linalg.norm(deviations))
 
 
-def restart_days(steps: list[Step], memory: Memory, clock: Clock) -> tuple[int, ...]:
-    """The day indices at which to cut a meter's memory (eq. 13), once for each step."""
+def restart_days(
+    alarms: list[Step], steps: list[Step], memory: Memory, clock: Clock
+) -> tuple[int, ...]:
+    """The day indices at which to cut a meter's memory (eq. 13), once for each step.
+
+    `alarms` are from its own watch, and `steps` from its groups' tests.
+    """
     settled = float(memory.recall("restarted", np.array([-np.inf]))[0])
     starts: list[int] = []
-    # Of the groups that saw one step, the quickest to see it dates it best.
-    for step in sorted(steps, key=lambda step: (step.detected - step.start, step.start)):
+    # Its own watch dates a step best, and after that the group that was quickest to see it.
+    for step in alarms + sorted(steps, key=lambda step: (step.detected - step.start, step.start)):
         apart = [step.start - settled, *(abs(step.start - start) for start in starts)]
         if min(apart) > _SAME_STEP_DAYS:
             starts.append(step.start)

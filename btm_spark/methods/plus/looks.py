@@ -14,16 +14,17 @@ from btm_spark.methods.plus.equipment.zeros import curtailing_share
 from btm_spark.methods.plus.evidence import meter_unit_kw
 from btm_spark.methods.plus.experts import SectionExperts
 from btm_spark.methods.plus.groups import HiddenMeter
-from btm_spark.methods.plus.memory import Memory
+from btm_spark.methods.plus.memory import MeterMemories
 from btm_spark.methods.plus.meter import MeterFitter
 from btm_spark.methods.plus.steps import HISTORY_DAYS
+from btm_spark.methods.plus.systems.watch import Watch
 from btm_spark.methods.records import Section
 
 
 def first_looks(
     section: Section,
     first_days: dict[int, int],
-    memories: dict[int, Memory],
+    memories: dict[int, MeterMemories],
     experts: SectionExperts,
     test: StepTest,
     limited_share: float,
@@ -34,31 +35,35 @@ def first_looks(
     `limited_share` is that of the region's exporters with an export limit.
     """
     shape, parts, found = experts.light.mean.shape, {}, {}
-    for row, memory in memories.items():
+    for row, (memory, *others) in memories.items():
         unit_kw = meter_unit_kw(section.net[row], memory)
+        for other in others if memory.is_new else ():
+            other.forget()
         parts[row] = equipment_memory(memory)
         net, observed = (each[row].reshape(shape) for each in (section.net, section.observed))
         if equipment := detect(net, observed, unit_kw, experts.light, parts[row]):
             found[row] = equipment
 
     def look(row: int, fitter: MeterFitter | EquippedFitter) -> HiddenMeter:
-        record = test.record(fitter.first_look(), memories[row])
+        series, its = fitter.first_look(), memories[row]
+        record = test.record(series, its.fit)
+        watch = Watch.kept(series, fitter.evidence, test, its.system)
         record[:, HISTORY_DAYS : HISTORY_DAYS + first_days[row]] = np.nan
         index = section.transformer[row]
         ids = section.meter_ids[row], section.transformer_ids[index] if index >= 0 else None
-        return HiddenMeter(row, *ids, memories[row], parts[row], found.get(row), fitter, record)
+        return HiddenMeter(row, *ids, its, parts[row], found.get(row), fitter, record, watch)
 
     meters, registered = {}, [priors.registered(kw) for kw in section.registered_kw]
     for row in (row for row in memories if row not in found):
         series = section.net[row], section.observed[row], first_days[row]
-        meters[row] = look(row, MeterFitter(*series, experts, memories[row], registered[row]))
+        meters[row] = look(row, MeterFitter(*series, experts, memories[row].fit, registered[row]))
     if found:
         neighbours = priors.from_neighbours([_usual_capacity_kw(m) for m in meters.values()])
         curtailing = curtailing_share(list(found.values()), len(memories), limited_share)
         found = {row: replace(each, curtailing=curtailing) for row, each in found.items()}
         for row, equipment in found.items():
             series = section.net[row], section.observed[row], first_days[row]
-            both = memories[row], parts[row]
+            both = memories[row].fit, parts[row]
             readings = BoundedReadings.of(*series, equipment, experts.light, *both)
             fitter = EquippedFitter(readings, registered[row], neighbours, experts, *both)
             meters[row] = look(row, fitter)

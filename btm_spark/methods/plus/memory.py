@@ -1,5 +1,7 @@
 """Means that forget, and the state that lets a later call carry them on."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from btm_spark.core.arrays import Floats, compiled
@@ -73,6 +75,14 @@ class Memory:
             self.checkpoint,
         )
         return mean
+
+
+class MeterMemories(NamedTuple):
+    """A meter's. They are apart because format 1 has only the first, and the last needs a location."""
+
+    fit: Memory
+    system: Memory
+    roof: Memory
 
 
 def required_part(state: State | None, key: str) -> State:

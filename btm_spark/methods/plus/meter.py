@@ -43,15 +43,15 @@ class MeterFitter:
     ) -> None:
         """`first_day` is the index of the day from which the meter has PV."""
         self._experts, self._memory, self._registered = experts, memory, registered
-        self._evidence = gather_evidence(net_kw, observed, first_day, experts.light, memory)
+        self.evidence = gather_evidence(net_kw, observed, first_day, experts.light, memory)
         # Inherited weights are precisions, which a plain count must not be mixed with.
-        self._weights = self._evidence.seen * memory.is_new
+        self._weights = self.evidence.seen * memory.is_new
         self._first_coefficients = np.empty(0)
         self.doubt = np.empty(0)  # by day, the deviation of capacity as a share of it
 
     def first_look(self) -> FittedSeries:
         """Make one pass (eqs. 9 to 13) as if nothing ever changed, for the step test."""
-        evidence, rounds = self._evidence, self._rounds(())
+        evidence, rounds = self.evidence, self._rounds(())
         start = first_guess(evidence, self._experts, self._memory)
         fit = self._separate(np.tile(start, (len(rounds.edges) - 1, 1)), rounds)
         habit = self._reweight(fit)
@@ -69,7 +69,7 @@ class MeterFitter:
 
     def estimate(self, restarts: tuple[int, ...]) -> MeterEstimate:
         """Make the later passes, with the game's memory cut at the day indices `restarts`."""
-        evidence, experts, memory = self._evidence, self._experts, self._memory
+        evidence, experts, memory = self.evidence, self._experts, self._memory
         rounds = self._rounds(restarts)
         # With nothing inherited, the first look mixed up both sides of the first step.
         starts = (0, *restarts) if restarts and memory.is_new else restarts
@@ -99,25 +99,25 @@ class MeterFitter:
         """The same mixtures, with each day's `capacity`."""
         by_round, solar = fit.by_round.copy(), self._experts.solar
         mixture = by_round[:, solar] + SPARE_CAPACITY * self._experts.even
-        days = np.maximum(rounds.middle_days, min(self._evidence.first_day, len(capacity) - 1))
+        days = np.maximum(rounds.middle_days, min(self.evidence.first_day, len(capacity) - 1))
         by_round[:, solar] = mixture * (capacity[days] / mixture.sum(axis=1))[:, None]
         return self._separate(by_round, rounds)
 
     def _rounds(self, restarts: tuple[int, ...]) -> game.Rounds:
-        return game.plan_rounds(len(self._evidence.seen), self._memory.checkpoint, restarts)
+        return game.plan_rounds(len(self.evidence.seen), self._memory.checkpoint, restarts)
 
     def _separate(self, by_round: Floats, rounds: game.Rounds) -> Separation:
-        return separate(by_round, rounds, self._evidence, self._experts)
+        return separate(by_round, rounds, self.evidence, self._experts)
 
     def _reweight(self, fit: Separation, scatter_of: demand.Habit | None = None) -> demand.Habit:
         habit = demand.learn_habit(
-            fit.own, self._evidence.seen, self._weights, fit.pv_variance, self._memory, scatter_of
+            fit.own, self.evidence.seen, self._weights, fit.pv_variance, self._memory, scatter_of
         )
         self._weights = habit.weights
         return habit
 
     def _play(self, fit: Separation, habit: demand.Habit, rounds: game.Rounds) -> Floats:
-        losses = round_losses(fit, habit, rounds, self._evidence, self._experts, self._memory)
+        losses = round_losses(fit, habit, rounds, self.evidence, self._experts, self._memory)
         return game.play(losses, rounds, fit.by_round, self._experts.even, self._memory)
 
 

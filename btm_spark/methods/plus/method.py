@@ -64,8 +64,10 @@ class RgvpPlus(Method):
         self, section: Section, exemplars: Exemplars, span: Span, state: State
     ) -> SectionEstimate:
         state = section_state.with_exemplars(state, len(exemplars.sky.solar))
+        latitude, longitude = self.config.physical.latitude, self.config.physical.longitude
+        location = None if latitude is None or longitude is None else (latitude, longitude)
         return plus.estimate_section(
-            section, exemplars.demand, exemplars.sky, span.clock, span.checkpoint, state
+            section, exemplars.demand, exemplars.sky, span.clock, span.checkpoint, state, location
         )
 
     def estimate_group(

@@ -1,5 +1,7 @@
 """A section's hidden PV: a first look at each meter, the tests for change, then the full fit."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from btm_spark.core.arrays import Floats
@@ -10,9 +12,10 @@ from btm_spark.methods.plus.changes import StepTest, stored_steps
 from btm_spark.methods.plus.daylight import daylight
 from btm_spark.methods.plus.experts import SectionExperts
 from btm_spark.methods.plus.findings import findings, usual_doubt
+from btm_spark.methods.plus.group_events import group_changes
 from btm_spark.methods.plus.groups import (
     HiddenMeter,
-    equipment_doubt_kw,
+    StepGroup,
     restart_days,
     tested_together,
     total_record,
@@ -20,8 +23,10 @@ from btm_spark.methods.plus.groups import (
 from btm_spark.methods.plus.looks import first_looks
 from btm_spark.methods.plus.memory import Memory
 from btm_spark.methods.plus.section_state import FitStates
+from btm_spark.methods.plus.steps import Step
+from btm_spark.methods.plus.systems.register import Register
 from btm_spark.methods.plus.unregistered import Onset
-from btm_spark.methods.records import Change, MeterEstimate, Section, SectionEstimate, Sky
+from btm_spark.methods.records import Change, Section, SectionEstimate, Sky
 
 
 def estimate_section(
@@ -31,10 +36,12 @@ def estimate_section(
     clock: Clock,
     checkpoint: int,
     state: State | None = None,
+    location: tuple[float, float] | None = None,
 ) -> SectionEstimate:
     """Estimate each meter with hidden PV, in kW (eqs. 7 to 19), and find changes (eqs. 22 to 27).
 
-    `demand` holds the demand exemplars, if any.
+    `demand` holds the demand exemplars, if any. A `location`, as latitude and longitude, adds each
+    roof's orientation.
     """
     if not len(sky.solar):  # this leaves no state, so the section is new once it has a sky
         return SectionEstimate({})
@@ -55,9 +62,7 @@ def estimate_section(
         for row in rows
     }
     # A meter has no state if it has just joined the section, or just been found to have PV.
-    memories = {
-        row: Memory(checkpoint, inherited.meters.get(section.meter_ids[row])) for row in rows
-    }
+    memories = {row: inherited.memories(section.meter_ids[row], checkpoint) for row in rows}
     meters = first_looks(section, first_days, memories, experts, test, sky.learned.limited_share)
 
     groups = tested_together(meters)
@@ -66,30 +71,54 @@ def estimate_section(
         group: test.steps(total_record(members), len(members), earlier[group])
         for group, members in groups.items()
     }
+    register = Register.under(sky, section, clock, location)
     for meter in meters:
+        memory = meter.memories.fit
         its_steps = [step for group in meter.groups for step in steps[group]]
-        estimate = meter.fitter.estimate(restart_days(its_steps, meter.memory, clock))
+        estimate = meter.fitter.estimate(restart_days(meter.watch.steps, its_steps, memory, clock))
         result.meters[meter.row] = estimate
         doubt = usual_doubt(meter.fitter.doubt, estimate.capacity, meter.equipment_memory)
         if noticed := findings(meter.equipment, doubt):
             result.findings[meter.row] = noticed
-        test.close(meter.record, estimate.capacity, meter.memory)
-        if meter.row in found and found[meter.row].detected >= clock.first_day:
-            result.changes.append(_installation(meter, found[meter.row], estimate, clock))
+        test.close(meter.record, estimate.capacity, memory)
+        result.systems[meter.row], changes = register.enter(meter, estimate, found.get(meter.row))
+        result.changes.extend(changes)
 
-    for group, members in groups.items():
-        if group.level != "meter":
-            transformer_id = group.group_id if group.level == "transformer" else None
-            doubt_kw = equipment_doubt_kw(members) if steps[group] else 0.0
-            result.changes.extend(
-                test.confirmed(steps[group], total_record(members), transformer_id, doubt_kw)
-            )
+    reports = {
+        group: Memory(checkpoint, inherited.reports.get(group.stored_id))
+        for group in groups
+        if group.level != "meter"
+    }
+    result.changes.extend(_of_groups(meters, steps, result.changes, reports, clock))
     left |= FitStates(
         shared.left,
         {meter.meter_id: meter.state(clock) for meter in meters},
         {group.stored_id: test.steps_state(earlier[group] + steps[group]) for group in groups},
+        {meter.meter_id: meter.memories.system.left for meter in meters},
+        {meter.meter_id: meter.memories.roof.left for meter in meters if location},
+        {group.stored_id: memory.left for group, memory in reports.items()},
     ).state()
     return result
+
+
+def _of_groups(
+    meters: list[HiddenMeter],
+    steps: dict[StepGroup, list[Step]],
+    of_homes: list[Change],
+    reports: dict[StepGroup, Memory],
+    clock: Clock,
+) -> list[Change]:
+    changes = []
+    fresh = [
+        c for c in of_homes if c.kind != "unregistered_pv" and c.detected_day >= clock.first_day
+    ]
+    for group, memory in reports.items():
+        name = group.group_id if group.level == "transformer" else None
+        members = [each for each in meters if name in (None, each.transformer_id)]
+        theirs = [each for each in fresh if name in (None, each.transformer_id)]
+        found = group_changes(members, steps[group], theirs, clock, memory)
+        changes += [replace(each, transformer_id=name) for each in found]
+    return changes
 
 
 def _find_unregistered(
@@ -102,17 +131,3 @@ def _find_unregistered(
         section.net[rows], section.observed[rows], ids, sky, clock, checkpoint, state
     )
     return {int(rows[place]): onset for place, onset in onsets.items()}, left
-
-
-def _installation(
-    meter: HiddenMeter, onset: Onset, estimate: MeterEstimate, clock: Clock
-) -> Change:
-    return Change(
-        kind="unregistered_pv",
-        start_day=onset.start,
-        detected_day=onset.detected,
-        capacity_before_kw=0.0,
-        capacity_after_kw=float(estimate.capacity[onset.detected - clock.first_day]),
-        transformer_id=meter.transformer_id,
-        meter_id=meter.meter_id,
-    )

@@ -7,11 +7,12 @@ import numpy as np
 
 from btm_spark.core.state import ANY, State, StateError, nest, part, stored
 from btm_spark.methods.plus.groups import StepGroup
-from btm_spark.methods.plus.memory import required_part, stack, unstack
+from btm_spark.methods.plus.memory import Memory, MeterMemories, required_part, stack, unstack
 from btm_spark.methods.plus.roofs import MADE_UP
 
 # What was learned of the old exemplars' mean counts by their share of the new, to this power.
 _FADE = 2
+_ADDED = ("system", "roof", "report")
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,10 @@ class FitStates:
     shared: State
     meters: dict[str, State]
     groups: dict[str, State]  # by `StepGroup.stored_id`
+    # Format 1 lacks these.
+    systems: dict[str, State]
+    roofs: dict[str, State]
+    reports: dict[str, State]  # by `StepGroup.stored_id`
 
     @classmethod
     def of(cls, state: State | None) -> "FitStates":
@@ -29,12 +34,19 @@ class FitStates:
             required_part(fitted, "shared"),
             unstack(required_part(fitted, "meter")),
             unstack(required_part(fitted, "group")),
+            *(unstack(part(state, name)) for name in _ADDED),
         )
+
+    def memories(self, meter_id: str, checkpoint: int) -> MeterMemories:
+        states = (each.get(meter_id) for each in (self.meters, self.systems, self.roofs))
+        return MeterMemories(*(Memory(checkpoint, state) for state in states))
 
     def state(self) -> State:
         if not self.meters:
             return {}
-        return nest(shared=self.shared, meter=stack(self.meters), group=stack(self.groups))
+        added = zip(_ADDED, (self.systems, self.roofs, self.reports), strict=True)
+        parts = {name: stack(states) for name, states in added if states}
+        return nest(shared=self.shared, meter=stack(self.meters), group=stack(self.groups), **parts)
 
 
 def with_exemplars(state: State, count: int) -> State:
@@ -86,6 +98,13 @@ def with_newcomers(state: State, left: Mapping[str, State], same_sky: bool) -> S
                 fits.shared or theirs.shared,
                 fits.meters | {meter_id: theirs.meters[meter_id]},
                 fits.groups | {key: theirs.groups[key]},
+                fits.systems | _only(theirs.systems, meter_id),
+                fits.roofs | _only(theirs.roofs, meter_id),
+                fits.reports,
             )
     screen = stack(cases) if cases else part(state or next(iter(left.values())), "screen")
     return nest(screen=screen) | fits.state() if screen else {}
+
+
+def _only(states: dict[str, State], key: str) -> dict[str, State]:
+    return {key: states[key]} if key in states else {}

@@ -40,6 +40,7 @@ class Step:
     start: int
     detected: int
     size: float  # in the unit of NET over that of SUN
+    score: float = np.nan  # the evidence for it, where 1 is about enough for an alarm
 
 
 def find_steps(
@@ -54,23 +55,23 @@ def find_steps(
     while True:
         older, last = [0, 0, *(max(step.start - first_day, 0) for step in steps)][-2:]
         resume = max([from_day, *(step.detected + 1 for step in steps)]) - first_day
-        start, detected, size = _next_step(
+        start, detected, size, score = _next_step(
             daily, drift, older, last, resume, first_day % _REFIT_DAYS
         )
         if detected < 0:
             return steps[len(earlier) :]
-        steps.append(Step(first_day + start, first_day + detected, size))
+        steps.append(Step(first_day + start, first_day + detected, size, score))
 
 
 @compiled
 def _next_step(
     daily: Floats, drift: float, older: int, last: int, resume: int, phase: int
-) -> tuple[int, int, float]:
+) -> tuple[int, int, float, float]:
     """The first alarm from day `resume` on. `last` and `older` are the latest steps' starts."""
     days = daily.shape[1]
     fit, lower = np.zeros(4), np.zeros((4, 4))
     earliest = max(last + _LEAST_DAYS, resume - LONGEST_WAIT_DAYS + 1)
-    alarm, alarm_start, sign, scatter = days, days, 0.0, 0.0
+    alarm, alarm_start, errors, scatter = days, days, 0.0, 0.0
     for start in range(earliest, days):
         if start >= alarm:
             break
@@ -78,16 +79,16 @@ def _next_step(
             scatter = _fit_baseline(daily, older, last, start, fit, lower)
         if scatter > 0:
             stop = min(start + LONGEST_WAIT_DAYS, alarm)
-            day, size = _first_alarm(daily, start, resume, stop, fit, lower, scatter, drift)
+            day, strength = _first_alarm(daily, start, resume, stop, fit, lower, scatter, drift)
             if day >= 0:
-                alarm, alarm_start, sign = day, start, np.sign(size)
+                alarm, alarm_start, errors = day, start, strength
     if alarm == days:
-        return -1, -1, 0.0
+        return -1, -1, 0.0, 0.0
     start = max(earliest, alarm_start - _HINDSIGHT_DAYS)
     if _fit_baseline(daily, older, last, start, fit, lower) == 0:
         _fit_baseline(daily, older, last, alarm_start, fit, lower)
-    start, size = _date(daily, start, alarm, sign, fit)
-    return start, alarm, size
+    start, size = _date(daily, start, alarm, np.sign(errors), fit)
+    return start, alarm, size, abs(errors) / _THRESHOLD
 
 
 @compiled
@@ -147,7 +148,7 @@ def _first_alarm(
     scatter: float,
     drift: float,
 ) -> tuple[int, float]:
-    """The first day on which a step at `start` passes eq. 24, or -1; and the step's size."""
+    """The first day on which a step at `start` passes eq. 24, or -1; and its standard errors then."""
     total = information = sun = demand = 0.0
     count = 0
     for day in range(start, stop):
@@ -169,8 +170,9 @@ def _first_alarm(
         c = (-information - lower[2, 0] * a - lower[2, 1] * b) / lower[2, 2]
         d = (lower[3, 0] * a + lower[3, 1] * b + lower[3, 2] * c) / lower[3, 3]
         variance = information + (a**2 + b**2 + c**2 + d**2) * scatter**2
-        if total**2 > _THRESHOLD**2 * (variance + (drift * fit[2] * information) ** 2):
-            return day, total / information
+        errors = total / np.sqrt(variance + (drift * fit[2] * information) ** 2)
+        if abs(errors) > _THRESHOLD:
+            return day, errors
     return -1, 0.0
 
 

@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -20,12 +21,15 @@ from btm_spark.methods.records import (
     MeterEstimate,
     SectionEstimate,
 )
+from btm_spark.pipeline.estimate.events import event_rows
 from btm_spark.pipeline.estimate.shares import measured_share
 from btm_spark.pipeline.estimate.sums import MeterSums, cut_to
+from btm_spark.pipeline.estimate.systems import HomeSystem, daily_evidence
 from btm_spark.pipeline.prepare.block import Block, BlockMeter, each_meter
 from btm_spark.pipeline.prepare.homes import LEAST_HOURS
 from btm_spark.pipeline.prepare.plan import is_grouped
 from btm_spark.pipeline.tables.states import METERED, SECTION, Owner, States
+from btm_spark.pipeline.tables.systems import EventRow
 
 # What a fit raises on degenerate data. A missing key is a fault in the code, and stops the job.
 _NUMERICAL_TROUBLE = (ArithmeticError, ValueError, np.linalg.LinAlgError)
@@ -36,6 +40,8 @@ class BlockEstimate:
     shares: dict[int, MeterSums] = field(default_factory=dict)  # by the meter's row
     changes: dict[Owner, list[Change]] = field(default_factory=lambda: defaultdict(list))
     findings: list[tuple[str, Finding]] = field(default_factory=list)  # with the meter's id
+    events: list[EventRow] = field(default_factory=list)  # of the meters, whatever the levels
+    systems: list[HomeSystem] = field(default_factory=list)
     states: States = field(default_factory=dict)  # as of the checkpoint
 
 
@@ -54,6 +60,11 @@ class _BlockEstimator:
     result: BlockEstimate = field(default_factory=BlockEstimate)
     # The meters of each home, in the order of their service. The last has the home's series.
     homes: dict[str, list[BlockMeter]] = field(default_factory=lambda: defaultdict(list))
+
+    @cached_property
+    def registered_kw(self) -> dict[str, float]:
+        """By home, since an exchanged meter's row may not repeat it."""
+        return dict(self.block.meters.groupby("home_id")["pv_capacity_kw"].last().items())
 
     def run(self) -> BlockEstimate:
         meters, span, shares = self.block.meters, self.span, self.result.shares
@@ -119,9 +130,9 @@ class _BlockEstimator:
                 estimate.findings.get(place, []),
                 fitted.pv if fitted else np.zeros(0),
             )
-        for change in map(self._on_its_meter, estimate.changes):
-            for group in _groups_told_of(change, members[0]):
-                self.result.changes[group].append(change)
+        for change in map(self._on_its_meters, estimate.changes):
+            self._report(change, members[0])
+        self._register(meters, obstacles, members, estimate)
         for row, obstacle in obstacles[(obstacles != "") & (meters["kind"] == "net_pv")].items():
             self.result.shares[row].tally.obstacles[obstacle] += 1
 
@@ -167,27 +178,63 @@ class _BlockEstimator:
         if doubts := {finding.doubt for finding in findings if finding.doubt}:
             tally.doubts, tally.doubtful, tally.doubtful_pv = Counter(doubts), 1, tally.pv
 
-    def _on_its_meter(self, change: Change) -> Change:
-        """A method names a home. The event names the meter that was there when it was found."""
-        if not change.meter_id:
-            return change
-        members, when = (
-            self.homes[change.meter_id],
-            self.span.clock.day_start(change.detected_day + 1),
-        )
-        meter = next((each for each in reversed(members) if each.start < when), members[0])
-        return replace(change, meter_id=meter.meter_id)
+    def _register(
+        self,
+        meters: pd.DataFrame,
+        obstacles: pd.Series,
+        members: list[BlockMeter],
+        estimate: SectionEstimate,
+    ) -> None:
+        """Enter each of a section's hidden systems, whether or not it was estimated."""
+        places = {members[place].row: place for place in estimate.meters}
+        hidden = meters[(meters["kind"] == "net_pv") | meters.index.isin(places)]
+        for meter in each_meter(hidden):
+            place, registered_kw = places.get(meter.row, -1), self.registered_kw[meter.home_id]
+            fit, system = estimate.meters.get(place), estimate.systems.get(place)
+            if fit and system:
+                doubts = [each.doubt for each in estimate.findings.get(place, []) if each.doubt]
+                net_kw = self.block.net.measured(meter.row)
+                daily = daily_evidence(fit, system, net_kw, self.span.clock)
+                home = HomeSystem(meter, registered_kw, doubts, system, daily)
+            else:
+                why = obstacles[meter.row] or f"{self.method.name} does not size single systems"
+                home = HomeSystem(meter, registered_kw, [why])
+            self.result.systems.append(home)
+
+    def _on_its_meters(self, change: Change) -> Change:
+        """A method names homes. An event names the meters that were there when it was found."""
+        when = self.span.clock.day_start(change.detected_day + 1)
+
+        def there(home_id: str) -> str:
+            members = self.homes[home_id]
+            return next((m for m in reversed(members) if m.start < when), members[0]).meter_id
+
+        meter_id = there(change.meter_id) if change.meter_id else None
+        return replace(change, meter_id=meter_id, causes=tuple(map(there, change.causes)))
+
+    def _report(self, change: Change, meter: BlockMeter) -> None:
+        """`meter` is any of the section's. The groups above are told, to explain their own events."""
+        if change.meter_id:
+            self.result.events += event_rows(
+                Owner("meter", change.meter_id), [change], self.span.clock
+            )
+        own = _group_of(change, meter)
+        if own:
+            self.result.changes[own].append(change)
+        for group in {Owner("lateral", meter.lateral_id), Owner("feeder", meter.feeder_id)} - {own}:
+            self.result.changes[group].append(replace(change, of_a_part=True))
 
 
-def _groups_told_of(change: Change, meter: BlockMeter) -> Iterator[Owner]:
-    """The groups on which a section's change is reported. `meter` is any of the section's."""
-    if change.meter_id:
-        yield Owner("meter", change.meter_id)
+def _group_of(change: Change, meter: BlockMeter) -> Owner | None:
+    """The group on which a section's change is reported. A home's is, if its PV is unregistered."""
+    if change.meter_id and change.kind != "unregistered_pv":
+        return None
     if change.transformer_id:
-        yield Owner("transformer", change.transformer_id)
-    elif meter.lateral_id and (change.meter_id or meter.lateral_whole):
-        yield Owner("lateral", meter.lateral_id)
-    elif not meter.lateral_id and meter.transformer_id:
-        yield Owner("transformer", meter.transformer_id)
-    elif not meter.lateral_id and change.meter_id:
-        yield Owner("feeder", meter.feeder_id)
+        return Owner("transformer", change.transformer_id)
+    if meter.lateral_id:
+        return (
+            Owner("lateral", meter.lateral_id) if change.meter_id or meter.lateral_whole else None
+        )
+    if meter.transformer_id:
+        return Owner("transformer", meter.transformer_id)
+    return Owner("feeder", meter.feeder_id) if change.meter_id else None

@@ -15,17 +15,18 @@ from btm_spark.methods import Method
 from btm_spark.methods.records import Exemplars, Finding
 from btm_spark.pipeline.engine.parcels import Parcel, Parcels, Tag
 from btm_spark.pipeline.engine.totals import PART, Part, add_up
-from btm_spark.pipeline.estimate.blocks import estimate_block
+from btm_spark.pipeline.estimate.blocks import BlockEstimate, estimate_block
 from btm_spark.pipeline.estimate.grouping import block_groups
 from btm_spark.pipeline.estimate.groups import GroupFinisher
 from btm_spark.pipeline.estimate.series import GroupSeries, capacity_rows
 from btm_spark.pipeline.estimate.sums import Group
+from btm_spark.pipeline.estimate.systems import system_day_rows, system_rows
 from btm_spark.pipeline.prepare.block import BLOCK
 from btm_spark.pipeline.prepare.stage import Prepared
 from btm_spark.pipeline.tables.columns import batch_of_rows
-from btm_spark.pipeline.tables.schemas import EVENTS, GROUPS, WEIGHTS, GroupRow, WeightRow
+from btm_spark.pipeline.tables.schemas import EVENTS, GROUPS, SYSTEMS, WEIGHTS, GroupRow, WeightRow
 from btm_spark.pipeline.tables.states import state_parcel
-from btm_spark.pipeline.tables.systems import EventRow
+from btm_spark.pipeline.tables.systems import EventRow, SystemRow
 
 Statuses = Counter[tuple[str, str]]  # groups by level and status
 
@@ -34,6 +35,8 @@ SETTLED_SERIES = Tag[list[GroupSeries]]("settled series")
 OPEN_SERIES = Tag[list[GroupSeries]]("open series")
 SETTLED_CAPACITY = Tag[pa.RecordBatch]("settled capacity")
 OPEN_CAPACITY = Tag[pa.RecordBatch]("open capacity")
+SETTLED_SYSTEM_DAYS = Tag[pa.RecordBatch]("settled system days")
+OPEN_SYSTEM_DAYS = Tag[pa.RecordBatch]("open system days")
 
 
 @dataclass(frozen=True)
@@ -101,6 +104,7 @@ class GroupFunction:
         yield _REMARKS.parcel(Remarks(findings=estimate.findings))
         if self.span.saves_states:
             yield state_parcel(estimate.states)
+        yield from self._homes(estimate)
         whole, levels = [], dict.fromkeys(self.method.config.levels)
         for group in (
             g for level in levels for g in block_groups(block, estimate, level, self.span.clock)
@@ -110,6 +114,17 @@ class GroupFunction:
             else:
                 whole.append(group)
         yield from self.finish(whole)
+
+    def _homes(self, estimate: BlockEstimate) -> Iterator[Parcel]:
+        span = self.span
+        yield EVENTS.parcel(batch_of_rows(EventRow, estimate.events))
+        yield SYSTEMS.parcel(batch_of_rows(SystemRow, system_rows(estimate.systems, span)))
+        for days, tag in [
+            (range(span.checkpoint), SETTLED_SYSTEM_DAYS),
+            (range(span.checkpoint, span.clock.days), OPEN_SYSTEM_DAYS),
+        ]:
+            if rows := system_day_rows(estimate.systems, days, span.clock):
+                yield tag.parcel(rows)
 
     def finish(self, groups: Iterable[Group]) -> Iterator[Parcel]:
         span = self.span

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 from typing import Any, Literal
 
 import pyarrow as pa
@@ -13,12 +14,18 @@ from btm_spark.pipeline.estimate.series import estimate_rows, trace_rows
 from btm_spark.pipeline.estimate.stage import (
     OPEN_CAPACITY,
     OPEN_SERIES,
+    OPEN_SYSTEM_DAYS,
     SETTLED_CAPACITY,
     SETTLED_SERIES,
+    SETTLED_SYSTEM_DAYS,
 )
 from btm_spark.pipeline.tables.schemas import SCHEMAS, WHOLE
 
 _TASKS_PER_SMALL_FILE = 16
+_BY_DAY = {
+    "capacity": (SETTLED_CAPACITY, OPEN_CAPACITY),
+    "system_days": (SETTLED_SYSTEM_DAYS, OPEN_SYSTEM_DAYS),
+}
 
 Days = Literal["all", "settled", "open"]
 
@@ -32,7 +39,7 @@ class OutputTables:
     @classmethod
     def of(cls, results: Parcels, others: Parcels, tasks: int, clock: Clock) -> "OutputTables":
         # Taken out once, so that each small table does not read through all the series again.
-        small = results.union(others).tagged(*WHOLE, SETTLED_CAPACITY, OPEN_CAPACITY)
+        small = results.union(others).tagged(*WHOLE, *chain(*_BY_DAY.values()))
         return cls(results, small.gathered(1 + tasks // _TASKS_PER_SMALL_FILE).keep(), clock)
 
     def table(self, name: str, days: Days = "all") -> LazyTable:
@@ -42,7 +49,7 @@ class OutputTables:
         if lay_out := {"estimates": estimate_rows, "trace": trace_rows}.get(name):
             parcels = self.series.tagged(*chosen(SETTLED_SERIES, OPEN_SERIES))
             return LazyTable(parcels, partial(lay_out, self.clock), SCHEMAS[name])
-        tags = chosen(SETTLED_CAPACITY, OPEN_CAPACITY) if name == "capacity" else [Tag(name)]
+        tags = chosen(*_BY_DAY[name]) if name in _BY_DAY else [Tag(name)]
         return LazyTable(self.small.tagged(*tags), _as_it_is, SCHEMAS[name])
 
 

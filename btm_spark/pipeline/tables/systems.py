@@ -15,41 +15,43 @@ class EventRow:
     capacity_before_kw: Real
     capacity_after_kw: Real
     meter_id: Text
-    score: Real = None
-    cause: Text = None
-    meter_ids: Text = None
+    score: Real
+    cause: Text
+    meter_ids: Text
 
 
 @dataclass(frozen=True)
 class SystemRow:
     meter_id: Text
     transformer_id: Text
-    pv_since: Date
-    capacity_kw: Real
-    capacity_low_kw: Real
-    capacity_high_kw: Real
-    registered_kw: Real
-    has_battery: Flag
-    battery_kwh: Real
-    export_limit_kw: Real
-    curtailed_kwh: Real
-    import_only: Flag
-    dc_capacity_kw: Real
-    tilt_degrees: Real
-    azimuth_degrees: Real
-    unregistered: Flag
-    out_since: Date
-    working_capacity_kw: Real
-    status: Text
-    reason: Text
+    pv_since: Date = None
+    capacity_kw: Real = None
+    capacity_low_kw: Real = None
+    capacity_high_kw: Real = None
+    registered_kw: Real = None
+    has_battery: Flag = None
+    battery_kwh: Real = None
+    export_limit_kw: Real = None
+    curtailed_kwh: Real = None
+    import_only: Flag = None
+    dc_capacity_kw: Real = None
+    tilt_degrees: Real = None
+    azimuth_degrees: Real = None
+    unregistered: Flag = None
+    out_since: Date = None
+    working_capacity_kw: Real = None
+    status: Text = None
+    reason: Text = None
+    home_id: Text = None
 
 
 @dataclass(frozen=True)
 class SystemDayRows:
-    meter_id: Text
+    home_id: Text
     date: Date
     capacity_kw: Real
     seen_capacity_kw: Real
     pv_kwh: Real
     export_kwh: Real
-    battery_kwh: Real
+    charged_kwh: Real
+    held_hours: Real

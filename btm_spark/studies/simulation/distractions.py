@@ -38,7 +38,7 @@ def distraction_of(utility: Utility, meter: int) -> Distraction:
     kind, day = KINDS[random.integers(len(KINDS))], int(utility.days * random.uniform(*_WHEN))
     if kind == "holiday":
         return Distraction(
-            kind, range(day, min(day + random.integers(*_HOLIDAY_DAYS), utility.days))
+            kind, range(day, min(day + int(random.integers(*_HOLIDAY_DAYS)), utility.days))
         )
     if kind == "new_car":
         return Distraction(kind, range(day, utility.days))

@@ -106,10 +106,10 @@ def events_table(utility: Utility, network: Network) -> pd.DataFrame:
         ratio = np.average(network.after[hidden] > 0, weights=network.capacity_kw[hidden])
         slot = network.change_slot[hidden & (network.after < 1)].max()
         rows.append(("lateral", _lateral_id(lateral), slot, "capacity_drop", round(ratio, 3)))
-    for meter in np.flatnonzero(network.before == 0):
+    for meter in np.flatnonzero(network.before == 0).tolist():
         group = _transformer_id(network.transformer[meter])
         rows.append(("transformer", group, network.change_slot[meter], "unregistered_pv", np.nan))
-    for meter in np.flatnonzero(network.after > 1):
+    for meter in np.flatnonzero(network.after > 1).tolist():
         slot, ratio = network.change_slot[meter], network.after[meter]
         rows.append(("meter", meter_id(meter), slot, "capacity_rise", ratio))
     events = pd.DataFrame(rows, columns=["level", "group_id", "start", "kind", "capacity_ratio"])

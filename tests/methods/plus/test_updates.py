@@ -22,7 +22,7 @@ def test_updates_raise_each_change_once_and_follow_it():
     reported = [each for each in changes if each.transformer_id in (None, "home-T0")]
     assert [each.kind for each in reported] == ["capacity_drop", "unregistered_pv"]
     assert [each.start_day - FIRST_DAY for each in reported] == pytest.approx([75, 85], abs=3)
-    assert len({each.transformer_id for each in changes}) == len(changes)
+    assert len({(each.transformer_id, each.meter_id) for each in changes}) == len(changes)
     after = slice(world.slot(79), None)
     assert error(pv[after], world.pv[:, after]) < 7
 
@@ -54,7 +54,7 @@ def test_the_state_is_small_plain_arrays_and_is_not_altered_by_use():
     world = plant(days=71)
     first = run(world.days(0, 70))
     for state in (first.sky.state, first.estimate.state):
-        assert all(each.dtype.kind in "fibU" for each in state.values())
-    assert sum(each.nbytes for each in first.estimate.state.values()) < HIDDEN * 5000
+        assert all(each.dtype.kind in "fiubU" for each in state.values())
+    assert sum(each.nbytes for each in first.estimate.state.values()) < HIDDEN * 8000
     once, again = (run(world.days(63, 71), first).pv for _ in range(2))
     np.testing.assert_array_equal(once, again)

@@ -104,7 +104,9 @@ class Run:
         return np.array([getattr(meter, name) for meter in self.estimate.meters.values()])
 
     def changes(self, transformer_id=None):
-        return [each for each in self.estimate.changes if each.transformer_id == transformer_id]
+        """Those of a transformer, or of the whole section."""
+        groups = [each for each in self.estimate.changes if not each.meter_id]
+        return [each for each in groups if each.transformer_id == transformer_id]
 
 
 def run(world, earlier=None, checkpoint=None, registered_kw=np.nan):
@@ -147,7 +149,7 @@ def update_daily(world, start, alter=lambda part, day: part):
         latest = run(alter(world.days(day - 7, day + 1), day), latest)
         pv[world.slot(day - 7) : world.slot(day + 1)] = latest.pv.sum(axis=0)
         changes = [each for each in changes if each.detected_day < FIRST_DAY + day - 7]
-        changes += latest.estimate.changes
+        changes += [c for c in latest.estimate.changes if c.detected_day >= FIRST_DAY + day - 7]
     return pv, changes
 
 

@@ -42,7 +42,7 @@ class EquippedFitter:
     ) -> None:
         """`own` is the part of the meter's `memory` for equipment."""
         self._readings, self._experts = readings, experts
-        self._memory, self._own = memory, own
+        self._memory, self._own, self.evidence = memory, own, readings.evidence
         self._ladder = Ladder(readings, experts, own)
         evidence, equipment = readings.evidence, readings.equipment
         demand_kw = np.mean(np.abs(evidence.floor.level) + self._ladder.unit) * evidence.unit_kw
@@ -76,12 +76,12 @@ class EquippedFitter:
     def estimate(self, restarts: tuple[int, ...]) -> MeterEstimate:
         """Fit again if the memory is to be cut at the day indices `restarts`, and finish."""
         memory = self._memory
-        fit = separate(self._by_round, self._rounds(()), self._readings.evidence, self._experts)
+        fit = separate(self._by_round, self._rounds(()), self.evidence, self._experts)
         if restarts:
             rounds = self._rounds(restarts)
             guess = self._sizing.guess_again(fit.coefficients, restarts)
             fit = self._passes(guess[rounds.middle_days], rounds, _PASSES_AFTER_RESTART)
-        first_day = self._readings.evidence.first_day
+        first_day = self.evidence.first_day
         next_start = min(max(memory.checkpoint, first_day), len(fit.coefficients) - 1)
         memory.left["coefficients"] = fit.coefficients[next_start]
         split = self._ladder.split(fit)
@@ -95,7 +95,7 @@ class EquippedFitter:
 
     def _passes(self, by_round: Floats, rounds: game.Rounds, count: int) -> Separation:
         """Steps towards the likeliest coefficients (eq. E10), each played as a game."""
-        evidence, experts, light = self._readings.evidence, self._experts, self._experts.light
+        evidence, experts, light = self.evidence, self._experts, self._experts.light
         fit = separate(by_round, rounds, evidence, experts)
         weights = np.full(len(light.lit), _HOUR_WEIGHT * light.slot_hours)
         for _ in range(count):

@@ -63,5 +63,6 @@ def finish(
     return replace(
         in_kw(pv, native + fit.shared, terms, fit, unit_kw, experts),
         battery=flows.battery.ravel() * unit_kw if equipment.has_battery.any() else None,
+        curtailed=curtailed.ravel() * unit_kw if equipment.is_capped.any() else None,
         unrecorded_export=unrecorded.ravel() * unit_kw if ignored.any() else None,
     )

@@ -1,0 +1,143 @@
+"""How likely each capacity is, given one day of a meter's readings.
+
+Power is in units of the meter's own mean |net|. Finer readings are first averaged to hours.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from btm_spark.core.arrays import Bools, Floats, compiled
+from btm_spark.methods.plus.changes import FittedSeries
+from btm_spark.methods.plus.daylight import Daylight
+from btm_spark.methods.plus.evidence import MeterEvidence
+from btm_spark.methods.plus.guards import TINY
+from btm_spark.methods.plus.memory import Memory
+
+# The capacities tried: nothing, next to nothing, then steps of 17% to sixty times the mean |net|.
+CAPACITIES = np.concatenate([[0, 0.1, 0.2], 0.3 * 1.17 ** np.arange(35)])
+
+_SUN_UP = 0.08  # of the peak, in the usual sun
+_LEAST_SUN = 0.05  # that a day must reach; under snow it does not
+_LEAST_SEEN = 0.5  # of a day's sun
+_DIM = 0.15  # of the day's highest usual sun; after that it is evening
+_HABIT_DAYS = 8.0
+_MOST_HABIT, _MOST_EVENING = 3.0, 4.0  # so that a car's charger does not set either
+
+# In an hour, demand rests on its floor, or stays as it was, or else may be anything.
+_RESTING, _STAYING = 0.25, 0.6
+_STAY_WIDTH = 0.25  # of its height above the floor
+_STAY_HABIT = 0.3  # the share of the habit's variance that is new in each hour
+_OWN_CLOUD, _OWN_SHAPE = 1.5, 0.06  # on the roofs' spread; and a deviation as a share of the sun
+_LEAST_DEVIATION = 0.02
+_LEAST_DENSITY = 1e-4  # so that one wild reading rules nothing out
+_T5_PEAK, _T3_PEAK = 0.38, 0.37  # of Student's densities with 5 and 3 degrees of freedom
+
+_HOUR_WEIGHT = 0.6  # neighbouring hours are not independent
+# The most that a day can say. A busy day hides PV, but no demand can fake it.
+_MOST_AGAINST_MORE, _MOST_AGAINST_LESS = 2.5, 8.0
+_SHARPNESS = 4  # of the weights that interpolate between `CAPACITIES`
+
+
+@dataclass(frozen=True)
+class DayCurves:
+    """Arrays are (days,), and NaN on a day that is no evidence."""
+
+    curves: Floats  # (days, CAPACITIES), log likelihoods whose highest is 0; all 0 on such a day
+    sun: Floats  # the roof's at midday, for a capacity of 1
+    midday: Floats  # its usual demand then
+    evening: Floats  # that day's demand once the sun is low
+
+    def likeliest(self) -> Floats:
+        weights = np.exp(_SHARPNESS * self.curves)
+        return np.where(np.isnan(self.sun), np.nan, weights @ CAPACITIES / weights.sum(axis=1))
+
+
+def day_curves(
+    series: FittedSeries, evidence: MeterEvidence, light: Daylight, memory: Memory
+) -> DayCurves:
+    """Eqs. S1 and S2, with the shape of the sun that the first look found for this roof."""
+    days, per_hour = len(light.mean), round(1 / light.slot_hours)
+
+    def hourly(values: Floats | Bools) -> Floats:
+        by_hour = values.reshape(days, -1, per_hour)
+        return np.asarray(by_hour[:, :, 0] if per_hour == 1 else by_hour.mean(axis=2), np.float64)
+
+    unit_kw, floor = evidence.unit_kw or 1.0, evidence.floor
+    net, pv, usual = hourly(series.net) / unit_kw, hourly(series.pv), hourly(light.usual)
+    sun, read = pv / (series.capacity[:, None] + TINY), hourly(series.observed) == 1
+    counted = read & (hourly(light.known) == 1) & (usual > _SUN_UP)
+    demand = net + pv / unit_kw
+    above = np.clip(demand - floor.level, 0, _MOST_HABIT)
+    habit = memory.mean("habit", above, counted * 1.0, _HABIT_DAYS)
+
+    dim = read & (usual < _DIM * usual.max(axis=1, keepdims=True))
+    noon = usual.argmax(axis=1)[:, None]
+    late = dim & ((np.arange(usual.shape[1]) - noon) % usual.shape[1] < usual.shape[1] / 2)
+    busy = memory.mean(
+        "busy", _mean(above, dim)[:, None], dim.any(axis=1)[:, None] * 1.0, _HABIT_DAYS
+    )
+    spread = _OWN_CLOUD * hourly(light.spread) + (_OWN_SHAPE * sun) ** 2
+    curves = _curves(
+        net - floor.level, counted, sun, spread, habit, floor.variance[:, 0], busy[:, 0], CAPACITIES
+    )
+    telling = (_mean(counted, sun) > _LEAST_SEEN) & (sun.max(axis=1) > _LEAST_SUN)
+    telling[: evidence.first_day] = False
+    daily = (
+        _mean(sun, usual),
+        _mean(habit, usual) + floor.level[:, 0],
+        _mean(np.minimum(demand, _MOST_EVENING), late),
+    )
+    return DayCurves(curves * telling[:, None], *(np.where(telling, x, np.nan) for x in daily))
+
+
+def _mean(values: Floats | Bools, weights: Floats | Bools) -> Floats:
+    return np.asarray((values * weights).sum(axis=1) / (weights.sum(axis=1) + TINY))
+
+
+@compiled
+def _curves(
+    excess: Floats,
+    counted: Bools,
+    sun: Floats,
+    spread: Floats,
+    habit: Floats,
+    floor_variance: Floats,
+    busy: Floats,
+    capacities: Floats,
+) -> Floats:
+    size = len(capacities)
+    curves = np.empty((len(excess), size))
+    product, last, last_variance = np.empty(size), np.zeros(size), np.zeros(size)
+    for day in range(len(excess)):
+        product[:], staying = 1.0, 0.0
+        for hour in range(excess.shape[1]):
+            if not counted[day, hour]:
+                staying = 0.0
+                continue
+            usual, least = habit[day, hour], floor_variance[day] + _LEAST_DEVIATION**2
+            net, light, cloud = excess[day, hour], sun[day, hour], spread[day, hour]
+            scale = busy[day] + _LEAST_DEVIATION + usual
+            for k in range(size):
+                height = net + capacities[k] * light  # of demand, above its floor
+                variance, above = least + capacities[k] ** 2 * cloud, max(height, 0.0)
+                width = variance + (usual**2 if height > 0 else 0.0)
+                near = (1 / (1 + height**2 / (5 * width))) ** 3
+                reach = scale + np.sqrt(variance)
+                free = 1 / (reach * (1 + above / (2 * reach)) ** 3)
+                moved = variance + last_variance[k] + _STAY_HABIT * usual**2
+                moved += (_STAY_WIDTH * last[k]) ** 2
+                stay = _T3_PEAK / (
+                    (1 + (height - last[k]) ** 2 / (3 * moved)) ** 2 * np.sqrt(moved)
+                )
+                active = staying * stay + (1 - _RESTING - staying) * free
+                rest = _RESTING * _T5_PEAK * near / np.sqrt(width)
+                product[k] *= rest + active * (1.0 if height > 0 else near) + _LEAST_DENSITY
+                last[k], last_variance[k] = above, variance
+            staying = _STAYING
+        best = np.argmax(product)
+        for k in range(size):
+            most = _MOST_AGAINST_MORE if k > best else _MOST_AGAINST_LESS
+            against = _HOUR_WEIGHT * np.log(product[best] / product[k])
+            curves[day, k] = -against / np.sqrt(1 + (against / most) ** 2)
+    return curves

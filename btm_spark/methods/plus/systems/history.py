@@ -1,0 +1,138 @@
+"""What became of a system: its steps as events, and the days on which it was whole."""
+
+from dataclasses import astuple, dataclass, field, replace
+
+import numpy as np
+
+from btm_spark.core.arrays import Bools, Floats
+from btm_spark.core.clock import Clock
+from btm_spark.methods.plus.changes import CAPACITY, capacity_around
+from btm_spark.methods.plus.memory import Memory
+from btm_spark.methods.plus.steps import Step
+from btm_spark.methods.records import Cause, Change, ChangeKind
+
+_LEAST_STEP = 0.2  # of the capacity, by which the fit must bear an alarm out
+_NEXT_TO_NOTHING = 0.25  # of the capacity after a rise; from less than that, it is an installation
+_WHOLE_AGAIN, _GROWN = 0.75, 1.35  # of the capacity before a failure
+_RECOVERY_DAYS = 14  # for which a fit that has crept back must stay there
+_RETOLD_DAYS = 28  # the longest that a group's test may take
+
+
+@dataclass(frozen=True)
+class Standing:
+    """A system after some of its events. Days are day numbers, and NaN where there is none."""
+
+    since: float  # its installation
+    sized_from: float  # its latest installation or expansion
+    out_since: float
+    whole_kw: float  # its capacity before that failure
+    whole: Bools  # the clock's days on which it worked, at its present size
+
+    def cause(self, before_kw: float, after_kw: float) -> Cause:
+        if after_kw < before_kw:
+            return "failure"
+        if np.isfinite(self.out_since):
+            return "recovery" if after_kw < _GROWN * self.whole_kw else "expansion"
+        return "installation" if before_kw < _NEXT_TO_NOTHING * after_kw else "expansion"
+
+    def after(self, change: Change, clock: Clock) -> "Standing":
+        start, is_out = change.start_day, np.isfinite(self.out_since)
+        later = clock.first_day + np.arange(clock.days) >= start
+        if change.cause == "failure" and not is_out:
+            before_kw = change.capacity_before_kw
+            return replace(self, out_since=start, whole_kw=before_kw, whole=self.whole & ~later)
+        if change.cause == "recovery" and change.capacity_after_kw > _WHOLE_AGAIN * self.whole_kw:
+            return replace(self, out_since=np.nan, whole=self.whole | later)
+        if change.cause in ("installation", "expansion"):
+            since = start if change.cause == "installation" else self.since
+            return Standing(since, start, np.nan, np.nan, later)
+        return self
+
+
+@dataclass
+class History:
+    """A system at the clock's start, at its checkpoint and at its end."""
+
+    first: Standing
+    settled: Standing
+    now: Standing
+    counted: Bools  # the days that show anything of it
+    changes: list[Change] = field(default_factory=list)
+
+    def total(self, name: str, daily: Floats, memory: Memory) -> Floats:
+        """The sum of (days, ...) over all the days on which it was whole, earlier jobs' too."""
+        inherited = memory.recall(name, np.zeros(daily.shape[1:]))
+
+        def until(standing: Standing, stop: int) -> Floats:
+            resized = not np.array_equal(standing.sized_from, self.first.sized_from, equal_nan=True)
+            days = standing.whole & self.counted
+            return np.asarray(inherited * (not resized) + days[:stop] @ daily[:stop])
+
+        memory.left[name] = until(self.settled, memory.checkpoint)
+        return until(self.now, len(daily))
+
+
+def follow(
+    steps: list[Step], record: Floats, counted: Bools, clock: Clock, memory: Memory
+) -> History:
+    """The alarms that the fit bears out (eq. S5). `record` has the meter's final capacities."""
+    facts = memory.recall("standing", np.full(4, np.nan))
+    first = Standing(*facts.tolist(), whole=np.full(clock.days, np.isnan(facts[2])))  # type: ignore
+    history = History(first, first, first, counted)
+
+    def enter(step: Step, before_kw: float, after_kw: float) -> None:
+        kind, cause = _kind(before_kw, after_kw), history.now.cause(before_kw, after_kw)
+        change = Change(kind, step.start, step.detected, before_kw, after_kw, step.score, cause)
+        history.changes.append(change)
+        history.now = history.now.after(change, clock)
+        if step.detected < clock.first_day + memory.checkpoint:
+            history.settled = history.now
+
+    for step in [*steps, None]:
+        if crept := _crept_back(history, record, step.start if step else clock.end_day, clock):
+            enter(*crept)
+        if step and (around := capacity_around(step, record, clock)):
+            before_kw, after_kw = around
+            if (after_kw - before_kw) * np.sign(step.size) > _LEAST_STEP * max(around):
+                enter(step, before_kw, after_kw)
+    left = history.settled
+    memory.left["standing"] = np.array([left.since, left.sized_from, left.out_since, left.whole_kw])
+    return history
+
+
+def retold(changes: list[Change], clock: Clock, memory: Memory) -> list[Change]:
+    """With the last one from before the clock, if it is recent enough to explain a group's."""
+    last = memory.recall("change", np.full(4, np.nan))
+    settled = [each for each in changes if each.detected_day < clock.first_day + memory.checkpoint]
+    memory.left["change"] = np.array(astuple(settled[-1])[1:5], float) if settled else last
+    start, detected, before_kw, after_kw = last
+    if not start > clock.first_day - _RETOLD_DAYS:
+        return list(changes)
+    return [
+        Change(_kind(before_kw, after_kw), int(start), int(detected), before_kw, after_kw),
+        *changes,
+    ]
+
+
+def _kind(before_kw: float, after_kw: float) -> ChangeKind:
+    return "capacity_rise" if after_kw > before_kw else "capacity_drop"
+
+
+def _crept_back(
+    history: History, record: Floats, until: int, clock: Clock
+) -> tuple[Step, float, float] | None:
+    """A recovery too gradual for an alarm, once the fit has been back for a while."""
+    now, capacity = history.now, record[CAPACITY]
+    if np.isnan(now.out_since):
+        return None
+    days = clock.end_day - len(capacity) + np.arange(len(capacity))
+    after = max([now.out_since, *(each.detected_day for each in history.changes)])
+    back = (capacity > _WHOLE_AGAIN * now.whole_kw) & (days > after) & (days < until)
+    stayed = np.convolve(back, np.ones(_RECOVERY_DAYS))[: len(back)] == _RECOVERY_DAYS
+    found = np.flatnonzero(stayed & (days >= clock.first_day))
+    if not len(found):
+        return None
+    day, back_kw = int(days[found[0]]), float(capacity[found[0]])
+    lowest_kw = float(np.nanmin(capacity[(days >= now.out_since) & (days <= day)]))
+    before_kw = min(lowest_kw, _WHOLE_AGAIN * now.whole_kw)
+    return Step(day + 1 - _RECOVERY_DAYS, day, back_kw - before_kw, 1.0), before_kw, back_kw

@@ -1,0 +1,85 @@
+"""A roof's tilt, azimuth and DC size: the clear-sky model that its PV follows best on clear hours."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from btm_spark.core.arrays import Floats, Ints
+from btm_spark.core.clear_sky import clear_sky_pv_per_kw
+from btm_spark.core.clock import Clock
+from btm_spark.methods.plus.daylight import Daylight
+from btm_spark.methods.plus.guards import TINY
+from btm_spark.methods.plus.memory import Memory
+from btm_spark.methods.plus.systems.history import History
+from btm_spark.methods.records import RoofFacts
+
+# The roofs tried, in degrees. A turn is from the equator, clockwise.
+_TILTS, _TURNS = (
+    each.ravel() for each in np.meshgrid([5.0, 15, 22, 29, 36, 48], np.arange(-120.0, 121, 15))
+)
+_USUAL_TILT, _TILT_SPREAD, _TURN_SPREAD = 25.0, 10.0, 60.0
+_USUAL = int(np.argmin(np.hypot(_TILTS - _USUAL_TILT, _TURNS)))
+
+_CLEAR = 0.8  # the exemplars' clearness, whose 1 is a little above their clear days
+_LEAST_POWER = 0.1  # per kW on the usual roof; in a lower sun, shade matters more than the tilt
+_LEAST_HOURS = 100  # of clear sky
+# The misfit is much the same from day to day, so all the hours count as this many readings.
+_READINGS = 40.0
+
+
+@dataclass(frozen=True)
+class ClearHours:
+    """The slots in which the sky is clear, and what each roof that is tried would give."""
+
+    latitude: float
+    slots: Ints
+    by_day: csr_array  # (days, slots), which sums them
+    models: Floats  # (slots, roofs), AC kW per kW of DC
+    squares: Floats  # (days, roofs), their sums by day
+    slot_hours: float
+
+    def roof(self, potential: Floats, history: History, memory: Memory) -> RoofFacts:
+        """Eq. S7, from PV before curtailment. Unknown until there are enough clear hours."""
+        kw = np.nan_to_num(potential).take(self.slots)
+        own = self.by_day @ np.column_stack([kw**2, np.ones(len(kw))])
+        own_squares, count = history.total("own", own, memory)
+        products = history.total("products", self.by_day @ (self.models * kw[:, None]), memory)
+        squares = history.total("squares", self.squares, memory)
+        if count * self.slot_hours < _LEAST_HOURS or own_squares < TINY:
+            return RoofFacts()
+        misfit = np.maximum(own_squares - products**2 / squares, 0) + TINY
+        prior = ((_TILTS - _USUAL_TILT) / _TILT_SPREAD) ** 2 + (_TURNS / _TURN_SPREAD) ** 2
+        odds = np.exp(-(_READINGS * np.log(misfit / misfit.min()) + prior) / 2)
+        odds /= odds.sum()
+        return RoofFacts(
+            dc_capacity_kw=float(odds @ (products / squares)),
+            tilt_degrees=float(odds @ _TILTS),
+            azimuth_degrees=float((_equator(self.latitude) + odds @ _TURNS) % 360),
+        )
+
+
+def clear_hours(
+    light: Daylight, clearness: Floats, clock: Clock, location: tuple[float, float]
+) -> ClearHours:
+    lit, models = _models(clock, *location)
+    clear = (clearness.take(lit) > _CLEAR) & light.known.take(lit)
+    slots, models = lit[clear], models[clear].astype(np.float64)
+    day = slots // clock.slots_per_day
+    by_day = csr_array((np.ones(len(day)), (day, np.arange(len(day)))), (clock.days, len(day)))
+    return ClearHours(location[0], slots, by_day, models, by_day @ models**2, clock.interval_hours)
+
+
+def _equator(latitude: float) -> float:
+    return 180.0 if latitude >= 0 else 0.0
+
+
+@lru_cache(maxsize=1)
+def _models(clock: Clock, latitude: float, longitude: float) -> tuple[Ints, Floats]:
+    """The slots with a fair sun, and each roof's output in them."""
+    middles = clock.epoch_seconds + clock.interval_minutes * 30
+    place, azimuths = (latitude, longitude), _equator(latitude) + _TURNS
+    usual = clear_sky_pv_per_kw(middles, *place, _TILTS[[_USUAL]], azimuths[[_USUAL]])
+    lit = np.flatnonzero(usual[:, 0] > _LEAST_POWER)
+    return lit, clear_sky_pv_per_kw(middles[lit], *place, _TILTS, azimuths).astype(np.float32)

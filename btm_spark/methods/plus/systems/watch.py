@@ -1,0 +1,59 @@
+"""One system under watch: its days' curves, with those that an earlier job left, and its alarms."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from btm_spark.core.arrays import Floats
+from btm_spark.methods.plus.changes import FittedSeries, StepTest
+from btm_spark.methods.plus.evidence import MeterEvidence
+from btm_spark.methods.plus.memory import Memory
+from btm_spark.methods.plus.steps import Step
+from btm_spark.methods.plus.systems import alarms
+from btm_spark.methods.plus.systems.alarms import HISTORY_DAYS
+from btm_spark.methods.plus.systems.curves import CAPACITIES, DayCurves, day_curves
+
+_STORED_STEP = -1 / 30  # the curves are most of a meter's state, so they are stored as bytes
+
+
+@dataclass(frozen=True)
+class Watch:
+    """Arrays are by the clock's days."""
+
+    steps: list[Step]  # detected within the clock
+    seen_kw: Floats  # the capacity that each day alone suggests; NaN where it is no evidence
+    for_pv: Floats  # each day's log likelihood ratio against no PV at all
+
+    @classmethod
+    def kept(
+        cls, series: FittedSeries, evidence: MeterEvidence, test: StepTest, memory: Memory
+    ) -> "Watch":
+        today, first_day = day_curves(series, evidence, test.light, memory), test.clock.first_day
+        earlier = memory.recall("curves", np.zeros((HISTORY_DAYS, len(CAPACITIES))))
+        curves = np.vstack([earlier * _STORED_STEP, today.curves])
+        earlier = memory.recall("daily", np.full((3, HISTORY_DAYS), np.nan))
+        daily = np.hstack([earlier, [today.sun, today.midday, today.evening]])
+        regional = test.midday_demand[-len(curves) :]
+        last = memory.recall("step", np.full(3, np.nan))
+        before = None if np.isnan(last[0]) else Step(int(last[0]), int(last[1]), last[2])
+        steps = alarms.find_alarms(
+            DayCurves(curves, *daily),
+            regional,
+            first_day - HISTORY_DAYS,
+            first_day,
+            before,
+        )
+
+        kept = slice(memory.checkpoint, memory.checkpoint + HISTORY_DAYS)
+        memory.left["curves"] = np.rint(curves[kept] / _STORED_STEP).astype(np.uint8)
+        memory.left["daily"] = daily[:, kept].astype(np.float32)
+        settled = [each for each in steps if each.detected < first_day + memory.checkpoint]
+        memory.left["step"] = np.array(
+            [settled[-1].start, settled[-1].detected, settled[-1].size] if settled else last
+        )
+        return cls(steps, today.likeliest() * evidence.unit_kw, -today.curves[:, 0])
+
+    def score_for_pv(self, start: int, detected: int) -> float:
+        """The score of PV that was found by other means, between these day indices."""
+        days = slice(max(start, 0), detected + alarms.HINDSIGHT_DAYS)
+        return max(float(self.for_pv[days][-HISTORY_DAYS:].sum()) / alarms.DROP_ODDS, 1.0)
