@@ -85,6 +85,12 @@ def test_wear_under_another_rating_is_null_with_a_reason():
     assert (found.overload, "not counted" in found.loading_note) == ("as_metered", True)
 
 
+def test_a_status_in_doubt_is_remarked_on_the_minimum():
+    history = History.new("feeder", None).extended(flows(), None, range(CLOCK.days))
+    notes = [history.minimum(ZONE, status).note for status in ("ok", "partial", "uncertain")]
+    assert notes == [None, "its estimates are incomplete", "its estimates are uncertain"]
+
+
 @given(st.integers(0, 40), st.integers(0, 999))
 def test_going_on_from_a_stored_state_gives_what_one_pass_does(day, seed):
     rng = np.random.default_rng(seed)

@@ -45,6 +45,7 @@ _NAMES = {
 _FILLER = {"id", "identifier", "number", "no", "nr", "num", "code", "name", "ref", "distribution"}
 _CAPACITY = {"capacity", "size", "kw", "kwp", "w", "wp", "mw"}
 _PV = {"pv", "solar", "generator", "installed", "system", "der", "registered", "dc"}
+TOTALS = ("total", "totals", "grand total", "sum")
 # What databases and failed look-ups leave in place of a group. "NA" can be a name.
 _NO_GROUP = pa.array(["NULL", "\\N", "#N/A"])
 
@@ -197,7 +198,7 @@ def _meter_rows(ids: dict[str, pa.Array]) -> Array:
     total = np.zeros(len(nameless), bool)
     if len(total):
         last = (ids["meter_id"][-1].as_py() + " " + groups[-1].as_py()).strip().lower()
-        total[-1] = last.rstrip(":") in ("total", "totals", "grand total", "sum")
+        total[-1] = last.rstrip(":") in TOTALS
     for row in np.flatnonzero(nameless & ~total & to_numpy(pc.not_equal(groups, "")))[:1]:
         raise InputError(f"data row {row + 1} has no meter_id. Fill it in, or remove the row.")
     return np.flatnonzero(~nameless & ~total)

@@ -13,7 +13,7 @@ from btm_spark.errors import InputError
 from btm_spark.ingest.detect.header import column_named
 from btm_spark.ingest.messages import about, listing
 from btm_spark.ingest.side_tables import ratings
-from btm_spark.ingest.side_tables.meters import column_rank, group_ids
+from btm_spark.ingest.side_tables.meters import TOTALS, column_rank, group_ids
 from btm_spark.ingest.side_tables.ratings import RATING
 from btm_spark.ingest.side_tables.text_tables import TextTable, from_pandas, read_small
 from btm_spark.ingest.sources.files import SourcePaths, source_names
@@ -112,6 +112,8 @@ def _read(table: TextTable, config: Config) -> pd.DataFrame:
 
     with about(table.name):
         names = ids("transformer_id", _id_column(table, settings.id_column))
+        if len(names) and names[-1].lower().rstrip(":") in TOTALS:
+            names = np.append(names[:-1], "")
         feeders = [c for c, n in enumerate(table.names) if column_rank("feeder_id", n) is not None]
         kva = ratings.on_their_own(table, names, settings.rating_column, settings.decimal)
         feeder = ids("feeder_id", feeders[0]) if feeders else ""

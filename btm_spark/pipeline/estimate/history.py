@@ -15,6 +15,7 @@ from btm_spark.planning.verdict import Loading, Verdict
 HISTORY_PART = "history"  # of a group's state
 
 _NOT_COUNTED = "its settled days were stored without this figure: start a new run"
+_OF_STATUS = {"partial": "its estimates are incomplete", "uncertain": "its estimates are uncertain"}
 
 
 @dataclass(frozen=True)
@@ -65,10 +66,8 @@ class History:
         if not self.lows:
             return MinimumLoad(note=_NOT_COUNTED)
         found = self.lows.minimum(timezone)
-        if status != "partial":
-            return found
-        notes = filter(None, [found.note, "its estimates are incomplete"])
-        return found._replace(note="; ".join(notes))
+        notes = filter(None, [found.note, _OF_STATUS.get(status)])
+        return found._replace(note="; ".join(notes) or None)
 
     def loading(self, duty: Duty | None, status: str) -> Loading:
         if not duty:

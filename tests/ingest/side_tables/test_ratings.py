@@ -77,7 +77,7 @@ def network(transformers, feeders="", **more):
 @pytest.mark.parametrize(
     ("text", "settings"),
     [
-        ("transformer_id,kva|007,25|B,500|other,50|C,", {}),
+        ("transformer_id,kva|007,25|B,500|other,50|C,|Total,250000", {}),
         ("GIS export||Facility ID;Rating (MVA);Phases|007;0,025;1|B;0,5;3|B;0,5;3", {}),
         ("XFMR No,Size|007,25 kVA|B,500 kVA", {}),
         ("Tag,S|007,25|B,500", {"id_column": "Tag", "rating_column": "S"}),
