@@ -126,6 +126,19 @@ def test_it_replaces_only_an_earlier_export(run, tmp_path):
     assert (tmp_path / "master.dss").read_text() == "mine"
 
 
+def test_it_writes_through_hadoop_what_it_writes_to_a_folder(spark, folder, run, tmp_path):
+    session = spark.newSession()
+    session.conf.set("fs.viewfs.mounttable.shapes.link./store", tmp_path.as_uri())
+    stored = btm_spark.load_run(session, folder / "run")
+    write_shapes(stored, "viewfs://shapes/store/remote", groups="変圧器")
+    write_shapes(run, tmp_path / "local", groups="変圧器")
+    remote, local = (
+        {path.name: path.read_bytes() for path in (tmp_path / name).rglob("[!.]*.*")}
+        for name in ("remote", "local")
+    )
+    assert (len(remote), remote) == (4, local)
+
+
 @pytest.mark.parametrize(
     ("options", "fault"),
     [
