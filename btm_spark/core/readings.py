@@ -18,13 +18,18 @@ class Readings:
     seconds: Ints  # the start of each reading, since the epoch
     kwh: Floats
     stated: Ints | None = None  # each one's length in seconds, where the input gives it; else 0
+    estimated: Bools | None = None  # flagged as estimated or substituted; None if none is
 
     def __len__(self) -> int:
         return len(self.kwh)
 
     def where(self, keep: Bools | Ints | slice) -> "Readings":
         stated = None if self.stated is None else self.stated[keep]
-        return Readings(self.seconds[keep], self.kwh[keep], stated)
+        estimated = None if self.estimated is None else self.estimated[keep]
+        return Readings(self.seconds[keep], self.kwh[keep], stated, estimated)
+
+    def is_estimated(self) -> Bools:
+        return np.zeros(len(self), dtype=bool) if self.estimated is None else self.estimated
 
     def stated_or_zero(self) -> Ints:
         return np.zeros(len(self), dtype=np.int64) if self.stated is None else self.stated
@@ -37,10 +42,12 @@ def joined(parts: Sequence[Readings]) -> Readings:
     if len(parts) <= 1:
         return parts[0] if parts else NO_READINGS
     any_stated = any(part.stated is not None for part in parts)
+    any_estimated = any(part.estimated is not None for part in parts)
     return Readings(
         np.concatenate([part.seconds for part in parts]),
         np.concatenate([part.kwh for part in parts]),
         np.concatenate([part.stated_or_zero() for part in parts]) if any_stated else None,
+        np.concatenate([part.is_estimated() for part in parts]) if any_estimated else None,
     )
 
 
@@ -74,19 +81,27 @@ def resolve_duplicates(seconds: Ints, values: Floats, revision: Floats | None = 
 
 
 def distinct(readings: Readings) -> tuple[Readings, Readings]:
-    """One reading an instant, in time order; and the rows that contradict each other."""
+    """One reading an instant, in time order; and the rows that contradict each other.
+
+    A measured value outranks an estimate.
+    """
     if (readings.seconds[1:] > readings.seconds[:-1]).all():
         return readings, NO_READINGS
     ordered = readings.where(np.argsort(readings.seconds, kind="stable"))
-    found = resolve_duplicates(ordered.seconds, ordered.kwh)
+    rank = None if ordered.estimated is None else (~ordered.estimated).astype(np.float64)
+    found = resolve_duplicates(ordered.seconds, ordered.kwh, rank)
     stated = None if ordered.stated is None else np.maximum.reduceat(ordered.stated, found.firsts)
-    kept = Readings(ordered.seconds[found.firsts], found.values, stated)
+    estimated = None
+    if ordered.estimated is not None:
+        estimated = np.logical_and.reduceat(ordered.estimated | found.superseded, found.firsts)
+    kept = Readings(ordered.seconds[found.firsts], found.values, stated, estimated)
     return kept, ordered.where(found.contradicting)
 
 
 def corrected(old: Readings, new: Readings) -> tuple[Readings, int]:
     """Two distinct sets of readings, the new one winning; and how many readings that changes."""
     replaced = np.isin(old.seconds, new.seconds)
-    before, after = old.kwh[replaced], new.kwh[np.isin(new.seconds, old.seconds)]
-    same = (before == after) | (np.isnan(before) & np.isnan(after))
+    before, after = old.where(replaced), new.where(np.isin(new.seconds, old.seconds))
+    same = (before.kwh == after.kwh) | (np.isnan(before.kwh) & np.isnan(after.kwh))
+    same &= before.is_estimated() == after.is_estimated()
     return distinct(joined([old.where(~replaced), new]))[0], len(new.kwh) - int(same.sum())

@@ -12,8 +12,16 @@ from btm_spark.core.clock import Clock
 from btm_spark.methods.records import Section
 from btm_spark.pipeline.engine.parcels import Tag
 from btm_spark.pipeline.prepare.plan import SharedPlace
-from btm_spark.pipeline.prepare.series import FilledSeries
+from btm_spark.pipeline.prepare.series import EstimatedSlots, FilledSeries
 from btm_spark.pipeline.tables.states import Owner, States
+
+
+class PartlyRead(NamedTuple):
+    """As in `FilledSeries`."""
+
+    slots: Ints
+    read_kw: Floats
+    estimated: EstimatedSlots | None
 
 
 @dataclass(frozen=True)
@@ -27,7 +35,7 @@ class Channel:
     rows: Ints  # each meter's row below, or -1
     kw: Floats  # gaps filled
     observed: Bools
-    partly_read: dict[int, tuple[Ints, Floats]]  # by meter, as in `FilledSeries`
+    partly_read: dict[int, PartlyRead]  # by meter
 
     @classmethod
     def stacked(cls, series: Mapping[int, FilledSeries], meters: int, clock: Clock) -> "Channel":
@@ -39,13 +47,25 @@ class Channel:
                 each.kw,
                 each.observed,
             )
-            if len(each.partly_read):
-                channel.partly_read[row] = each.partly_read, each.read_kw
+            if len(each.partly_read) or each.estimated:
+                channel.partly_read[row] = PartlyRead(
+                    each.partly_read, each.read_kw, each.estimated
+                )
         return channel
 
     def of(self, meters: Ints) -> tuple[Floats, Bools]:
-        """The series of meters that have this channel, and where they were observed."""
-        return self.kw[self.rows[meters]], self.observed[self.rows[meters]]
+        """The series of meters that have this channel, and where they were observed.
+
+        This is what fits and exemplars learn from, so estimated readings are filled like gaps.
+        """
+        kw = self.kw[self.rows[meters]]
+        for place, meter in enumerate(meters.tolist()):
+            if estimated := self.estimated(meter):
+                kw[place, estimated.slots] = estimated.filling_kw
+        return kw, self.observed[self.rows[meters]]
+
+    def estimated(self, meter: int) -> EstimatedSlots | None:
+        return self.partly_read[meter].estimated if meter in self.partly_read else None
 
     def measured(self, meter: int) -> Floats:
         """One meter's series without the filling: NaN where it did not report."""
@@ -54,12 +74,20 @@ class Channel:
             return np.full(self.kw.shape[1], np.nan)
         return np.where(self.observed[row], self.kw[row], np.nan)
 
+    def reported(self, meter: int) -> Bools:
+        """Where a meter has a reading, measured or estimated."""
+        reported = self.observed[self.rows[meter]]
+        if estimated := self.estimated(meter):
+            reported = reported.copy()
+            reported[estimated.slots] = True
+        return reported
+
     def filling(self, meter: int) -> Floats:
         """The part of a meter's kW that no reading accounts for."""
         kw, observed = self.kw[self.rows[meter]], self.observed[self.rows[meter]]
         filling = np.where(observed, 0.0, kw)
         if meter in self.partly_read:
-            slots, read_kw = self.partly_read[meter]
+            slots, read_kw, *_ = self.partly_read[meter]
             filling[slots] = kw[slots] - read_kw
         return filling
 

@@ -120,7 +120,11 @@ class Cleaner:
 def _fill(measured: Measured) -> tuple[Filled, dict[int, State]]:
     """The series that have any hour of readings, and all the states."""
     both = {row: series.filled() for row, series in measured.items()}
-    filled = {row: series for row, (series, _) in both.items() if series.hours}
+    filled = {
+        row: series
+        for row, (series, _) in both.items()
+        if series.hours or (series.estimated and np.isfinite(series.kw).all())
+    }
     return filled, {row: past.state() for row, (_, past) in both.items()}
 
 

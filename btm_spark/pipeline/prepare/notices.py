@@ -162,6 +162,12 @@ def _meter_notices(meters: pd.DataFrame, span: Span) -> Iterator[Notice]:
             meters["long_readings"],
         ),
         (
+            "estimated_readings",
+            "Meters have readings that are flagged as estimated or substituted. They count towards "
+            "energy, but are no evidence about PV.",
+            meters["has_estimates"],
+        ),
+        (
             "readings_off_grid",
             "Meters' readings straddle the results' intervals, which lowers their peaks. Start a run "
             "with a smaller interval_hours.",

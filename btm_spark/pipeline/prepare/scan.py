@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from btm_spark.config import Config
-from btm_spark.core.arrays import Floats, Ints
+from btm_spark.core.arrays import Bools, Floats, Ints
 from btm_spark.core.clock import DAY_SECONDS, standard_offset_seconds
 from btm_spark.core.readings import Readings, joined
 from btm_spark.pipeline.engine.parcels import Parcel, Tag
@@ -37,10 +37,12 @@ class Fragment:
     step_repeats: Ints
     kwh: Floats
     stated: tuple[Ints, Ints] | None  # the readings' stated lengths, as runs too
+    estimated: Bools | None = None
 
     def readings(self) -> Readings:
         seconds = np.cumsum(np.repeat(self.steps, self.step_repeats))
-        return Readings(seconds, self.kwh, np.repeat(*self.stated) if self.stated else None)
+        stated = np.repeat(*self.stated) if self.stated else None
+        return Readings(seconds, self.kwh, stated, self.estimated)
 
 
 def series_number(meter: Any, channel: ChannelCode) -> Any:
@@ -123,7 +125,9 @@ class Packer:
         series = 2 * listed.fill_null(-1).to_numpy()[ids.indices.to_numpy()]
         series += table["channel"].to_numpy()
         stated = table["length"].to_numpy() if "length" in table.column_names else None
-        readings = Readings(table["seconds"].to_numpy(), table["kwh"].to_numpy(), stated)
+        flagged = "estimated" in table.column_names and pc.any(table["estimated"]).as_py()
+        estimated = table["estimated"].to_numpy() if flagged else None
+        readings = Readings(table["seconds"].to_numpy(), table["kwh"].to_numpy(), stated, estimated)
 
         runs = _runs(series)
         order = _grouping_order(*runs)
@@ -152,7 +156,7 @@ class Packer:
             some = readings.where(rows)
             steps = _runs(np.diff(some.seconds, prepend=0))
             stated = None if some.stated is None else _runs(some.stated)
-            fragment = Fragment(numbers[own], counts[own], *steps, some.kwh, stated)
+            fragment = Fragment(numbers[own], counts[own], *steps, some.kwh, stated, some.estimated)
             yield FRAGMENT.parcel(fragment, int(block))
             first, row = own.stop, rows.stop
 

@@ -1,6 +1,6 @@
 """One channel of one meter: from its stored and new readings to a gap-free series."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,6 +22,15 @@ _WANDER_SECONDS = 60
 
 
 @dataclass(frozen=True)
+class EstimatedSlots:
+    """Those with a reading that is flagged as estimated. They are partly read, and not observed."""
+
+    slots: Ints
+    filling_kw: Floats  # what a gap would have been filled with there
+    share: float  # of its readings, since the run began
+
+
+@dataclass(frozen=True)
 class FilledSeries:
     kw: Floats
     observed: Bools
@@ -29,6 +38,7 @@ class FilledSeries:
     # The slots whose kW is neither just read nor just filled, and the part of it that was read.
     partly_read: Ints
     read_kw: Floats
+    estimated: EstimatedSlots | None = None
 
 
 class MeasuredSeries:
@@ -63,6 +73,19 @@ class MeasuredSeries:
         self._length = int(lengths[short][-1]) if not long.all() else past.length
         self._kwh, self._seconds = to_energy(readings.where(short), lengths[short], span.clock)
         self.kw = mean_power(self._kwh, self._seconds, span.clock)  # NaN where it did not report
+        self._estimated = np.zeros(span.clock.size, bool)
+        if readings.is_estimated().any():
+            flags = replace(readings, kwh=np.where(readings.is_estimated(), readings.kwh, np.nan))
+            self._estimated = to_energy(flags.where(short), lengths[short], span.clock)[1] > 0
+
+    @property
+    def measured_kw(self) -> Floats:
+        """Without the slots that hold an estimate, which are no evidence about PV."""
+        return np.where(self._estimated, np.nan, self.kw) if self._estimated.any() else self.kw
+
+    @property
+    def has_estimates(self) -> bool:
+        return bool(self._estimated.any())
 
     @property
     def off_grid(self) -> bool:
@@ -108,10 +131,14 @@ class MeasuredSeries:
     def filled(self) -> tuple[FilledSeries, SeriesPast]:
         """The series, and its past as of the checkpoint."""
         span, past, clock = self._span, self._past, self._span.clock
-        observed = ~np.isnan(self.kw)
-        (kw,), usual = fill_gaps(self.kw[None], clock, span.checkpoint, past.usual)
+        observed = ~np.isnan(self.measured_kw)
+        estimated = self._estimated & ~np.isnan(self.kw)
+        (kw,), usual = fill_gaps(self.measured_kw[None], clock, span.checkpoint, past.usual)
+        if estimated.any() and np.isnan(kw).any():  # nothing was ever measured
+            kw = fill_gaps(self.kw[None], clock, 0)[0][0]
+        filling_kw, kw[estimated] = kw[estimated], self.kw[estimated]
         read_kw = self._kwh / clock.interval_hours
-        partly = (self._seconds > 0) & (self._seconds < clock.interval_minutes * 60)
+        partly = (self._seconds > 0) & (self._seconds < clock.interval_minutes * 60) | estimated
         readings = self._readings
         first_open = np.count_nonzero(readings.seconds + self._lengths <= span.checkpoint_seconds)
         still_open = readings.where(np.arange(first_open, len(readings)))
@@ -126,15 +153,23 @@ class MeasuredSeries:
         def hours(slots: Bools) -> float:
             return past.hours + np.count_nonzero(slots) * clock.interval_hours
 
+        def estimated_hours(slots: Bools) -> float:
+            return past.estimated_hours + np.count_nonzero(slots) * clock.interval_hours
+
         left = SeriesPast(
             still_open,
             self._length,
             hours(observed[: span.checkpoint_slot]),
+            estimated_hours(estimated[: span.checkpoint_slot]),
             *self.seen(span.checkpoint_slot),
             usual,
         )
         mixed = np.flatnonzero(partly)
-        return FilledSeries(kw, observed, hours(observed), mixed, read_kw[mixed]), left
+        flags = None
+        if flagged := estimated_hours(estimated):
+            share = flagged / (flagged + hours(observed))
+            flags = EstimatedSlots(np.flatnonzero(estimated), filling_kw, share)
+        return FilledSeries(kw, observed, hours(observed), mixed, read_kw[mixed], flags), left
 
     def _long_readings(self) -> list[tuple[slice, float]]:
         """The slots of each reading of over an hour, and its kWh within the clock."""

@@ -18,6 +18,7 @@ class SeriesPast:
     length: int = 0  # of its last interval reading, in seconds
     # Of the settled days:
     hours: float = 0.0  # of readings
+    estimated_hours: float = 0.0  # besides those
     first: int = STILL  # the start of the first reading
     last: int = ALWAYS  # the end of the last
     usual: UsualDays | None = None
@@ -28,7 +29,8 @@ class SeriesPast:
             return cls()
         seconds = stored(state, "seconds", (ANY,))
         stated = stored(state, "stated", seconds.shape) if "stated" in state else None
-        readings = Readings(seconds, stored(state, "kwh", seconds.shape), stated)
+        flags = stored(state, "estimated", seconds.shape) > 0 if "estimated" in state else None
+        readings = Readings(seconds, stored(state, "kwh", seconds.shape), stated, flags)
         past = cls(readings, int(stored(state, "length", ())))
         if not {"usual", "departure", "hours", "seen"} & set(state):
             return past
@@ -38,6 +40,8 @@ class SeriesPast:
         )
         first, last = stored(state, "seen", (2,)).tolist()
         hours = float(stored(state, "hours", ()))
+        if "estimated_hours" in state:
+            past = replace(past, estimated_hours=float(stored(state, "estimated_hours", ())))
         return replace(past, hours=hours, first=first, last=last, usual=usual)
 
     def state(self) -> State:
@@ -46,6 +50,10 @@ class SeriesPast:
         state["length"] = np.asarray(self.length, dtype=np.int64)
         if readings.stated is not None:
             state["stated"] = readings.stated
+        if readings.is_estimated().any():
+            state["estimated"] = readings.is_estimated()
+        if self.estimated_hours:
+            state["estimated_hours"] = np.asarray(self.estimated_hours)
         if self.usual and self.first < STILL:
             state["usual"], state["departure"] = self.usual.kw[0], self.usual.departure_kw[0]
             state["hours"], state["seen"] = (

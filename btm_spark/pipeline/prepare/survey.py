@@ -26,7 +26,9 @@ def survey_meters(
 ) -> pd.DataFrame:
     """A row for each of a block's meters, small enough for the driver. Days of zeros are dropped."""
     rows = range(len(meters))
-    exports = [_exports(net[row].kw, clock) if row in net else (False, 0.0) for row in rows]
+    exports = [
+        _exports(net[row].measured_kw, clock) if row in net else (False, 0.0) for row in rows
+    ]
     survey = pd.DataFrame(exports, columns=["exports", "export_kwh"])
     starts = [generation[row].seen(clock.size)[0] if row in generation else STILL for row in rows]
     survey["first_generation"] = np.array(starts, dtype=np.int64)
@@ -40,12 +42,16 @@ def survey_meters(
     own = [[each[row] for each in (net, generation) if row in each] for row in rows]
     survey["too_coarse"] = [any(series.too_coarse for series in both) for both in own]
     survey["long_readings"] = [any(series.has_long_readings for series in both) for both in own]
+    survey["has_estimates"] = [any(series.has_estimates for series in both) for both in own]
     survey["off_grid"] = [any(series.off_grid for series in both) for both in own]
     survey["contradicts"] = [any(len(series.contradicting) for series in both) for both in own]
     survey["outside_service"] = [
         any(len(series.outside_service) for series in both) for both in own
     ]
-    kw = [[each[row].kw if row in each else None for each in (net, generation)] for row in rows]
+    kw = [
+        [each[row].measured_kw if row in each else None for each in (net, generation)]
+        for row in rows
+    ]
     survey["warnings"] = [",".join(check_meter(first, second, clock)) for first, second in kw]
     # A feeder's head is read on a clock of its own.
     heads = zip(kw, meters["is_head"], strict=True)
