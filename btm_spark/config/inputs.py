@@ -64,8 +64,10 @@ class ReadingsSettings(FileSettings):
     negate: tuple[Literal["net", "generation"], ...] = ()
     meter_id: str | None = Field(default=None, min_length=1)
     column_per_meter: bool | None = None
+    blank: Literal["zero", "missing"] | None = None
     columns: ReadingsColumns = ReadingsColumns()
     channels: dict[str, Flow] = Field(default_factory=dict)
+    quality: dict[str, Literal["actual", "estimated", "missing"]] = Field(default_factory=dict)
     max_rejected_share: float = Field(default=0.05, ge=0, le=1)
 
     @field_validator("timezone")

@@ -22,6 +22,7 @@ class RowOutcome(IntEnum):
     UNKNOWN_UNIT = auto()
     BAD_NUMBER = auto()
     FLAGGED_MISSING = auto()
+    FORECAST = auto()
     SKIPPED_HOUR = auto()
     REPEATED_HOUR = auto()
     OFF_GRID = auto()
@@ -30,6 +31,7 @@ class RowOutcome(IntEnum):
     CONFLICTING_DUPLICATE = auto()
     REGISTER_RESET = auto()
     INCOMPLETE = auto()
+    PARTLY_BLANK = auto()
     SUPERSEDED = auto()
     DUPLICATE = auto()
     NO_VALUE = auto()
@@ -53,6 +55,7 @@ REASONS = {
     RowOutcome.UNKNOWN_UNIT: "the unit is not known; set [readings] unit",
     RowOutcome.BAD_NUMBER: "the value is not a number; check [readings] decimal",
     RowOutcome.FLAGGED_MISSING: "the quality flag says that the value is missing",
+    RowOutcome.FORECAST: "the value is a forward estimate, not a measurement",
     RowOutcome.SKIPPED_HOUR: "the clocks skipped this time; check [readings] timezone",
     RowOutcome.REPEATED_HOUR: "the rows' order does not tell the two autumn hours apart; sort by time",
     RowOutcome.OFF_GRID: "the time lies between the meter's intervals",
@@ -64,10 +67,13 @@ REASONS = {
     ),
     RowOutcome.REGISTER_RESET: "a cumulative register was reset or swapped",
     RowOutcome.INCOMPLETE: "another part of net demand, such as the export, is missing at this time",
+    RowOutcome.PARTLY_BLANK: "another part of net demand is blank; see [readings] blank",
     RowOutcome.NO_VALUE: "the value is blank",
 }
 # These rows were never readings, so they do not count towards the share that stops a job.
-HARMLESS = (RowOutcome.NOT_A_READING, RowOutcome.OTHER_QUANTITY)
+HARMLESS = (RowOutcome.NOT_A_READING, RowOutcome.OTHER_QUANTITY, RowOutcome.FORECAST)
+# Nor do these, which are gaps. Where there are many, the job asks whether they are zeros.
+BLANKS = (RowOutcome.PARTLY_BLANK, RowOutcome.NO_VALUE)
 
 
 def mark(outcome: NDArray[Any], where: NDArray[Any], fault: RowOutcome) -> None:

@@ -14,6 +14,7 @@ from btm_spark.ingest.canonical.spark_frames import canonical_columns
 from btm_spark.ingest.formats.plan import ExportPlan, plan_files, plan_table, values_in_files
 from btm_spark.ingest.messages import about
 from btm_spark.ingest.results import Detected, Ingested
+from btm_spark.ingest.review.asking import ask_once
 from btm_spark.ingest.review.counts import count_rows
 from btm_spark.ingest.review.describe import describe
 from btm_spark.ingest.review.notices import list_notices
@@ -43,7 +44,19 @@ def read_readings(
         strict: account for every row of canonical Parquet or tables too, instead of passing
             them on unread.
     """
-    name, listings, tables = _open(spark, source)
+    opened = _open(spark, source)
+    return ask_once(config, lambda tried: _read(spark, *opened, tried, keep, strict))
+
+
+def _read(
+    spark: SparkSession,
+    name: str,
+    listings: list[FileListing],
+    tables: list[SparkTable],
+    config: Config,
+    keep: Callable[[DataFrame], DataFrame],
+    strict: bool,
+) -> Ingested:
     files = list({f.path: f for each in listings for f in each.files if not f.is_parquet}.values())
     skipped = [path for listing in listings for path in listing.skipped]
     if not files and all(table.ingested for table in tables):
@@ -54,6 +67,7 @@ def read_readings(
         return _pass_on(spark, tables, config, skipped)
 
     plan, samples = plan_files(spark, files, config)
+    plan.strict = strict
     values = values_in_files(plan, samples)
     filled = []
     for table in tables:

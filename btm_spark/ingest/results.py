@@ -35,12 +35,11 @@ class Counts:
 class Ingested:
     """Canonical readings, and the account of how they were made.
 
-    `readings` has `meter_id`, `timestamp`, `channel`, `kwh` and `interval_minutes`, which is null
-    where the export leaves it open.
+    `readings` has `meter_id`, `timestamp`, `channel`, `kwh`, `interval_minutes`, which is null
+    where the export leaves it open, and `estimated`, for what it flags as estimated or substituted.
 
     `counts` is None where canonical input was passed on unread. `readings` then also has a `file`
-    column, has `interval_minutes` only if the input does, and may hold nulls, duplicates and
-    unknown channels.
+    column, has those two only if the input does, and may hold nulls, duplicates and unknown channels.
     """
 
     readings: DataFrame

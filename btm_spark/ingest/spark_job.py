@@ -21,6 +21,7 @@ from btm_spark.ingest.formats.base import ExportFormat
 from btm_spark.ingest.formats.parse import file_lines, parse
 from btm_spark.ingest.formats.plan import ExportPlan
 from btm_spark.ingest.formats.records import Lines, numbered
+from btm_spark.ingest.messages import Unclear
 from btm_spark.ingest.sources.archives import MAX_WHOLE_BYTES
 from btm_spark.ingest.sources.contents import path_key, spark_paths, whole_files
 from btm_spark.ingest.sources.files import DataFile, FileListing
@@ -35,7 +36,7 @@ _TASK_BYTES = 16 * 2**20
 _PARCELS = pa.schema([("bucket", pa.int32()), ("parcel", pa.binary()), ("tally", pa.binary())])
 _ASSEMBLED = (
     "meter_id string, channel string, start array<long>, kwh array<double>, minutes array<long>, "
-    "file string, row string, reason string, tally binary"
+    "estimated array<boolean>, file string, row string, reason string, tally binary"
 )
 
 Batches = Iterable[pa.RecordBatch]
@@ -74,13 +75,15 @@ def run_job(
 
 def readings_of(assembled: DataFrame) -> DataFrame:
     series = assembled.where(F.col("meter_id").isNotNull())
-    rows = series.select("meter_id", "channel", F.inline(F.arrays_zip("start", "kwh", "minutes")))
+    values = F.inline(F.arrays_zip("start", "kwh", "minutes", "estimated"))
+    rows = series.select("meter_id", "channel", values)
     return rows.select(
         "meter_id",
         F.timestamp_seconds("start").alias("timestamp"),
         "channel",
         "kwh",
         F.when(F.col("minutes") > 0, F.col("minutes")).cast("int").alias("interval_minutes"),
+        F.coalesce("estimated", F.lit(False)).alias("estimated"),
     )
 
 
@@ -183,7 +186,10 @@ def _to_parcels(plan: ExportPlan, reader: Reader, buckets: int, batches: Batches
                 yield flush()
     except InputError as error:
         # Raised here, it would reach the user wrapped in Spark's stack trace.
-        tally.errors.append(str(error))
+        if isinstance(error, Unclear):
+            tally.questions += error.questions
+        else:
+            tally.errors.append(str(error))
         for _ in batches:
             pass
     if waiting:
@@ -199,9 +205,11 @@ def _assemble_bucket(plan: ExportPlan, frame: pd.DataFrame) -> pd.DataFrame:
     if parcels := frame["parcel"].dropna().tolist():
         assembled = assemble(unpack_parcels(parcels), plan, tally)
         for each in assembled.series:
-            rows.append(
-                (each.meter_id, each.channel, each.start, each.kwh, each.minutes) + (None,) * 4
-            )
-        rows += [(None,) * 5 + (*rejected, None) for rejected in assembled.rejected]
-    rows.append((None,) * 8 + (pickle.dumps(tally),))
+            flags = (
+                each.estimated if each.estimated.any() else each.estimated[:0]
+            )  # padded with nulls
+            series = each.meter_id, each.channel, each.start, each.kwh, each.minutes, flags
+            rows.append(series + (None,) * 4)
+        rows += [(None,) * 6 + (*rejected, None) for rejected in assembled.rejected]
+    rows.append((None,) * 9 + (pickle.dumps(tally),))
     return pd.DataFrame(rows, columns=[column.split()[0] for column in _ASSEMBLED.split(", ")])

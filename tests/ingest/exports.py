@@ -31,6 +31,44 @@ def truth(zone="America/Chicago", first_day="2024-11-02", days=3, minutes=30, se
     )
 
 
+def solar(zone="America/Chicago", first_day="2025-05-13", days=3, minutes=60, seed=0, meters=1):
+    """Like `truth`, for simulated homes with PV. Each interval may both draw and export."""
+    frame = truth(zone, first_day, days, minutes)
+    frame = frame[frame["meter_id"].isin(METERS[:meters])].copy()
+    rng, parts = np.random.default_rng(seed), (len(frame), 4)
+    hour = (frame["start"].dt.hour + frame["start"].dt.minute / 60).to_numpy()[:, None]
+    load = (0.3 + 0.5 * (abs(hour - 19) < 3) + rng.exponential(0.25, parts)) * minutes / 240
+    sun = np.maximum(np.cos((hour - 12.5) / 6.5 * np.pi / 2), 0) * (abs(hour - 12.5) < 6.5)
+    made = 4 * sun * rng.choice([1, 0.9, 0.6, 0.1], parts) * minutes / 240
+    drawn, exported = (
+        np.maximum(net, 0).sum(axis=1).round(3) for net in (load - made, made - load)
+    )
+    kwh, made = (drawn - exported).round(3), made.sum(axis=1).round(3)
+    return frame.assign(
+        drawn=drawn, exported=exported, kwh=kwh, made=made, load=(kwh + made).round(3)
+    )
+
+
+def table(frame, columns, stamp="Start Time", meter="Meter"):
+    """A row for each interval, with columns of `frame` or values of one's own under new names."""
+    first = {meter: frame["meter_id"]} if meter else {}
+    values = {
+        name: frame.get(own, own) if isinstance(own, str) else own for name, own in columns.items()
+    }
+    return pd.DataFrame(first | {stamp: wall(frame["start"])} | values)
+
+
+def stacked(frame, labels, column="Type", **names):
+    """A row for each interval and label, one label after another."""
+    return pd.concat(
+        table(frame, {column: label, "kWh": own}, **names) for label, own in labels.items()
+    )
+
+
+def with_generation(frame):
+    return pd.concat([frame, frame.assign(channel="generation", kwh=frame["made"])])
+
+
 def expected(frame):
     return frame[COLUMNS]
 

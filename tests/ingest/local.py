@@ -1,5 +1,6 @@
 """The stages of `read_readings` in one process, so that most tests need no Spark."""
 
+import tomllib
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from btm_spark.ingest.assemble.readings import assemble
 from btm_spark.ingest.assemble.shuffle import pack, unpack_parcels
 from btm_spark.ingest.formats.parse import file_lines, parse
 from btm_spark.ingest.formats.plan import plan_files
+from btm_spark.ingest.review.asking import ask_once
 from btm_spark.ingest.review.counts import count_rows
 from btm_spark.ingest.review.describe import describe
 from btm_spark.ingest.review.notices import list_notices
@@ -26,6 +28,7 @@ COLUMNS = ["meter_id", "timestamp", "channel", "kwh"]
 class Read:
     readings: pd.DataFrame
     minutes: list  # of each reading; 0 where unknown
+    estimated: list
     rejected: pd.DataFrame
     details: dict
     counts: Counts
@@ -45,6 +48,10 @@ class Read:
 
 
 def read_locally(path, config):
+    return ask_once(config, lambda tried: _read(path, tried))
+
+
+def _read(path, config):
     listing = list_files(None, str(path))
     plan, samples = plan_files(None, listing.files, config)
     buckets, plan, tally = read_until_consistent(plan, samples, _both_stages)
@@ -60,6 +67,7 @@ def read_locally(path, config):
     return Read(
         tidy(readings),
         readings["minutes"].tolist(),
+        readings["estimated"].tolist(),
         pd.DataFrame(rejected, columns=["file", "row", "reason"]),
         describe(plan, tally)[0].details,
         counts,
@@ -81,6 +89,13 @@ def _both_stages(plan):
 
 def configured(timezone="America/Chicago", **readings):
     return load_config({"timezone": timezone, "readings": readings})
+
+
+def pasted(settings, error):
+    """The settings of a file to which the block that ends a refusal has been appended."""
+    block = str(error).partition("if it has them:\n")[2]
+    assert block, error
+    return load_config(tomllib.loads(f"{settings}\n{block}"))
 
 
 def utc(seconds):

@@ -1,10 +1,21 @@
+import pytest
+
 from btm_spark.config import load_config
-from tests.ingest.local import assert_same, read_expected, read_locally
+from btm_spark.errors import InputError
+from tests.ingest.local import assert_same, pasted, read_expected, read_locally
+
+MAY_ASK = {"dsmr-unnamed-import", "pge-notes-as-meter-id", "tesla-app", "fingrid-datahub"}
 
 
-def test_the_sample_exports(reference_data):
-    folders = [f for f in (reference_data / "inputs").iterdir() if not any(f.glob("*.parquet"))]
+@pytest.mark.parametrize("kind", ["inputs", "inputs-hard"])
+def test_the_sample_exports(reference_data, kind):
+    folders = [f for f in (reference_data / kind).iterdir() if not any(f.glob("*.parquet"))]
     assert folders
     for folder in folders:
-        result = read_locally(next(folder.glob("export*")), load_config(folder / "config.toml"))
+        export, settings = next(folder.glob("export*")), folder / "config.toml"
+        try:
+            result = read_locally(export, load_config(settings))
+        except InputError as error:
+            assert folder.name in MAY_ASK, error
+            result = read_locally(export, pasted(settings.read_text(), error))
         assert_same(result.readings, read_expected(folder / "expected.csv"))

@@ -4,6 +4,7 @@ import gzip
 import uuid
 from contextlib import contextmanager
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -16,9 +17,10 @@ from btm_spark.ingest import (
     read_typed_frames,
     spark_job,
 )
+from btm_spark.ingest.formats import base
 from btm_spark.ingest.sources import files
-from tests.ingest import exports
-from tests.ingest.local import assert_same, collect, configured, read_expected
+from tests.ingest import exports, standards
+from tests.ingest.local import assert_same, collect, configured, pasted, read_expected
 
 TRUTH = exports.truth()
 CANONICAL = exports.expected(TRUTH)
@@ -112,6 +114,36 @@ def test_a_fault_found_on_an_executor_is_one_plain_message(ingest, tmp_path):
     (tmp_path / "a.csv").write_text(text * 8 + "kwh,timestamp,meter_id\n")
     with pytest.raises(InputError, match=r"^\S+a\.csv: a different header"):
         ingest(tmp_path / "a.csv")
+
+
+def test_standard_formats_and_their_estimates(ingest, tmp_path, monkeypatch):
+    monkeypatch.setattr(files, "_SMALL_BYTES", 0)
+    truth, rng = exports.solar(meters=3), np.random.default_rng(0)
+    truth["estimated"] = (truth["start"].dt.hour == 12) & (truth["meter_id"] != "NA")
+    writers = standards.green_button, standards.cmep, standards.eiep13a
+    for write, (meter, rows) in zip(writers, truth.groupby("meter_id"), strict=True):
+        (tmp_path / f"{meter}.dat").write_text(write(rows, rng))
+    readings = ingest(tmp_path).readings
+    assert_same(collect(readings.where("estimated")), truth[truth["estimated"]])
+    assert_same(collect(readings.where("NOT estimated")), truth[~truth["estimated"]])
+
+
+def test_questions_from_the_head_and_from_an_executor_come_in_one_refusal(
+    ingest, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(base, "_SAMPLE_LINES", 20)
+    truth = exports.solar().assign(kwh=[*[1, 2] * 35, 1.234, 2.345])
+    export = exports.table(truth, {"value": truth["kwh"].map("{:g}".format)})
+    export.to_csv(tmp_path / "a.csv", sep=";", index=False)
+    with pytest.raises(InputError, match=r"(?s)no unit.*decimal mark") as refusal:
+        ingest(tmp_path / "a.csv")
+    config = pasted('timezone = "America/Chicago"', refusal.value)
+    assert_same(collect(ingest(tmp_path / "a.csv", config).readings), truth)
+
+
+def test_true_generation_without_a_channel_is_read_with_a_warning(ingest, tmp_path):
+    exports.table(exports.solar(), {"kwh": "made"}).to_csv(tmp_path / "truth.csv", index=False)
+    assert [notice.name for notice in ingest(tmp_path).notices] == ["demand_only_in_daylight"]
 
 
 def test_a_large_file_that_was_cut_short_is_named(ingest, tmp_path, monkeypatch):

@@ -1,6 +1,6 @@
 """The values of some meters, gathered from all files, as arrays in the files' own order."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -8,8 +8,9 @@ import pyarrow.compute as pc
 
 from btm_spark.ingest.formats.base import ExportFormat
 from btm_spark.ingest.formats.plan import ExportPlan
+from btm_spark.ingest.formats.records import RegisterName
 from btm_spark.ingest.outcomes import RowOutcome
-from btm_spark.ingest.tally import FormatEvidence, IngestTally, Remark
+from btm_spark.ingest.tally import FormatEvidence, IngestTally, Remark, Sign
 from btm_spark.ingest.text.arrays import Array, to_numpy
 
 
@@ -23,10 +24,12 @@ class RegisterSeries:
     kwh: Array
     minutes: Array  # 0 where in doubt
     cell: Array
+    blanks: Array  # the starts at which the file leaves it blank
+    written: RegisterName  # by the words, before the numbers had their say
 
     def where(self, keep: Array) -> "RegisterSeries":
-        arrays = self.start, self.kwh, self.minutes, self.cell
-        return RegisterSeries(self.flow, self.name, *(array[keep] for array in arrays))
+        arrays = {name: getattr(self, name)[keep] for name in ("start", "kwh", "minutes", "cell")}
+        return replace(self, **arrays)
 
 
 class MeterBucket:
@@ -44,6 +47,7 @@ class MeterBucket:
         self.origin, self.wall, self.offset = column("origin"), column("wall"), column("offset")
         self.minutes, self.value, self.power = column("minutes"), column("value"), column("power")
         self.revision, self.outcome = column("revision"), column("outcome")
+        self.estimated = column("estimated")
         self.meters, self.meter = codes("meter")
         self.registers, self.register = codes("register")
         self.format = np.array([origin.format for origin in plan.origins])[self.origin]
@@ -54,6 +58,9 @@ class MeterBucket:
 
     def texts(self, rows: Array) -> list[str]:
         return self._text.take(self._order[self.row_starts[rows]]).to_pylist()
+
+    def rows_of(self, cells: Array) -> list[str]:
+        return self.texts(np.searchsorted(self.row_starts, cells, "right") - 1)
 
     def reject(self, cells: Array, outcome: RowOutcome) -> None:
         """Give an outcome to the cells that are still in use."""
@@ -67,6 +74,14 @@ class MeterBucket:
 
     def evidence_of(self, cell: int) -> FormatEvidence:
         return self.tally.formats[int(self.format[cell])]
+
+    def testify(self, series: RegisterSeries, sign: Sign | None) -> None:
+        """Count what a meter's numbers show of the flow of one of its registers."""
+        if sign is not None:
+            cell = series.cell[0]
+            self.evidence_of(cell).signs.add(
+                (series.written.subject, sign), 1, [self.meter_of(cell)]
+            )
 
     def note(self, remark: Remark, cell: int) -> None:
         """Count something about the meter of a cell."""

@@ -1,15 +1,18 @@
 """From a meter's registers to its two channels, net and generation."""
 
-from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
 
 from btm_spark.ingest.assemble.bucket import MeterBucket, RegisterSeries
+from btm_spark.ingest.assemble.flows import FlowSum, all_times, places_in, sum_flows
+from btm_spark.ingest.assemble.shapes import agreement
 from btm_spark.ingest.outcomes import RowOutcome
-from btm_spark.ingest.tally import Remark
+from btm_spark.ingest.tally import Remark, Sign
 from btm_spark.ingest.text.arrays import Array
-from btm_spark.ingest.text.vocabulary import meaning
+
+# The flows that a way to net demand uses, and what it gives.
+_Way = tuple[set[str], Array]
 
 
 @dataclass(frozen=True)
@@ -21,50 +24,32 @@ class ChannelSeries:
     start: Array  # seconds since the epoch
     kwh: Array
     minutes: Array  # 0 where unknown
-
-
-@dataclass(frozen=True)
-class _FlowSum:
-    """The sum of a flow's registers at each of the meter's times."""
-
-    kwh: Array
-    present: Array
-    registers: list[RegisterSeries]
-
-    def filled(self) -> Array:
-        """With zero where a missing row means zero, and NaN where it means unknown.
-
-        It means zero before the first reading (the PV came later), and in files that never write
-        a zero.
-        """
-        omits_zeros = not (self.kwh[self.present] == 0).any()
-        not_yet = np.arange(len(self.kwh)) < self.present.argmax()
-        return np.where(self.present, self.kwh, np.where(omits_zeros | not_yet, 0.0, np.nan))
-
-    def known(self) -> Array:
-        return np.where(self.present, self.kwh, np.nan)
+    estimated: Array
 
 
 def combine(bucket: MeterBucket, registers: list[RegisterSeries]) -> list[ChannelSeries]:
     """The channels that have readings. Values that end up in neither get their outcome."""
-    times = registers[0].start
-    if not all(np.array_equal(times, series.start) for series in registers[1:]):
-        times = np.unique(np.concatenate([series.start for series in registers]))
-    flows = _flows(bucket, registers, times)
+    times = all_times(registers)
+    flows = sum_flows(bucket, registers, times)
     net, source = np.full(len(times), np.nan), np.full(len(times), -1)
     ways = _ways_to_net(bucket, flows)
     for number, (_, kwh) in enumerate(ways):
         takes = np.isnan(net) & ~np.isnan(kwh)
         net[takes], source[takes] = kwh[takes], number
+    blank = _lost_to_blanks(bucket, flows, source < 0)
+    estimated = {name: np.zeros(len(times), bool) for name in ("net", "generation")}
     for name, flow in flows.items():
-        serves = np.array([name in names for names, _ in ways] + [False])
+        serves = np.array([name in names for names, _ in ways] + [False])[source]
         for series in flow.registers:
-            at = np.searchsorted(times, series.start)
+            at, flagged = places_in(series, times), bucket.estimated[series.cell]
+            estimated["net"][at] |= flagged & serves[at]
             if name == "generation":
+                estimated[name][at] |= flagged
                 bucket.reject(series.cell[np.isnan(flow.kwh[at])], RowOutcome.INCOMPLETE)
             else:
+                bucket.reject(series.cell[blank[at]], RowOutcome.PARTLY_BLANK)
                 bucket.reject(series.cell[source[at] < 0], RowOutcome.INCOMPLETE)
-                bucket.reject(series.cell[~serves[source[at]]], RowOutcome.SUPERSEDED)
+                bucket.reject(series.cell[~serves[at]], RowOutcome.SUPERSEDED)
     channels = {"net": net}
     if "generation" in flows:
         channels["generation"] = flows["generation"].known()
@@ -75,8 +60,8 @@ def combine(bucket: MeterBucket, registers: list[RegisterSeries]) -> list[Channe
     for name, kwh in channels.items():
         if (known := ~np.isnan(kwh)).any():
             own = [each for each in registers if (each.flow == "generation") == (name != "net")]
-            minutes = _agreed_minutes(own, times)
-            found.append(ChannelSeries(meter, name, times[known], kwh[known], minutes[known]))
+            arrays = times, kwh, _agreed_minutes(own, times), estimated[name]
+            found.append(ChannelSeries(meter, name, *(array[known] for array in arrays)))
     return found
 
 
@@ -84,104 +69,69 @@ def _agreed_minutes(registers: list[RegisterSeries], times: Array) -> Array:
     """The length at each time, or 0 where no register knows it or two differ."""
     least, most = np.full(len(times), np.inf), np.zeros(len(times), np.int64)
     for series in registers:
-        at = _places(series, times)
+        at = places_in(series, times)
         least[at] = np.minimum(least[at], np.where(series.minutes > 0, series.minutes, np.inf))
         most[at] = np.maximum(most[at], series.minutes)
     return np.where(least == most, most, 0)
 
 
-def _places(series: RegisterSeries, times: Array) -> Array | slice:
-    return np.searchsorted(times, series.start) if len(series.start) < len(times) else slice(None)
+def _lost_to_blanks(bucket: MeterBucket, flows: dict[str, FlowSum], lost: Array) -> Array:
+    blank = np.zeros(len(lost), bool)
+    for flow in flows.values():
+        if flow.blank.any():
+            blank |= flow.blank & lost
+            # A gap is blank in all registers, or is rare.
+            for_zeros = not flow.writes_zeros and len(flows) + len(flow.registers) > 2
+            remark = Remark.BLANKS_FOR_ZEROS if for_zeros else Remark.BLANKS_AND_ZEROS
+            bucket.note(remark, flow.registers[0].cell[0])
+    return blank
 
 
-def _flows(
-    bucket: MeterBucket, registers: list[RegisterSeries], times: Array
-) -> dict[str, _FlowSum]:
-    present = {series.flow for series in registers}
-    drawn = "import" if "import" in present or "export" in present else "consumption"
-    # Consumption beside export is what was drawn; beside both directions it is the gross load.
-    renamed = {"consumption": "load" if "import" in present else drawn}
-    renamed["controlled"] = "load" if "load" in present and "import" not in present else drawn
-    by_flow = defaultdict(list)
-    for series in registers:
-        by_flow[renamed.get(series.flow, series.flow)].append(series)
-    flows = {}
-    for name, same in by_flow.items():
-        same = _without_total(bucket, same, times)
-        kwh, has_rows = _sum(same, times)
-        overlap = sum(len(series.start) for series in same) > has_rows.sum()
-        if overlap and not all(meaning(series.name).plain for series in same):
-            bucket.note(Remark.REGISTERS_ADDED, same[0].cell[0])
-        flips = name == "export" and (kwh < 0).any() and not (kwh > 0).any()
-        if flips:
-            bucket.note(Remark.NEGATIVE_EXPORT, same[0].cell[0])
-        negated = {"consumption": "net"}.get(name, name) in bucket.settings.negate
-        flows[name] = _FlowSum(0.0 - kwh if flips or negated else kwh, has_rows, same)
-        bucket.tally.flows.add(name)
-    return flows
-
-
-def _sum(registers: list[RegisterSeries], times: Array) -> tuple[Array, Array]:
-    kwh, present = np.zeros(len(times)), np.zeros(len(times), bool)
-    for series in registers:
-        at = _places(series, times)
-        kwh[at] += series.kwh
-        present[at] = True
-    return kwh, present
-
-
-def _without_total(
-    bucket: MeterBucket, same: list[RegisterSeries], times: Array
-) -> list[RegisterSeries]:
-    """Leave out the parts, such as peak and off-peak, where their total is there as well."""
-    totals = [series for series in same if not series.name and series.flow != "controlled"]
-    parts = [series for series in same if series.name and series.flow != "controlled"]
-    if len(totals) != 1 or not parts:
-        return same
-    (total, has_total), (summed, has_parts) = _sum(totals, times), _sum(parts, times)
-    both = has_total & has_parts
-    if not both.any() or np.isclose(total[both], summed[both], atol=0.011).mean() < 0.9:
-        return same
-    kept = [series for series in same if not any(series is part for part in parts)]
-    for part in parts:
-        alone = ~has_total[np.searchsorted(times, part.start)]
-        bucket.reject(part.cell[~alone], RowOutcome.SUPERSEDED)
-        kept.append(part.where(alone))
-    return kept
-
-
-def _ways_to_net(bucket: MeterBucket, flows: dict[str, _FlowSum]) -> list[tuple[set[str], Array]]:
-    """Each way of getting net demand from these flows, best first, with the flows that it uses."""
-    ways = []
+def _ways_to_net(bucket: MeterBucket, flows: dict[str, FlowSum]) -> list[_Way]:
+    """Each way of getting net demand from these flows, best first."""
+    ways: list[_Way] = []
     if "import" in flows and "export" in flows:
-        drawn, exported = flows["import"], flows["export"]
-        # A file that leaves out zeros has no import row while the meter exports.
-        net = np.where(exported.kwh > 0, _drawn_while_exporting(drawn), drawn.known())
-        ways.append(({"import", "export"}, net - exported.filled()))
+        ways.append(({"import", "export"}, _exchange(bucket, flows["import"], flows["export"])))
     if "net" in flows:
         ways.append(({"net"}, flows["net"].known()))
-    generation = flows["generation"].filled() if "generation" in flows else 0.0
     for name in ("load", "consumption"):
-        if name in flows:
-            ways.append(({name}, flows[name].known() - generation))
-    if "consumption" in flows and "generation" in flows:
-        _note_gross(bucket, flows["consumption"], flows["generation"])
+        if name in flows and "generation" in flows:
+            made = flows["generation"]
+            net = flows[name].known() - _filled(bucket, made, made.omits_zeros & ~made.blank)
+            ways.append(({name, "generation"}, net))
+        elif name in flows:
+            ways.append(({name}, flows[name].known()))
+    if ways and ways[0][0] == {"consumption", "generation"}:
+        bucket.note(Remark.CONSUMPTION_TAKEN_AS_GROSS, flows["consumption"].registers[0].cell[0])
     if "import" in flows and "export" not in flows:
         ways.append(({"import"}, flows["import"].known()))
     if "export" in flows and not ways:
         ways.append(({"export"}, 0.0 - flows["export"].known()))
+    if "net" in flows and len(ways) > 1:
+        _check_net(bucket, flows["net"], *next(way for way in ways if way[0] != {"net"}))
     return ways
 
 
-def _drawn_while_exporting(drawn: _FlowSum) -> Array:
-    writes_zeros = (drawn.kwh[drawn.present] == 0).any()
-    return drawn.known() if writes_zeros else np.where(drawn.present, drawn.kwh, 0.0)
+def _exchange(bucket: MeterBucket, drawn: FlowSum, exported: FlowSum) -> Array:
+    no_zeros = not (drawn.writes_zeros or exported.writes_zeros)
+    # A file that gives only the direction in use at each time says that the other is zero.
+    in_turns = no_zeros and not (drawn.present & exported.present).any()
+    no_import = (in_turns | (no_zeros & ~drawn.blank)) & (exported.kwh > 0)
+    no_export = in_turns | (exported.omits_zeros & ~exported.blank)
+    return _filled(bucket, drawn, no_import, begins_late=False) - _filled(
+        bucket, exported, no_export
+    )
 
 
-def _note_gross(bucket: MeterBucket, consumption: _FlowSum, generation: _FlowSum) -> None:
-    """A home always uses something. If it seems not to in sunshine, these are import and export."""
-    sunny = generation.present & consumption.present & (generation.kwh > 0)
-    if sunny.any():
-        gross = (consumption.kwh[sunny] == 0).mean() < 0.3
-        remark = Remark.CONSUMPTION_TAKEN_AS_GROSS if gross else Remark.CONSUMPTION_STOPS_IN_SUN
-        bucket.note(remark, consumption.registers[0].cell[0])
+def _filled(bucket: MeterBucket, flow: FlowSum, zero: Array, begins_late: bool = True) -> Array:
+    zero = zero | (flow.not_yet & begins_late)
+    if (zero & ~flow.present).any():
+        bucket.note(Remark.ABSENT_TAKEN_AS_ZERO, flow.registers[0].cell[0])
+    return flow.zero_at(zero)
+
+
+def _check_net(bucket: MeterBucket, net: FlowSum, flows: set[str], ours: Array) -> None:
+    """A battery may lie between load and net, and import alone is no net. So only the sign binds."""
+    sign = agreement(net.known(), ours)
+    if sign is not Sign.DIFFERS or flows == {"import", "export"}:
+        bucket.testify(net.registers[0], sign)

@@ -10,17 +10,20 @@ from btm_spark.ingest.assemble.channels import ChannelSeries, combine
 from btm_spark.ingest.assemble.clock_changes import candidates
 from btm_spark.ingest.assemble.long_rows import aligned
 from btm_spark.ingest.assemble.registers import read_register
+from btm_spark.ingest.assemble.testimony import testify
 from btm_spark.ingest.formats.plan import ExportPlan
 from btm_spark.ingest.outcomes import REASONS, RowOutcome
 from btm_spark.ingest.tally import IngestTally
 from btm_spark.ingest.text.arrays import runs
 from btm_spark.ingest.text.fields import TABLE_SEPARATOR
+from btm_spark.ingest.text.vocabulary import UNKNOWN
 
 # These values have a meter, a register and a time, even if they have no number.
 _PLACEABLE = (
     RowOutcome.USED,
     RowOutcome.BAD_NUMBER,
     RowOutcome.FLAGGED_MISSING,
+    RowOutcome.FORECAST,
     RowOutcome.NO_VALUE,
 )
 
@@ -42,8 +45,16 @@ def assemble(table: pa.Table, plan: ExportPlan, tally: IngestTally) -> Assembled
     for run in runs(bucket.meter[cells]):
         own = cells[run]
         read = [read_register(bucket, own[part], options) for part in runs(bucket.register[own])]
-        if registers := [register for register in read if register is not None]:
-            series += combine(bucket, aligned(bucket, registers))
+        registers = aligned(bucket, [register for register in read if register is not None])
+        testify(bucket, registers)
+        for unknown in (register for register in registers if register.flow == UNKNOWN):
+            bucket.evidence_of(unknown.cell[0]).unknown_values[unknown.written.subject] += len(
+                unknown.cell
+            )
+            bucket.reject(unknown.cell, RowOutcome.UNKNOWN_CHANNEL)
+        if known := [register for register in registers if register.flow != UNKNOWN]:
+            series += combine(bucket, known)
+    tally.has_zeros |= bool((bucket.value[cells] == 0).any())
     tally.series += len(series)
     return AssembledBucket(series, _account(bucket))
 

@@ -7,7 +7,7 @@ from btm_spark.ingest.messages import listing
 from btm_spark.ingest.text.vocabulary import key
 
 REQUIRED = ("meter_id", "timestamp", "kwh")
-OPTIONAL = ("channel", "interval_minutes")
+OPTIONAL = ("channel", "interval_minutes", "estimated")
 # The largest `interval_minutes`, which is stored in 32 bits.
 MOST_MINUTES = 2**31 - 1
 

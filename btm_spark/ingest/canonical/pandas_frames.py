@@ -13,6 +13,7 @@ from btm_spark.config import Config
 from btm_spark.ingest.canonical.columns import MOST_MINUTES, canonical_places, wrong_type
 from btm_spark.ingest.messages import about
 from btm_spark.ingest.text.arrays import Array
+from btm_spark.ingest.text.flags import YES
 from btm_spark.ingest.text.ids import clean_ids
 from btm_spark.ingest.text.typed import series_text
 from btm_spark.ingest.text.vocabulary import key
@@ -49,6 +50,8 @@ def canonical_pandas_readings(
         }
         if "interval_minutes" in given:
             columns["interval_minutes"] = _minutes(given["interval_minutes"])
+        if "estimated" in given:
+            columns["estimated"] = _tidied(given["estimated"], _says_yes, None).astype(bool)
     return pd.DataFrame(columns)
 
 
@@ -76,6 +79,10 @@ def _tidied(column: pd.Series, tidy: Callable[[pa.Array], pa.Array], missing: st
 def _channels(labels: pa.Array) -> pa.Array:
     tidy = pc.utf8_lower(pc.utf8_trim(labels, " "))
     return pc.if_else(pc.equal(tidy, ""), "net", tidy)
+
+
+def _says_yes(flags: pa.Array) -> pa.Array:
+    return pc.is_in(pc.utf8_lower(pc.utf8_trim(flags, " ")), pa.array(YES))
 
 
 def _plain(column: pd.Series) -> pd.Series:

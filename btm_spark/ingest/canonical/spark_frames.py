@@ -8,6 +8,7 @@ from btm_spark.config import Config
 from btm_spark.ingest.canonical.columns import MOST_MINUTES, canonical_places, wrong_type
 from btm_spark.ingest.messages import about
 from btm_spark.ingest.sources.spark_tables import as_text, quoted
+from btm_spark.ingest.text.flags import YES
 from btm_spark.ingest.text.ids import ID_WRAPPING
 from btm_spark.ingest.time.zones import require_zone
 
@@ -18,6 +19,7 @@ def canonical_readings(frame: DataFrame, config: Config, name: str = "readings")
     """`meter_id`, `timestamp`, `channel` and `kwh`, checked and cast; null where a cast fails.
 
     `interval_minutes` follows if the frame has it, and is null unless a positive whole number.
+    So does `estimated`, which is false unless it says yes.
     Times without a zone are on the configured wall clock, and null in the skipped and the repeated
     hour. The other `[readings]` settings describe exports, and do not apply here.
     """
@@ -43,6 +45,9 @@ def canonical_columns(frame: DataFrame, config: Config, tidy: bool = False) -> l
     ]
     if "interval_minutes" in fields:
         columns.append(_minutes(fields["interval_minutes"]).alias("interval_minutes"))
+    if "estimated" in fields:
+        flag = F.lower(F.trim(as_text(fields["estimated"])))
+        columns.append(F.coalesce(flag.isin(*YES), F.lit(False)).alias("estimated"))
     return columns
 
 

@@ -1,58 +1,23 @@
 """What the columns of a readings table mean."""
 
 import re
-from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from btm_spark.config import Config
 from btm_spark.config.inputs import ReadingsSettings
-from btm_spark.errors import InputError
-from btm_spark.ingest.detect.day_labels import DayColumns, find_day_columns, is_clock_label
-from btm_spark.ingest.detect.sample import HeadSample
-from btm_spark.ingest.detect.time_columns import TimeColumns, find_time_columns, has_time_of_day
-from btm_spark.ingest.messages import listing
+from btm_spark.ingest.detect.day_labels import find_day_columns, is_clock_label
+from btm_spark.ingest.detect.quantities import day_quantities, find_quantities
+from btm_spark.ingest.detect.repeats import telling_apart
+from btm_spark.ingest.detect.roles import ColumnRoles, is_ignored, label_meaning
+from btm_spark.ingest.detect.sample import MOST_LABELS, HeadSample
+from btm_spark.ingest.detect.time_columns import find_time_columns, has_time_of_day
 from btm_spark.ingest.text import vocabulary as vocab
+from btm_spark.ingest.text.flags import flag_in_words, is_flag_name
 
 _ROLE_WORDS = vocab.TIME | vocab.CHANNEL | vocab.UNIT | vocab.REVISION
 _PARTS = frozenset({"serial", "service", "register", "meter", "suffix"})
-
-
-@dataclass(frozen=True)
-class Quantity:
-    """A column of values, or a day's worth of them. A channel column may give flow and unit."""
-
-    name: str
-    column: int
-    flow: str | None = None
-    register: str = ""
-    unit: str | None = None
-    day: DayColumns | None = None
-
-
-@dataclass(frozen=True)
-class ColumnRoles:
-    when: TimeColumns
-    quantities: tuple[Quantity, ...]
-    meter: int | None = None
-    # Each column is a meter, named in the header.
-    per_meter: bool = False
-    channel: int | None = None
-    # Tell apart the devices or services behind one meter id. Their values are added up.
-    parts: tuple[int, ...] = ()
-    unit: int | None = None
-    revision: int | None = None
-    quality: int | None = None
-
-    @property
-    def named_cumulative(self) -> bool:
-        return any(vocab.has(quantity.name, vocab.CUMULATIVE) for quantity in self.quantities)
-
-    @property
-    def used(self) -> set[int]:
-        roles = (self.meter, self.channel, self.unit, self.revision, self.quality, *self.parts)
-        values = [c for q in self.quantities for c in (q.day.columns if q.day else [q.column])]
-        return {column for column in (*roles, *values, *self.when.columns) if column is not None}
+_ABOUT_THE_CUSTOMER = frozenset({"customer", "tariff", "rate", "plan"})
 
 
 def is_known_name(name: str, settings: ReadingsSettings) -> bool:
@@ -66,14 +31,6 @@ def is_known_name(name: str, settings: ReadingsSettings) -> bool:
     )
 
 
-def label_meaning(label: str, settings: ReadingsSettings) -> vocab.Meaning:
-    """What a channel label or a column name means, by the settings or else by its words."""
-    for name, flow in settings.channels.items():
-        if vocab.key(name) == vocab.key(label):
-            return vocab.Meaning(flow, (vocab.key(label),))
-    return vocab.meaning(label)
-
-
 def find_columns(sample: HeadSample, config: Config) -> ColumnRoles:
     settings, names = config.readings, sample.names
     given = sample.given(settings.columns)
@@ -82,7 +39,7 @@ def find_columns(sample: HeadSample, config: Config) -> ColumnRoles:
     if days and days[0].stamp == "numbered" and has_time_of_day(sample, days[0].columns):
         days = []
     taken = {*given.values(), *(column for day in days for column in day.columns)}
-    free = [column for column in range(len(names)) if column not in taken]
+    free = [c for c in range(len(names)) if c not in taken and not is_ignored(names[c], settings)]
 
     def claim(role: str, candidates: Sequence[int]) -> int | None:
         column = given.get(role, candidates[0] if candidates else None)
@@ -96,29 +53,31 @@ def find_columns(sample: HeadSample, config: Config) -> ColumnRoles:
     when = find_time_columns(sample, config, free, by_day=bool(days))
     free = [column for column in free if column not in when.columns]
     channel = claim("channel", _channel_columns(sample, free, settings))
-    quality = claim("quality", [c for c in free if vocab.has(names[c], vocab.QUALITY)])
+    quality = tuple(c for c in free if _is_quality(sample, c, settings))
+    free = [column for column in free if column not in quality]
     found = ColumnRoles(when, (), meter, False, channel, (), unit, revision, quality)
     if days:
-        quantities = [_quantity(day.name, day.columns[0], settings, day) for day in days]
-    elif "value" in given:
-        quantities = [_quantity(names[given["value"]], given["value"], settings)]
+        found = replace(found, quantities=day_quantities(sample, days, settings))
     else:
-        quantities = _named_quantities(sample, free, settings)
-        if meter is None and _is_per_meter(sample, free, quantities, settings):
-            columns = [column for column in free if names[column] and sample.is_numeric(column)]
-            meters = [Quantity(names[c], c, unit=vocab.unit_in(names[c])) for c in columns]
-            if len({meter.unit for meter in meters}) > 1 and not settings.unit:
-                raise InputError("its meters' columns state different units. Use one for all.")
-            if meters:
-                return replace(found, quantities=tuple(meters), per_meter=True)
-    if not quantities:
-        raise InputError(
-            f"no column of energy or power was found among {listing(names)}. Name it: "
-            'value = "..." under [readings.columns], or several under [readings.channels].'
-        )
-    found = replace(found, quantities=tuple(_select(quantities, settings)))
+        found = find_quantities(sample, found, free, settings)
     parts = [c for c in free if c not in found.used and meter is not None and _is_part(names[c])]
-    return replace(found, parts=tuple(parts))
+    found = replace(found, parts=tuple(parts))
+    if channel is None and not found.per_meter:
+        found = replace(found, channel=_unnamed_channel(sample, found, free))
+    return found
+
+
+def _unnamed_channel(sample: HeadSample, found: ColumnRoles, free: Sequence[int]) -> int | None:
+    """A column that tells apart the rows of one time, where the values' name leaves room for it."""
+    if len(found.known) > 1 or found.quantities[0].flow in ("import", "export"):
+        return None
+    for column in telling_apart(sample, found, [c for c in free if c not in found.used]):
+        # Without a meter column, it may as well hold ids, and is asked about as that.
+        labels = sample.texts(column)
+        is_pair = len(labels) == 2 and not sample.looks_like_ids(column)
+        if found.meter is not None or is_pair or any(vocab.meaning(t).flow for t in labels):
+            return column
+    return None
 
 
 def _id_columns(sample: HeadSample, free: Sequence[int]) -> list[int]:
@@ -142,10 +101,20 @@ def _is_revision(sample: HeadSample, column: int) -> bool:
 
 
 def _is_unit(sample: HeadSample, column: int) -> bool:
-    return vocab.has(sample.names[column], vocab.UNIT) and any(
-        vocab.unit_in(text) or vocab.has(text, vocab.OTHER_QUANTITIES)
-        for text in sample.texts(column)
-    )
+    texts = sample.texts(column)[:MOST_LABELS]
+    if vocab.has(sample.names[column], vocab.UNIT):
+        return any(vocab.unit_in(t) or vocab.has(t, vocab.OTHER_QUANTITIES) for t in texts)
+    units = {text.lower() for text in texts}
+    # A lone W may as well be winter.
+    spelled_out = units & (vocab.UNITS.keys() - {"w"})
+    return bool(spelled_out) and units <= vocab.UNITS.keys() | vocab.OTHER_QUANTITIES
+
+
+def _is_quality(sample: HeadSample, column: int, settings: ReadingsSettings) -> bool:
+    name, texts = sample.names[column], sample.texts(column)
+    if len(texts) > MOST_LABELS or (vocab.is_value(name) and sample.is_numeric(column)):
+        return False
+    return is_flag_name(name) or any(flag_in_words(text, settings.quality) for text in texts)
 
 
 def _channel_columns(
@@ -155,7 +124,7 @@ def _channel_columns(
     understood, named = [], []
     for column in free:
         name, labels = sample.names[column], sample.texts(column)
-        if len(labels) > 40 or vocab.has(name, frozenset({"customer", "tariff", "rate", "plan"})):
+        if len(labels) > MOST_LABELS or vocab.has(name, _ABOUT_THE_CUSTOMER):
             continue
         meanings = [label_meaning(label, settings) for label in labels]
         flows = [
@@ -164,82 +133,14 @@ def _channel_columns(
             if m.flow and (m.plain or m != vocab.meaning(label))
         ]
         is_value = vocab.is_value(name) or any(re.fullmatch(r"\d+[.,]\d+", t) for t in labels)
-        is_channel = vocab.has(name, vocab.CHANNEL) and not (is_value and sample.is_numeric(column))
+        if is_value and sample.is_numeric(column):
+            continue
+        is_channel = vocab.has(name, vocab.CHANNEL)
         hinted = is_channel or vocab.has(name, vocab.MAYBE_CHANNEL) or len(set(flows)) > 1
+        # Whatever its name, a column that says "export" on every row is about direction.
+        hinted |= len(flows) == len(labels) and bool({"import", "export"} & set(flows))
         if flows and (is_channel or (hinted and len(flows) >= len(labels) / 2)):
             understood.append((-len(set(flows)), not is_channel, column))
         elif (labels and is_channel) or (hinted and "export" in {m.flow for m in meanings}):
             named.append(column)
     return [column for _, _, column in sorted(understood)] + named
-
-
-def _quantity(
-    name: str, column: int, settings: ReadingsSettings, day: DayColumns | None = None
-) -> Quantity:
-    meaning = label_meaning(name, settings)
-    return Quantity(name, column, meaning.flow, " ".join(meaning.rest), vocab.unit_in(name), day)
-
-
-def _is_mapped(name: str, settings: ReadingsSettings) -> bool:
-    return vocab.key(name) in map(vocab.key, settings.channels)
-
-
-def _named_quantities(
-    sample: HeadSample, free: Sequence[int], settings: ReadingsSettings
-) -> list[Quantity]:
-    found = []
-    for column in free:
-        name = sample.names[column]
-        if _is_mapped(name, settings) or (vocab.is_value(name) and sample.is_numeric(column)):
-            quantity = _quantity(name, column, settings)
-            in_cells = vocab.unit_in(" ".join(sample.texts(column)[:1]))
-            found.append(replace(quantity, unit=quantity.unit or in_cells))
-    return [quantity for quantity in found if quantity.flow != "ignore"]
-
-
-def _is_per_meter(
-    sample: HeadSample, free: Sequence[int], quantities: list[Quantity], settings: ReadingsSettings
-) -> bool:
-    if settings.column_per_meter is not None:
-        return settings.column_per_meter
-    numbered = [c for c in free if re.search(r"\d", sample.names[c]) and sample.is_numeric(c)]
-    only_units = all(q.flow is None and q.column in numbered and q.unit for q in quantities)
-    return only_units and len(numbered) >= max(2, len(free) / 2)
-
-
-def _select(quantities: list[Quantity], settings: ReadingsSettings) -> list[Quantity]:
-    """Drop the columns that repeat others, such as kW beside kWh, and refuse what stays unclear."""
-    mapped = [q for q in quantities if _is_mapped(q.name, settings)]
-    plain = [q for q in quantities if q in mapped or vocab.meaning(q.name).plain]
-    directed = [q for q in quantities if q.flow in ("import", "export")]
-    quantities = [q for q in quantities if q in plain or q in directed or q.unit] or quantities
-    flows = {q.flow for q in quantities}
-    by_flow = defaultdict(list)
-    for quantity in quantities:
-        if quantity.flow is None and flows & {"net", "import", "consumption", "load"}:
-            continue
-        # A bare "kWh" beside "Export kWh" is what was drawn.
-        flow = quantity.flow or ("import" if "export" in flows else None)
-        by_flow[flow].append(replace(quantity, flow=flow))
-    return [quantity for same in by_flow.values() for quantity in _one_flow(same, mapped)]
-
-
-def _one_flow(same: list[Quantity], mapped: list[Quantity]) -> list[Quantity]:
-    def doubt(quantity: Quantity) -> tuple[bool, ...]:
-        is_power = quantity.unit is not None and vocab.UNITS[quantity.unit][1]
-        is_register = vocab.has(quantity.name, vocab.CUMULATIVE | {"register", "index", "reading"})
-        plain = vocab.meaning(quantity.name).plain
-        return quantity not in mapped, not plain, is_register, quantity.unit is None, is_power
-
-    best = [quantity for quantity in same if doubt(quantity) == min(map(doubt, same))]
-    if len(best) == 1:
-        return [replace(best[0], register="")]
-    distinct = len({quantity.register for quantity in best}) == len(best)
-    tariffs = all(q in mapped or (q.flow and vocab.meaning(q.name).plain) for q in best)
-    if not (distinct and tariffs):
-        raise InputError(
-            f"the columns {listing([q.name for q in best])} may be the same quantity or parts of "
-            'it. Choose one with value = "..." under [readings.columns], give each a meaning '
-            "under [readings.channels], or set column_per_meter = true under [readings]."
-        )
-    return best

@@ -32,7 +32,7 @@ class DayColumns:
 
 
 def is_clock_label(name: str) -> bool:
-    return re.fullmatch(_CLOCK, name.lower()) is not None
+    return re.fullmatch(_CLOCK, name.lower().strip("[]()")) is not None
 
 
 def find_day_columns(names: Sequence[str], stamp: str | None) -> list[DayColumns]:

@@ -1,28 +1,31 @@
-"""Which columns say when a reading was taken, and on which clock."""
+"""Which columns say when a reading was taken."""
 
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from zoneinfo import available_timezones
+
+import numpy as np
 
 from btm_spark.config import Config
 from btm_spark.config.inputs import ReadingsSettings
 from btm_spark.errors import InputError
 from btm_spark.ingest.detect.sample import HeadSample
-from btm_spark.ingest.messages import listing
+from btm_spark.ingest.messages import Answer, ask, listing
 from btm_spark.ingest.text import vocabulary as vocab
+from btm_spark.ingest.text.arrays import Array
 from btm_spark.ingest.time.stamps import (
     DAY,
     EARLIEST,
+    INTERVAL_MINUTES,
     NO_OFFSET,
     NO_TIME,
-    abbreviations,
-    parse_offset,
     parse_stamp,
     parse_time,
+    range_start,
     split_stamp,
 )
 
+_CLOCK_NAMES = frozenset({"utc", "gmt", "local", "standard"})
 _COUNTERS = frozenset({"hour", "hr", "he", "hora", "period", "interval", "slot"})
 
 
@@ -63,7 +66,8 @@ def find_time_columns(
     if date is None:
         raise InputError(
             f"no column holds dates that can be read, among {listing(names)}. Write them as "
-            '2024-03-09 14:30, or name the column: timestamp = "..." under [readings.columns].'
+            '2024-03-09 14:30, or name the column: timestamp = "..." under [readings.columns]. '
+            "If those are not its names, set header_row under [readings]."
         )
     if by_day:
         return TimeColumns(date)
@@ -74,13 +78,53 @@ def find_time_columns(
     if not whole and (time in counters or (time is None and counters)):
         return _counted(sample, date, counters[0] if time is None else time, config)
     main = date if time is None else time
+    alike = [c for c in (stamps if time is None else times) if c != main]
     ends = [c for c in [*times, *stamps] if c != main and _side(names[c]) == "end"]
+    if not (
+        ends or _side(names[main]) or config.readings.stamp or {"timestamp", "time"} & set(given)
+    ):
+        main, ends = _earlier_and_later(sample, date, main, alike)
+        date, time = (main, None) if time is None else (date, main)
+    if time is not None and "date" not in given:
+        # A column of other dates, such as a bill's, is no candidate.
+        near = [
+            c
+            for c in dated
+            if np.median(np.abs(sample.walls(c, time) - sample.walls(date, time))) == 0
+        ]
+        date = min(near or [date], key=lambda column: _leaps(sample, column, time))
     side = _side(names[main]) or _side(names[date]) or _side_in_title(sample)
     end = ends[0] if ends and side != "end" else None
-    ranges = any(re.fullmatch(r"[\d: APM]+(-|–|to)[\d: APM]+", t) for t in sample.texts(main)[:3])
+    ranges = any(
+        range_start(text) or re.fullmatch(r"[\d: APM]+(-|–|to)[\d: APM]+", text)
+        for text in sample.texts(main)[:3]
+    )
     stamp = config.readings.stamp or side or ("start" if end is not None or ranges else None)
     duration = next((c for c in free if _is_duration(sample, c)), None)
     return TimeColumns(date, time, end=end, duration=duration, offset=offset, stamp=stamp)
+
+
+def _earlier_and_later(
+    sample: HeadSample, date: int, main: int, alike: Sequence[int]
+) -> tuple[int, list[int]]:
+    """Of two columns that lie an interval apart, the earlier is the start and the other the end."""
+
+    def clock(column: int) -> Array:
+        return sample.walls(column, None) if main == date else sample.walls(date, column)
+
+    for other in alike:
+        if any(vocab.has(sample.names[column], _CLOCK_NAMES) for column in (main, other)):
+            continue
+        for start, end in ((main, other), (other, main)):
+            minutes = np.median((clock(end) - clock(start)) % DAY) / 60
+            if minutes in INTERVAL_MINUTES:
+                return start, [end]
+    return main, []
+
+
+def _leaps(sample: HeadSample, date: int, time: int) -> int:
+    """How often the rows leap by half a day, as they do each midnight under the other end's date."""
+    return int((np.abs(np.diff(sample.walls(date, time))) > DAY // 2).sum())
 
 
 def has_time_of_day(sample: HeadSample, skipped: Sequence[int]) -> bool:
@@ -89,40 +133,6 @@ def has_time_of_day(sample: HeadSample, skipped: Sequence[int]) -> bool:
     if any(vocab.id_rank(sample.names[column]) is not None for column in others):
         return False
     return any(_shape(sample, column) in ("stamp", "time") for column in others)
-
-
-def find_zone(sample: HeadSample, when: TimeColumns, config: Config) -> str | None:
-    """The clock of stamps that carry no offset."""
-    if config.readings.timezone:
-        return config.readings.timezone
-    label = " ".join(sample.names[c] for c in (when.date, when.time) if c is not None)
-    stated = [line for line in sample.title if re.search(r"(?i)time ?zone|\btimes? .*\bin\b", line)]
-    cells = sample.texts(when.offset)[:1] if when.offset is not None else []
-    for text in [label, *stated, *cells]:
-        if (name := re.search(r"[A-Z]\w+/[\w/+-]+", text)) and name[0] in available_timezones():
-            return name[0]
-    for text in [label, *stated]:
-        if utc := re.search(r"(?i)(?<![a-z])(?:utc|gmt)(?![a-z])( ?[+-]\d[\d:]*)?", text):
-            seconds = parse_offset((utc[1] or "+0").strip()) or 0
-            hours, minutes = divmod(abs(seconds) // 60, 60)
-            return f"{'-' if seconds < 0 else '+'}{hours:02}:{minutes:02}" if seconds else "UTC"
-    if vocab.has(label, frozenset({"utc"})):
-        return "UTC"
-    _refuse_named_clock(label, sample.texts(when.date), config.timezone)
-    return config.timezone
-
-
-def _refuse_named_clock(label: str, stamps: list[str], zone: str | None) -> None:
-    """`Time (EST)` is written over standard time and over the wall clock alike."""
-    own = abbreviations(zone)
-    if stamps and parse_stamp(stamps[0], "dmy", zone)[1] != NO_OFFSET:
-        return
-    for word in map(str.upper, vocab.words(label)):
-        if len(word) > 2 and parse_offset(word, zone) is not None and list(own) != [word]:
-            raise InputError(
-                f"{label!r} may or may not follow daylight saving. Under [readings], set timezone "
-                'to the zone if it does, or to an offset such as "-05:00" if it does not.'
-            )
 
 
 def _side(name: str) -> str | None:
@@ -194,9 +204,11 @@ def _counted(sample: HeadSample, date: int, counter: int, config: Config) -> Tim
     side = settings.stamp or _side(name)
     side = side or ("start" if 0 in numbers else "end" if whole_days else None)
     if not minutes or side is None:
-        raise InputError(
-            f"{name!r} numbers the intervals of a day. Under [readings], set interval_minutes, and "
-            'stamp = "end" if they count from 1 or "start" if from 0.'
+        fitting = max(m for m in (60, 30, 15, 5, 1) if m == 1 or max(numbers) * m <= 1500)
+        raise ask(
+            f"{name!r} numbers the intervals of a day.",
+            Answer("readings", "interval_minutes", minutes or fitting),
+            Answer("readings", "stamp", side or "end", '"end" if they count from 1, else "start"'),
         )
     base = int(side == "end")
     return TimeColumns(
@@ -206,7 +218,8 @@ def _counted(sample: HeadSample, date: int, counter: int, config: Config) -> Tim
 
 def _is_duration(sample: HeadSample, column: int) -> bool:
     name = sample.names[column]
-    return vocab.has(name, vocab.DURATION) and not vocab.is_value(name)
+    iso = [re.fullmatch(r"PT\d+[HMS]", text) for text in sample.texts(column)[:5]]
+    return (vocab.has(name, vocab.DURATION) and not vocab.is_value(name)) or (any(iso) and all(iso))
 
 
 def require_year_last(stamps: list[str], settings: ReadingsSettings) -> None:
@@ -215,8 +228,10 @@ def require_year_last(stamps: list[str], settings: ReadingsSettings) -> None:
     short = [date for date in dates if date]
     if not short or settings.date_order:
         return
-    if short[0][2] == "-" or len({d[3] for d in short}) > len({d[1] for d in short}):
-        raise InputError(
-            f"the year in {short[0][0]!r} may stand first or last. "
-            'Set date_order = "ymd", "dmy" or "mdy" under [readings].'
+    firsts, lasts = (len({date[part] for date in short}) for part in (1, 3))
+    if short[0][2] == "-" or lasts > firsts:
+        guess = "dmy" if firsts > lasts else "ymd"
+        raise ask(
+            f"the year in {short[0][0]!r} may stand first or last.",
+            Answer("readings", "date_order", guess, 'one of "ymd", "dmy" and "mdy"'),
         )

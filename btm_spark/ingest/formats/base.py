@@ -12,7 +12,7 @@ from typing import ClassVar
 from btm_spark.config import Config
 from btm_spark.config.inputs import ReadingsSettings
 from btm_spark.ingest.detect.header import Header
-from btm_spark.ingest.formats.records import Lines, ParsedValues
+from btm_spark.ingest.formats.records import Lines, ParsedValues, RegisterName
 from btm_spark.ingest.sources.files import DataFile
 from btm_spark.ingest.tally import ExampleCounter, FormatEvidence, Remark
 from btm_spark.ingest.text.fields import TABLE_SEPARATOR, split_lines
@@ -54,6 +54,10 @@ class ExportFormat(ABC):
     splittable: ClassVar[bool] = False
     # Whether an autumn hour that stands only once holds the energy of both.
     sums_repeated_hour: ClassVar[bool] = False
+    # Whether a specification fixes the order of dates and the meaning of the channels.
+    specified: ClassVar[bool] = False
+    # Whether a revision replaces a register's whole day, at whatever interval.
+    revises_days: ClassVar[bool] = False
 
     example: str  # one of the files
     encoding: str
@@ -71,6 +75,8 @@ class ExportFormat(ABC):
     stamp: str | None = None
     cumulative: bool = False
     usual_minutes: int = 0
+    # Flows that the numbers show, in place of those that words gave: by `RegisterName.subject`.
+    shown_flows: tuple[tuple[str, str], ...] = ()
 
     @abstractmethod
     def read(self, lines: Lines, context: ParseContext) -> ParsedValues | None:
@@ -81,9 +87,18 @@ class ExportFormat(ABC):
 
         A row is what the account of a job counts, and what `rejected` shows. It need not be a line.
         """
-        lines = split_lines(text)
-        for start in range(0, len(lines), _PIECE_LINES):
-            yield lines[start : start + _PIECE_LINES]
+        return in_pieces(split_lines(text))
+
+    def standing_alone(self, rows: list[str]) -> list[str]:
+        """The rows of a head as `pieces` gives them, where that adds what lines above them say."""
+        return rows
+
+    def reads_like(self, other: "ExportFormat") -> bool:
+        """Whether two detections gave each field the same part."""
+        return type(self) is type(other)
+
+    def flow_of(self, name: RegisterName) -> str:
+        return dict(self.shown_flows).get(name.subject, name.flow)
 
     def count_values(self, rows: Sequence[str]) -> int:
         """Roughly how many values these rows hold."""
@@ -108,10 +123,29 @@ class ExportFormat(ABC):
         """The names of what looks like energy, and is not read."""
         return []
 
+    def unused_multipliers(self) -> list[str]:
+        """The names of columns that give a meter's multiplier, where it is not 1."""
+        return []
+
     @property
     def is_typed(self) -> bool:
         """Parquet, a catalog table or a DataFrame."""
         return self.header.separator == TABLE_SEPARATOR
+
+    @property
+    def is_canonical(self) -> bool:
+        """Typed, and in the columns whose meaning is defined."""
+        return self.is_typed and {"meter_id", "timestamp", "kwh"} <= set(self.header.names)
+
+
+def in_pieces(rows: list[str]) -> Iterator[list[str]]:
+    for start in range(0, len(rows), _PIECE_LINES):
+        yield rows[start : start + _PIECE_LINES]
+
+
+def shown_rows(header: Header, rows: Sequence[str]) -> list[str]:
+    """What a question shows of a file."""
+    return [header.separator.join(header.names), *rows[:20]]
 
 
 @dataclass(frozen=True)

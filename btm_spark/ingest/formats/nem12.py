@@ -10,8 +10,8 @@ import pyarrow as pa
 from btm_spark.config import Config
 from btm_spark.config.inputs import ReadingsSettings
 from btm_spark.errors import InputError
-from btm_spark.ingest.detect.columns import label_meaning
 from btm_spark.ingest.detect.header import Header, require_table
+from btm_spark.ingest.detect.roles import label_meaning
 from btm_spark.ingest.formats.base import (
     ExportFormat,
     FormatSample,
@@ -25,7 +25,7 @@ from btm_spark.ingest.tally import ExampleCounter, Remark
 from btm_spark.ingest.text.arrays import PADDING, places
 from btm_spark.ingest.text.fields import is_filler, split_line, split_lines
 from btm_spark.ingest.text.numbers import parse_numbers
-from btm_spark.ingest.text.vocabulary import OTHER_QUANTITIES, UNITS, has
+from btm_spark.ingest.text.vocabulary import OTHER_QUANTITIES, UNITS, UNKNOWN, has
 from btm_spark.ingest.time.stamps import INTERVAL_MINUTES, NO_OFFSET, NO_TIME, parse_stamp
 
 MARKET_TIME = "+10:00"
@@ -59,6 +59,8 @@ def _detect(sample: FormatSample, config: Config) -> "Nem12":
 class Nem12(ExportFormat):
     layout = "NEM12"
     sums_repeated_hour = True
+    specified = True
+    revises_days = True
 
     def read(self, lines: Lines, context: ParseContext) -> ParsedValues | None:
         lines = lines.where(~is_filler(lines.text, self.header.separator))
@@ -99,7 +101,7 @@ class _Day:
     midnight: int = NO_TIME
     texts: list[str] = field(default_factory=lambda: [""])
     revision: float = 0.0
-    missing: list[slice] = field(default_factory=list)
+    qualities: list[tuple[slice, str]] = field(default_factory=list)
 
 
 def _days(lines: Lines, separator: str, context: ParseContext) -> list[_Day]:
@@ -115,7 +117,9 @@ def _days(lines: Lines, separator: str, context: ParseContext) -> list[_Day]:
             register, open_day = _register(cells, context.settings), None
             if not register.fault:
                 context.evidence.units.add(register.unit)
-                context.evidence.labels_by_flow.add(register.name.flow, 1, [cells[4]])
+                context.evidence.add_labels(
+                    register.name.subject, [cells[4].strip(PADDING).upper()]
+                )
         elif record == "300":
             days.append(open_day := _day(row, cells, register, context.remarks))
         elif record == "400" and open_day:
@@ -135,14 +139,14 @@ def _register(cells: list[str], settings: ReadingsSettings) -> _Register:
     suffix, unit = cells[4].upper(), settings.unit or cells[7].lower()
     flow = label_meaning(suffix, settings).flow or {"E": "import", "B": "export"}.get(suffix[:1])
     fault = RowOutcome.USED
-    if flow == "ignore" or has(cells[7], OTHER_QUANTITIES):
+    # Voltage, power factor and the like have other suffixes, and no unit of energy.
+    is_other = has(cells[7], OTHER_QUANTITIES) or (flow is None and cells[7].lower() not in UNITS)
+    if flow == "ignore" or is_other:
         fault = RowOutcome.OTHER_QUANTITY
-    elif flow is None:
-        fault = RowOutcome.UNKNOWN_CHANNEL
     elif unit not in UNITS:
         fault = RowOutcome.UNKNOWN_UNIT
     minutes = int(cells[8]) if re.fullmatch(r"\d\d?", cells[8]) else 0
-    name = RegisterName(flow or "", suffix)
+    name = RegisterName.of(flow or UNKNOWN, suffix, suffix)
     return _Register(cells[1], name, unit if unit in UNITS else "kwh", minutes, fault)
 
 
@@ -158,15 +162,16 @@ def _day(row: int, cells: list[str], register: _Register, remarks: ExampleCounte
     updated = "".join(cells[flag + 3 : flag + 4]).strip()
     revision = float(updated.ljust(14, "0")) if updated.isdecimal() else 0.0
     midnight = parse_stamp(cells[1].strip(), "ymd", None)[0]
-    missing = [slice(None)] if cells[flag].strip().upper() == "N" else []
-    return _Day(row, register, register.fault, midnight, cells[2:flag], revision, missing)
+    qualities = [(slice(None), cells[flag].strip().upper()[0])]
+    return _Day(row, register, register.fault, midnight, cells[2:flag], revision, qualities)
 
 
 def _qualify(day: _Day, cells: list[str]) -> None:
     first, last, quality = [cell.strip(PADDING) for cell in [*cells, "", "", ""][1:4]]
-    if quality.upper().startswith("N"):
-        readable = first.isdecimal() and last.isdecimal()
-        day.missing.append(slice(max(int(first) - 1, 0), int(last)) if readable else slice(None))
+    if first.isdecimal() and last.isdecimal():
+        day.qualities.append((slice(max(int(first) - 1, 0), int(last)), quality.upper()[:1]))
+    elif quality.upper()[:1] != "A":
+        day.qualities.append((slice(None), quality.upper()[:1]))
 
 
 def _values(lines: Lines, days: list[_Day], decimal: str | None, usual: str | None) -> ParsedValues:
@@ -180,9 +185,12 @@ def _values(lines: Lines, days: list[_Day], decimal: str | None, usual: str | No
         section="readings",
     )
     outcome = value_outcomes(numbers, blank)
+    quality = np.full(len(index), "A")
     for day, start, count in zip(days, np.cumsum(counts) - counts, counts, strict=True):
-        for span in day.missing:
-            outcome[start : start + count][span] = RowOutcome.FLAGGED_MISSING
+        for span, letter in day.qualities:
+            quality[start : start + count][span] = letter
+    outcome[quality == "N"] = RowOutcome.FLAGGED_MISSING
+    outcome[quality == "E"] = RowOutcome.FORECAST
     fault = np.array([day.fault for day in days])[index]
     for found in np.unique(fault[fault > 0]):
         mark(outcome, fault == found, RowOutcome(found))
@@ -201,4 +209,5 @@ def _values(lines: Lines, days: list[_Day], decimal: str | None, usual: str | No
         power=power,
         revision=np.array([day.revision for day in days])[index],
         outcome=outcome,
+        estimated=np.isin(quality, ["S", "F"]),  # substituted, for now or finally
     )

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from btm_spark.errors import InputError
-from btm_spark.ingest.formats.base import ParseContext
+from btm_spark.ingest.formats.base import ParseContext, shown_rows
 from btm_spark.ingest.formats.plan import ExportPlan
 from btm_spark.ingest.formats.records import Lines, numbered, to_table
 from btm_spark.ingest.messages import about
@@ -57,13 +57,15 @@ def _parse_chunk(
 ) -> list[pa.Table]:
     try:
         return list(_tables(plan, number, Lines.join(parts), tally))
-    except InputError as error:
+    except InputError:
         # Read the parts one by one, to name the right file.
         for part in parts:
             if len(part.text):
-                with about(plan.origins[part.origin[0]].name):
+                rows = shown_rows(plan.formats[number].header, part.text[:20].to_pylist())
+                with about(plan.origins[part.origin[0]].name, rows):
                     list(_tables(plan, number, part, IngestTally()))
-        raise InputError(f"{plan.formats[number].example}: {error}") from None
+        with about(plan.formats[number].example):
+            raise
 
 
 def _tables(plan: ExportPlan, number: int, lines: Lines, tally: IngestTally) -> Iterator[pa.Table]:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import PurePosixPath
 from typing import TYPE_CHECKING
 from urllib.parse import unquote
@@ -18,6 +19,7 @@ from btm_spark.ingest.formats.base import (
     HeadText,
     Origin,
     RecognisedFile,
+    shown_rows,
 )
 from btm_spark.ingest.formats.delimited.layouts import detect_table
 from btm_spark.ingest.formats.registry import recognise
@@ -39,6 +41,8 @@ _HEAD_BYTES = (32 * 2**10, 2**21)
 _SAMPLED_FILES = 8
 _SAMPLED_CELLS = 50_000
 
+Detect = Callable[[FormatSample, Config], ExportFormat]
+
 
 @dataclass
 class ExportPlan:
@@ -47,6 +51,24 @@ class ExportPlan:
     origins: list[Origin] = field(default_factory=list)
     empty: list[str] = field(default_factory=list)
     named_by_file: list[str] = field(default_factory=list)
+    zone: str | None = None  # where the meters are
+    # Without it, a bare "kWh" in daylight is only warned of: it may be a table of true generation.
+    strict: bool = True
+    # For each format: detects it from some rows.
+    detectors: list[Callable[[Sequence[str]], ExportFormat]] = field(default_factory=list)
+
+    def add_format(self, detect: Detect, sample: FormatSample, config: Config) -> ExportFormat:
+        detector = partial(_detected, detect, replace(sample, rows=()), config)
+        self.formats.append(detector(sample.rows))
+        self.detectors.append(detector)
+        return self.formats[-1]
+
+
+def _detected(
+    detect: Detect, head: FormatSample, config: Config, rows: Sequence[str]
+) -> ExportFormat:
+    with about(head.example, shown_rows(head.header, rows)):
+        return detect(replace(head, rows=rows), config)
 
 
 # For each format, its sampled lines by the number of their origin.
@@ -58,7 +80,7 @@ def plan_files(
 ) -> tuple[ExportPlan, SampledRows]:
     """Group files by how they begin, and detect each group's format from a few of them."""
     size = min(max(_ALL_HEADS_BYTES // max(len(files), 1), _HEAD_BYTES[0]), _HEAD_BYTES[1])
-    plan = ExportPlan(config.readings)
+    plan = ExportPlan(config.readings, zone=config.timezone)
     groups: dict[Hashable, int] = {}
     firsts: list[tuple[str, str, RecognisedFile]] = []
     samples: SampledRows = []
@@ -66,7 +88,9 @@ def plan_files(
     for file, head in read_heads(spark, files, size, config.readings.sheet):
         with about(file.path):
             encoding = detect_encoding(head, config.readings.encoding)
-            found = recognise(HeadText(decode(head, encoding), len(head) >= size), config.readings)
+            text = HeadText(decode(head, encoding), len(head) >= size)
+        with about(file.path, text.lines):
+            found = recognise(text, config.readings)
         if not found.rows:
             plan.empty.append(file.path)
             continue
@@ -80,10 +104,7 @@ def plan_files(
         origins.append(Origin(file.path, number, found.header.skip, found.meter, file))
     for (name, encoding, found), sample in zip(firsts, samples, strict=True):
         rows = [row for some in sample.values() for row in some]
-        with about(name):
-            plan.formats.append(
-                found.detect(FormatSample(name, encoding, found.header, rows), config)
-            )
+        plan.add_format(found.detect, FormatSample(name, encoding, found.header, rows), config)
     plan.origins += [replace(origin, meter=_sole_meter(plan, origin)) for origin in origins]
     return plan, samples
 
@@ -96,8 +117,7 @@ def plan_table(plan: ExportPlan, samples: SampledRows, table: SparkTable, config
         plan.empty.append(table.name)
         return 0
     sample = FormatSample(table.name, "utf-8", Header(TABLE_SEPARATOR, table.names), rows)
-    with about(table.name):
-        plan.formats.append(form := detect_table(sample, config))
+    form = plan.add_format(detect_table, sample, config)
     samples.append({len(plan.origins): rows})
     for name in [file.path for file in table.files] or [table.name]:
         origin = Origin(name, len(plan.formats) - 1)

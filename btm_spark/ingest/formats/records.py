@@ -10,9 +10,12 @@ import pyarrow as pa
 from btm_spark.ingest.outcomes import RowOutcome, mark
 from btm_spark.ingest.text.arrays import Array, distinct_texts, matches
 from btm_spark.ingest.text.ids import ROUNDED_ID, clean_ids
-from btm_spark.ingest.time.stamps import EARLIEST, LATEST, NO_TIME
+from btm_spark.ingest.text.vocabulary import UNKNOWN
+from btm_spark.ingest.time.stamps import EARLIEST, INTERVAL_MINUTES, LATEST, NO_TIME
 
 _LARGEST_VALUE = 1e13
+# Lengths travel in 16 bits, which is 22 days.
+_TOO_MANY_MINUTES = 2**15 - 1
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,16 @@ class RegisterName(NamedTuple):
     flow: str
     detail: str
 
+    @staticmethod
+    def of(flow: str, label: str, detail: str = "") -> "RegisterName":
+        """An unknown flow is known by its label."""
+        return RegisterName(flow, f"{label}\x1e{detail}" if flow == UNKNOWN else detail)
+
+    @property
+    def subject(self) -> str:
+        """What evidence is gathered about: a flow, or one label of unknown flow."""
+        return self.to_text().partition("\x1e")[0] if self.flow == UNKNOWN else self.flow
+
     def to_text(self) -> str:
         return f"{self.flow}:{self.detail}"
 
@@ -73,6 +86,15 @@ class ParsedValues:
     power: Array
     revision: Array
     outcome: Array
+    # Flagged as estimated or substituted.
+    estimated: Array | None = None
+
+
+def stated_minutes(minutes: Array) -> Array:
+    """Lengths as they travel: 0 if no interval, and negated if over two hours."""
+    # Up to two hours can be an hour's reading across a change of the clocks.
+    stated = np.where(np.isin(minutes, INTERVAL_MINUTES), minutes, 0)
+    return np.where(minutes > 120, -np.minimum(minutes, _TOO_MANY_MINUTES), stated)
 
 
 def value_outcomes(numbers: Array, blank: Array) -> Array:
@@ -87,10 +109,14 @@ def to_table(values: ParsedValues) -> pa.Table:
     lines = values.lines
     ids, index = distinct_texts(values.meter)
     ids, outcome, row = clean_ids(ids), values.outcome, values.row
+    # What is no reading of energy needs neither meter nor time.
+    other = outcome == RowOutcome.OTHER_QUANTITY
     mark(outcome, matches(ids, "^$")[index], RowOutcome.NO_METER_ID)
     mark(outcome, matches(ids, ROUNDED_ID)[index], RowOutcome.ROUNDED_METER_ID)
     mark(outcome, values.wall == NO_TIME, RowOutcome.BAD_TIME)
     mark(outcome, (values.wall < EARLIEST) | (values.wall >= LATEST), RowOutcome.STRAY_DATE)
+    mark(outcome, values.minutes <= -_TOO_MANY_MINUTES, RowOutcome.LONG_INTERVAL)
+    outcome[other] = RowOutcome.OTHER_QUANTITY
     later = np.diff(row, prepend=-1) == 0
     return pa.table(
         {
@@ -107,5 +133,6 @@ def to_table(values: ParsedValues) -> pa.Table:
             "power": values.power,
             "revision": values.revision.astype(np.float64),
             "outcome": outcome,
+            "estimated": np.zeros(len(row), bool) if values.estimated is None else values.estimated,
         }
     )

@@ -4,7 +4,7 @@ from collections import Counter
 
 from btm_spark.errors import InputError
 from btm_spark.ingest.formats.plan import ExportPlan
-from btm_spark.ingest.outcomes import HARMLESS, REASONS, RowOutcome
+from btm_spark.ingest.outcomes import BLANKS, HARMLESS, REASONS, RowOutcome
 from btm_spark.ingest.results import Counts
 from btm_spark.ingest.tally import IngestTally
 
@@ -20,8 +20,8 @@ def count_rows(plan: ExportPlan, tally: IngestTally, source: str) -> Counts:
         rows[RowOutcome.SUPERSEDED],
         faults.total(),
     )
-    serious = Counter({o: count for o, count in faults.items() if o not in HARMLESS})
-    readings = counts.rows - faults.total() + serious.total()
+    serious = Counter({o: count for o, count in faults.items() if o not in HARMLESS + BLANKS})
+    readings = counts.rows - sum(faults[outcome] for outcome in HARMLESS)
     limit = plan.settings.max_rejected_share
     if serious.total() > limit * readings:
         raise InputError(

@@ -22,8 +22,10 @@ def describe(plan: ExportPlan, tally: IngestTally) -> list[Detected]:
 def _details(plan: ExportPlan, number: int, tally: IngestTally) -> dict[str, str]:
     form, seen = plan.formats[number], tally.formats[number]
     details = form.details([origin.meter for origin in plan.origins if origin.format == number])
-    if labels := sorted(seen.labels_by_flow.examples.items()):
-        details["channels"] = "; ".join(f"{listing(texts)} = {flow}" for flow, texts in labels)
+    flows = {subject: subject.partition(":")[0] for subject in seen.labels} | dict(form.shown_flows)
+    labels = sorted((flows[subject], sorted(names)) for subject, names in seen.labels.items())
+    if labels and ("channel column" in details or "values" not in details):
+        details["channels"] = "; ".join(f"{listing(names, 5)} = {flow}" for flow, names in labels)
     units = ", ".join(_UNITS[unit] for unit in sorted(seen.units))
     details["unit"] = units + " (assumed)" * form.unit_assumed
     if form.cumulative:

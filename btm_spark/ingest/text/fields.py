@@ -2,6 +2,7 @@
 
 import csv
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,6 +31,13 @@ def split_line(line: str, separator: str) -> list[str]:
         )
     except csv.Error:
         return [line]
+
+
+def join_line(cells: Sequence[str], separator: str) -> str:
+    def quoted(cell: str) -> str:
+        return '"' + cell.replace('"', '""') + '"' if separator in cell or '"' in cell else cell
+
+    return separator.join(map(quoted, cells))
 
 
 def join_broken_cells(lines: pa.Array, separator: str, width: int) -> pa.Array:

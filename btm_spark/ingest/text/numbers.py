@@ -7,13 +7,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from btm_spark.errors import InputError
+from btm_spark.ingest.messages import Answer, ask
 from btm_spark.ingest.text.arrays import Array, distinct_texts, is_blank, matches, to_numpy
 
 # Full-width digits and signs, and the typographic minus.
 _NARROW = {wide: wide - 0xFEE0 for wide in range(0xFF0B, 0xFF1A)} | {ord("−"): ord("-")}
 _PLAIN = r"^-?(?:\d+[MARK]?\d*|[MARK]\d+)(?:[eE][-+]?\d{1,2})?$"
 _EITHER_MARK = r"^-?[1-9]\d{0,2}[.,]\d{3}$"
+# Among numbers with three decimals, only one in a thousand is whole.
+_WHOLE_SHARE, _LEAST_HUNDREDS = 0.05, 3
 _SPELLINGS = {
     mark: re.compile(
         rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)"
@@ -54,6 +56,8 @@ def parse_numbers(
         elif readings:
             numbers[place] = next(iter(readings.values()))
             votes.update(readings.keys() if len(readings) == 1 else ())
+    if not (decimal or votes.total()) and doubtful.any():
+        votes.update(_by_whole_numbers(unique.filter(pa.array(doubtful)), numbers, unit))
     (mark, most), *others = votes.most_common()
     chosen = decimal or (mark if most else usual)
     if not (decimal or most):
@@ -66,6 +70,16 @@ def parse_numbers(
     return numbers[index], blank[index], chosen
 
 
+def _by_whole_numbers(doubtful: pa.Array, others: Array, unit: str | None) -> list[str]:
+    """The decimal mark, if `1,240` stands among whole numbers such as `537` and so is one too."""
+    groups = [mark for mark in ".," if to_numpy(pc.match_substring(doubtful, mark)).any()]
+    whole = np.abs(others[np.isfinite(others) & (others != 0)])
+    if len(groups) > 1 or len(whole) < _WHOLE_SHARE * len(doubtful) or (whole >= 1000).any():
+        return []
+    shown = unit in ("wh", "w") or (whole >= 100).sum() >= _LEAST_HUNDREDS
+    return ["," if groups == ["."] else "."] if shown else []
+
+
 def _floats(texts: pa.Array, where: Array, mark: str) -> Array:
     ungrouped = pc.replace_substring(texts.filter(pa.array(where)), "." if mark == "," else ",", "")
     return to_numpy(pc.cast(pc.replace_substring(ungrouped, ",", "."), pa.float64()))
@@ -74,9 +88,10 @@ def _floats(texts: pa.Array, where: Array, mark: str) -> Array:
 def _require_mark(texts: list[str], usual: str | None, section: str) -> None:
     for text in texts:
         if usual is None or usual not in text:
-            raise InputError(
-                f"{text!r} may have a decimal mark or a thousands separator. "
-                f'Set decimal = "." or "," under [{section}].'
+            mark, other = ".," if "." in text else ",."
+            raise ask(
+                f"{text!r} may have a decimal mark or a thousands separator.",
+                Answer(section, "decimal", mark, f'or "{other}"'),
             )
 
 

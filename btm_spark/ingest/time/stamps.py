@@ -32,6 +32,9 @@ _MONTH_NAMES = (
 _MONTHS = {n: i for i, names in enumerate(_MONTH_NAMES.split("|"), 1) for n in names.split()}
 _ABBREVIATIONS = {"Z": 0, "UTC": 0, "GMT": 0, "AEST": 10, "AEDT": 11, "CET": 1, "CEST": 2}
 _ABBREVIATIONS |= {"EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
+_ABBREVIATIONS |= {"NZST": 12, "NZDT": 13}
+# Two times, each perhaps with its date. The first one counts.
+_RANGE = re.compile(r"(.*?\d:\d\d.*?)(?: to | bis | - | ?– ?|(?<=[\dZ])/(?=\d{4}-))\S.*\d:\d\d.*")
 _DATE_THEN_TIME = re.compile(r"(.{6,}?)(?:\s+at\s+|[T\s,_:]+)(\d{1,2}(?:[:h]\d\d| ?[AaPp][Mm]).*)")
 _DATE_THEN_DIGITS = re.compile(
     r"(\d{8}(?=[T ]?\d{4})|\S{6,10}(?=[T ]))[T ]?(\d\d?)\.?(\d\d)\.?(\d\d)?(\D.*)?"
@@ -70,6 +73,7 @@ def parse_stamp(text: str, order: str, zone: str | None) -> tuple[int, int, int,
     if len(text) > 80:
         return unreadable
     text = " ".join(text.lstrip("'").split())
+    text = range_start(text) or text
     if (number := _from_number(text)) is not None:
         return _to_minute(number[0]), number[1], 0, 0
     day_text, time_text = split_stamp(text)
@@ -80,6 +84,12 @@ def parse_stamp(text: str, order: str, zone: str | None) -> tuple[int, int, int,
     if day is None:
         return NO_TIME, NO_OFFSET, orders, 0
     return _to_minute(day * DAY + time[0]), time[1], orders, time[0]
+
+
+def range_start(text: str) -> str | None:
+    """The first stamp of `2024-03-09 14:30 to 2024-03-09 14:45`."""
+    found = _RANGE.fullmatch(" ".join(text[:100].split()))
+    return found[1] if found else None
 
 
 def split_stamp(text: str) -> tuple[str, str]:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from btm_spark.errors import InputError
+from btm_spark.ingest.messages import Answer, ask
 from btm_spark.ingest.text.arrays import Array
 from btm_spark.ingest.time.stamps import DAY, EARLIEST, LATEST, NO_TIME, parse_offset
 
@@ -16,9 +16,10 @@ _ORDERED = 0.75
 
 def require_zone(zone: str | None) -> str:
     if zone is None:
-        raise InputError(
+        raise ask(
             "the times carry no offset from UTC. Set timezone (or --timezone), such as "
-            '"America/Chicago"; if the file keeps another clock, set timezone under [readings].'
+            '"America/Chicago"; if the file keeps another clock, set timezone under [readings].',
+            Answer("", "timezone", "AREA/CITY", "fill this in, above any heading", stand_in="UTC"),
         )
     return zone
 

@@ -59,10 +59,10 @@ def test_rows_become_channels(read, header, rows, generation_and_net):
         (hourly("Delivered kWh,Generation kWh", "1,2"), r"\[readings.channels\]"),
         (hourly("Consumption kWh,Generation kWh", "1,0", "0,2"), r"\[readings.channels\]"),
         (at_once("channel,kwh", "1,1", "2,3"), r"\[readings.channels\]"),
-        (hourly("kWh A,kWh B", "1,2"), r"\[readings.columns\]"),
-        (hourly("value", "1"), "Set unit"),
+        (hourly("kWh A,kWh B", "1,2"), r"\[readings.channels\]"),
+        (hourly("value", "1"), 'unit = "kwh"'),
         (hourly("colour", "1"), r"\[readings.columns\]"),
-        ("thing,start,kwh\nx,2024-06-01 00:00,1", "Set meter_id"),
+        ("thing,start,kwh\nx,2024-06-01 00:00,1", 'meter_id = "thing"'),
     ],
 )
 def test_unclear_meanings_name_the_setting(read, export, setting):
@@ -81,13 +81,8 @@ def test_settings_give_meanings(read):
     assert read(hourly("kwh", "1"), negate=["net"]).kwh == [-1]
 
 
-def test_what_is_left_out_or_added_up_is_named(read):
-    assert read(hourly("kwh,battery kwh", "1,5")).notices["unused_values"].examples == (
-        "battery kwh",
-    )
-    assert (
-        "registers_added" in read(at_once("channel,kwh", "Usage raw,1", "Usage checked,1")).notices
-    )
+def test_the_services_of_an_account_are_named_when_added_up(read):
+    assert "registers_added" in read(at_once("service,kwh", "flat,1", "shed,2")).notices
 
 
 def test_numbered_columns_beside_a_time_of_day_are_meters(read):
@@ -98,8 +93,9 @@ def test_numbered_columns_beside_a_time_of_day_are_meters(read):
 
 
 def test_export_that_is_missing_is_not_zero(read):
-    result = read(hourly("import kwh,export kwh", "1,", "2,0", "3,", "4,x"), max_rejected_share=1)
-    assert (result.kwh, result.reasons) == ([1, 2], ["incomplete", "bad_number"])
+    export = hourly("import kwh,export kwh", "1,", "2,0", "3,", "4,x")
+    result = read(export, max_rejected_share=1)
+    assert (result.kwh, result.reasons) == ([2], ["partly_blank", "partly_blank", "bad_number"])
 
 
 def test_a_file_may_leave_out_zeros(read):

@@ -27,7 +27,7 @@ def test_a_file_may_keep_its_own_clock(read, export, settings):
 
 
 def test_an_abbreviation_in_the_header_settles_nothing(read):
-    with pytest.raises(InputError, match=r"daylight saving.*set timezone"):
+    with pytest.raises(InputError, match=r"(?s)daylight saving.*timezone = "):
         read("meter,Time (CST),kwh\na,2024-07-01 05:00,1")
 
 

@@ -7,7 +7,7 @@ from tests.ingest.local import assert_same, configured, read_locally
 
 def test_ambiguous_dates_name_the_setting(read):
     export = "meter,time,kwh\na,03/04/2024 00:00,1"
-    with pytest.raises(InputError, match=r"'03/04/2024 00:00'.*date_order"):
+    with pytest.raises(InputError, match=r"(?s)'03/04/2024 00:00'.*date_order"):
         read(export)
     assert read(export, date_order="dmy").times == ["04-03 05:00"]
 

@@ -20,9 +20,16 @@ def test_number_spellings():
 
 @pytest.mark.parametrize(("text", "usual"), [("1,234", "."), ("1.234", None)])
 def test_a_number_that_reads_two_ways_names_the_setting(text, usual):
-    with pytest.raises(InputError, match="Set decimal"):
+    with pytest.raises(InputError, match="decimal = "):
         numbers(text, "12", usual=usual)
     assert numbers(text, decimal=text[1]) == [1.234]
+
+
+@pytest.mark.parametrize(("separator", "large"), [(",", '"1,240"'), (";", "1.240"), (",", "1.240")])
+def test_whole_watt_hours_need_no_setting(read, separator, large):
+    rows = [["a", f"2024-06-01 0{hour}:00", wh] for hour, wh in enumerate(["537", large, "0"])]
+    export = "\n".join(map(separator.join, [["meter", "start", "Wh"], *rows]))
+    assert read(export).kwh == [0.537, 1.24, 0]
 
 
 def test_ids_in_a_guessed_code_page_stop(read):

@@ -7,8 +7,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from btm_spark.ingest.detect.columns import ColumnRoles, Quantity
 from btm_spark.ingest.detect.header import Header
+from btm_spark.ingest.detect.roles import ColumnRoles, Quantity
 from btm_spark.ingest.formats.base import ParseContext
 from btm_spark.ingest.formats.delimited.interval_rows import DelimitedRows
 from btm_spark.ingest.formats.delimited.row_reader import RowReader
@@ -22,14 +22,15 @@ class ColumnPerMeter(DelimitedRows):
     layout = "a column per meter"
 
     def read_rows(self, lines: Lines, context: ParseContext) -> ParsedValues | None:
-        lines, header, columns = _row_per_value(lines, self.header, self.columns)
+        keeps_blanks = context.settings.blank == "zero"
+        lines, header, columns = _row_per_value(lines, self.header, self.columns, keeps_blanks)
         if not len(lines.text):
             return None
         return RowReader(lines, replace(self, header=header), columns, context).values()
 
 
 def _row_per_value(
-    lines: Lines, header: Header, columns: ColumnRoles
+    lines: Lines, header: Header, columns: ColumnRoles, keeps_blanks: bool
 ) -> tuple[Lines, Header, ColumnRoles]:
     """Rewrite a table with a column for each meter as one with a meter column."""
     names, fields = header.names, split_fields(lines.text, header.separator)
@@ -41,11 +42,11 @@ def _row_per_value(
     values = fields.cells(row, column)
     # A blank is no reading; but a row of the wrong width must reach the rejected rows.
     misfit = (fields.overflows(len(names)) | (fields.count < len(names)))[row]
-    kept = np.flatnonzero(~is_blank(values) | misfit)
+    kept = np.flatnonzero(~is_blank(values) | misfit | keeps_blanks)
     shared = sorted(columns.used - set(meters))
     texts = [fields.cells(row[kept], at) for at in shared]
     ids = [re.sub(r"(?i)\s*[(\[][km]?wh?[)\]]$", "", name) for name in names]
-    texts += [pa.array(ids).take(column[kept]), values.take(kept)]
+    texts += [pa.array(ids).take(column[kept]), pc.utf8_lpad(values.take(kept), 1)]
     texts.append(pa.array(["", "(row has the wrong width)"]).take(misfit[kept].astype(np.int8)))
     joined = pc.utf8_rtrim(pc.binary_join_element_wise(*texts, TABLE_SEPARATOR), TABLE_SEPARATOR)
 
@@ -60,7 +61,8 @@ def _row_per_value(
         quantities=(Quantity("value", len(shared) + 1, unit=columns.quantities[0].unit),),
         meter=len(shared),
         per_meter=False,
-        **moved(columns, "channel", "unit", "revision", "quality"),  # type: ignore[arg-type]
+        quality=tuple(map(shared.index, columns.quality)),
+        **moved(columns, "channel", "unit", "revision"),  # type: ignore[arg-type]
     )
     header = Header(TABLE_SEPARATOR, (*(names[at] for at in shared), "meter", "value"))
     return replace(lines.take(row[kept]), text=joined), header, long

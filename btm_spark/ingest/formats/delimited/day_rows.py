@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from btm_spark.ingest.detect.columns import Quantity
 from btm_spark.ingest.detect.day_labels import DayColumns
+from btm_spark.ingest.detect.roles import Quantity
 from btm_spark.ingest.formats.base import ParseContext
 from btm_spark.ingest.formats.delimited.interval_rows import DelimitedRows
 from btm_spark.ingest.formats.delimited.row_reader import RowReader, StampedCells
@@ -24,7 +24,7 @@ class DayRows(DelimitedRows):
     sums_repeated_hour = True
 
     def read_rows(self, lines: Lines, context: ParseContext) -> ParsedValues | None:
-        return _DayReader(lines, self, self.columns, context).values()
+        return _DayReader(lines, self, self.columns, context, self.watched).values()
 
     def count_values(self, rows: Sequence[str]) -> int:
         return sum(row.count(self.header.separator) for row in rows)
@@ -102,7 +102,7 @@ def _place_days(
     beyond = np.where(elapsed[row], past_end & ~exact[row], by_label >= midnight[row] + DAY)
     beyond &= day.starts[0] <= 0
     mark(outcome, ((count > labels) & ~runs_on)[row] | (beyond & busy), RowOutcome.FIELD_COUNT)
-    # Zeros stand in for times that do not exist. Blanks matter only where they keep an order.
+    # Zeros and blanks stand in for times that do not exist.
     filler = (beyond | (skipped & ~elapsed[row])) & ~busy
-    keep = ((filled | day.repeats) & ~filler) | (place == 0)
+    keep = ((filled | (place < labels)) & ~filler) | (place == 0)
     return StampedCells(*(a[keep] for a in (row, wall, offset, minutes[row], numbers, outcome)))

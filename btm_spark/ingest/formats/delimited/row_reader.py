@@ -1,29 +1,30 @@
 """Reading the rows of a table with a header: their meter, channel and values."""
 
-import re
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from btm_spark.errors import InputError
-from btm_spark.ingest.detect.columns import ColumnRoles, Quantity, label_meaning
+from btm_spark.ingest.detect.header import names_in
+from btm_spark.ingest.detect.roles import ColumnRoles, Quantity, is_mapped, label_meaning
 from btm_spark.ingest.formats.base import ExportFormat, ParseContext
-from btm_spark.ingest.formats.delimited.row_times import TOO_MANY_MINUTES, RowTimes, StampedRows
+from btm_spark.ingest.formats.delimited import other_lines
+from btm_spark.ingest.formats.delimited.row_times import RowTimes, StampedRows
 from btm_spark.ingest.formats.records import Lines, ParsedValues, RegisterName, value_outcomes
 from btm_spark.ingest.outcomes import RowOutcome, mark
+from btm_spark.ingest.tally import MOST_NOVELTIES, NOVEL_ROWS
 from btm_spark.ingest.text import vocabulary as vocab
-from btm_spark.ingest.text.arrays import Array, distinct_texts, map_distinct
+from btm_spark.ingest.text.arrays import Array, distinct_texts, is_blank, map_distinct, to_numpy
 from btm_spark.ingest.text.encodings import require_known_encoding
 from btm_spark.ingest.text.fields import split_fields
+from btm_spark.ingest.text.flags import Flag, flag_in_words, flag_of
 from btm_spark.ingest.text.numbers import parse_numbers
 from btm_spark.ingest.time.stamps import NO_OFFSET, NO_TIME
 from btm_spark.ingest.time.zones import require_zone
-
-_TOTAL = re.compile(r"(?i)^\W*((grand |sub)?totals?|sum|summe|totaal|gesamt|end of|average)\b|^#")
-_MISSING_FLAGS = ("missing", "null", "invalid", "no data", "no read")
 
 
 @dataclass(frozen=True)
@@ -51,13 +52,18 @@ class RowReader:
     """Lines of one format, split into fields."""
 
     def __init__(
-        self, lines: Lines, form: ExportFormat, columns: ColumnRoles, context: ParseContext
+        self,
+        lines: Lines,
+        form: ExportFormat,
+        columns: ColumnRoles,
+        context: ParseContext,
+        watched: Mapping[int, list[str]] | None = None,
     ) -> None:
         self.lines, self.format, self.columns = lines, form, columns
         self.settings, self.origins = context.settings, context.origins
         self.evidence = context.evidence
         self.fields = split_fields(lines.text, self.format.header.separator)
-        self.size = len(lines.text)
+        self.size, self.watched = len(lines.text), watched or {}
 
     def values(self) -> ParsedValues:
         clock = RowTimes(self.fields, self.format, self.columns, self.evidence)
@@ -66,11 +72,17 @@ class RowReader:
         if (offset[wall != NO_TIME] == NO_OFFSET).any():
             require_zone(self.format.zone)
         fault, meter, revision = self._faults(wall), self._meters(), clock.revisions()
+        flags = self._flags()
+        mark(fault, flags == Flag.MISSING, RowOutcome.FLAGGED_MISSING)
+        all_zero = self.settings.blank == "zero" and not self.format.cumulative
+        blank_is_zero = (flags == Flag.NO_ENERGY) | all_zero
+        self._watch((wall != NO_TIME) & (fault == 0))
         parts = []
         for quantity in self.columns.quantities:
             labels = self._labels(quantity)
             row, *times, numbers, outcome = self.cells(quantity, stamped)
-            value = numbers * labels.scale[row]
+            zero = (outcome == RowOutcome.NO_VALUE) & blank_is_zero[row]
+            value, outcome = np.where(zero, 0, numbers * labels.scale[row]), outcome * ~zero
             for found in (fault[row], labels.outcome[row]):
                 outcome = np.where(
                     (found > 0) & ((found < outcome) | (outcome == 0)), found, outcome
@@ -83,11 +95,10 @@ class RowReader:
         row, wall, offset, minutes, value, power, outcome = (
             np.concatenate(a)[order] for a in arrays
         )
-        mark(outcome, minutes <= -TOO_MANY_MINUTES, RowOutcome.LONG_INTERVAL)
         registers = pa.concat_arrays(list(register)).take(order)
         return ParsedValues(
             self.lines, row, meter.take(row), registers, wall, offset, minutes, value, power,
-            revision[row], outcome.astype(np.int8),
+            revision[row], outcome.astype(np.int8), flags[row] == Flag.ESTIMATED,
         )  # fmt: skip
 
     def numbers(self, texts: pa.Array, unit: str | None) -> tuple[Array, Array]:
@@ -115,30 +126,45 @@ class RowReader:
     def _faults(self, wall: Array) -> Array:
         fault = np.zeros(self.size, np.int8)
         mark(fault, self.misfits(), RowOutcome.FIELD_COUNT)
-        if self.columns.quality is not None:
-            is_quality = "quality" in vocab.words(self.format.header.names[self.columns.quality])
-            flags = (*_MISSING_FLAGS, "n") if is_quality else _MISSING_FLAGS
-            texts = self.fields.column(self.columns.quality)
-            missing = map_distinct(
-                texts, lambda text: text.lower() in flags and text != "NULL", bool
-            )
-            mark(fault, missing, RowOutcome.FLAGGED_MISSING)
+        form, dated = self.format, np.flatnonzero(wall != NO_TIME)
+        may_be_headed = other_lines.may_be_headed(form, self.columns)
         for row in np.flatnonzero(wall == NO_TIME):
-            cells = [cell for cell in self.fields.row(int(row)) if cell]
-            self._refuse_other_header(cells)
-            is_note = len(cells) < 2 and not re.search(r"\d[,;\t|]", "".join(cells))
-            if is_note or any(_TOTAL.match(cell) for cell in cells):
+            line, cells = (
+                self.lines.text[row].as_py(),
+                list(filter(None, self.fields.row(int(row)))),
+            )
+            names = names_in(line, form.header.separator)
+            if may_be_headed and other_lines.is_heading(names, form.header.names):
+                self.evidence.add_novel((-1, line), [line])
+            elif not form.specified:
+                after = dated[np.searchsorted(dated, row) :][:1]
+                follow = (self.lines.origin[after] == self.lines.origin[row]).any()
+                other_lines.refuse_other_table(cells, form, bool(follow))
+            if other_lines.is_total_or_note(cells):
                 fault[row] = RowOutcome.NOT_A_READING
         return fault
 
-    def _refuse_other_header(self, cells: list[str]) -> None:
-        names = [vocab.key(name) for name in self.format.header.names if name]
-        keys = [vocab.key(cell) for cell in cells]
-        if keys != names and len(set(keys) & set(names)) >= max(2, len(names) / 2):
-            raise InputError(
-                f"a different header appears among the rows: {', '.join(cells)[:120]!r}. "
-                "Keep each export in a file of its own, and give their folder."
+    def _flags(self) -> Array:
+        """The gravest `Flag` of each row."""
+        flags, given = np.zeros(self.size, np.int8), self.settings.quality
+        for column in self.columns.quality:
+            read = partial(flag_of, column=self.format.header.names[column], given=given)
+            flags = np.maximum(flags, map_distinct(self.fields.column(column), read, np.int8))
+        if self.columns.channel is not None:
+            labels = self.fields.column(self.columns.channel)
+            flags = np.maximum(
+                flags, map_distinct(labels, partial(flag_in_words, given={}), np.int8)
             )
+        return flags
+
+    def _watch(self, sound: Array) -> None:
+        """Keep rows with texts that the head did not show, in columns that it left unused."""
+        for column, seen in self.watched.items():
+            unique, index = distinct_texts(self.fields.column(column))
+            new = ~(to_numpy(pc.is_in(unique, pa.array(seen, pa.string()))) | is_blank(unique))
+            for place in np.flatnonzero(new)[:MOST_NOVELTIES]:
+                rows = self.lines.text.take(np.flatnonzero((index == place) & sound)[:NOVEL_ROWS])
+                self.evidence.add_novel((column, unique[place].as_py()), rows.to_pylist())
 
     def _meters(self) -> pa.Array:
         if self.columns.meter is None:
@@ -164,22 +190,22 @@ class RowReader:
         settings, label, unit_text = self.settings, label.strip(), unit_text.strip()
         meaning = label_meaning(label, settings)
         # "Usage" over rows labelled "Export" is export; "Export kWh" is so whatever the label.
-        fixed = quantity.flow and len(self.columns.quantities) > 1
-        flow = quantity.flow if fixed else meaning.flow
-        if flow is None and (not label or quantity.flow in ("import", "export")):
-            flow = quantity.flow or "net"
+        fixed = quantity.flow and (len(self.columns.known) > 1 or quantity.flow == vocab.UNKNOWN)
+        flow, named_by = meaning.flow, label
+        if vocab.has(label, vocab.BEHIND_METER) and not is_mapped(label, settings):
+            flow = vocab.UNKNOWN
+        if fixed or (flow is None and (not label or quantity.flow in ("import", "export"))):
+            flow, named_by = quantity.flow or "net", quantity.name
+        detail = " ".join(" ".join([quantity.register, *meaning.rest, *parts]).split())
+        name = RegisterName.of(flow or vocab.UNKNOWN, named_by, detail)
         stated = vocab.unit_in(unit_text) or vocab.unit_in(label) or quantity.unit
         unit = settings.unit or stated or self.format.unit
         outcome = RowOutcome.USED
         if meaning.flow == "ignore" or vocab.has(unit_text, vocab.OTHER_QUANTITIES):
             outcome = RowOutcome.OTHER_QUANTITY
-        elif flow is None:
-            outcome = RowOutcome.UNKNOWN_CHANNEL
         elif unit is None:
             outcome = RowOutcome.UNKNOWN_UNIT
         else:
             self.evidence.units.add(unit)
-            if label:
-                self.evidence.labels_by_flow.add(flow, 1, [label[:60]])
-        detail = " ".join(" ".join([quantity.register, *meaning.rest, *parts]).split())
-        return RegisterName(flow or "", detail).to_text(), *vocab.UNITS[unit or "kwh"], outcome
+            self.evidence.add_labels(name.subject, [named_by])
+        return name.to_text(), *vocab.UNITS[unit or "kwh"], outcome

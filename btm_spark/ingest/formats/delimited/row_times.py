@@ -8,15 +8,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from btm_spark.ingest.detect.columns import ColumnRoles
+from btm_spark.ingest.detect.roles import ColumnRoles
 from btm_spark.ingest.detect.time_columns import clock_text
 from btm_spark.ingest.formats.base import ExportFormat
+from btm_spark.ingest.formats.records import stated_minutes
 from btm_spark.ingest.tally import DateSign, FormatEvidence
 from btm_spark.ingest.text.arrays import Array, distinct_texts, map_distinct
 from btm_spark.ingest.text.fields import Fields
 from btm_spark.ingest.time.stamps import (
     DAY,
-    INTERVAL_MINUTES,
     NO_OFFSET,
     NO_TIME,
     ORDER_SIGNS,
@@ -25,10 +25,9 @@ from btm_spark.ingest.time.stamps import (
     parse_time,
     split_stamp,
 )
-from btm_spark.ingest.time.zones import day_bounds, require_zone
+from btm_spark.ingest.time.zones import day_bounds, instants, require_zone
 
-# Lengths travel in 16 bits, which is 22 days.
-TOO_MANY_MINUTES = 2**15 - 1
+_HOUR = 3600
 
 
 class StampedRows(NamedTuple):
@@ -49,6 +48,12 @@ class RowTimes:
         example = [texts[0].as_py().strip()[:80]]
         for sign in signs:
             self.evidence.dates.add(sign, stamps.signs[sign], example)
+        if stamps.signs[DateSign.EITHER_FIRST] and len(self.evidence.date_parts) < 3:
+            dates = (
+                re.match(r"(\d+)\D+(\d+)", text)
+                for text in distinct_texts(texts)[0][:2000].to_pylist()
+            )
+            self.evidence.date_parts |= {(int(date[1]), int(date[2])) for date in dates if date}
         return stamps
 
     def times(self) -> StampedRows:
@@ -65,15 +70,32 @@ class RowTimes:
         stamps = self._stamps(texts, (*ORDER_SIGNS, DateSign.HOUR_24))
         if when.counter is not None:
             return self._counted(stamps.wall)
-        minutes = np.zeros(self.size, np.int64)
+        wall, minutes = stamps.wall, np.zeros(self.size, np.int64)
+        if when.end is not None:
+            wall = self._on_new_clock(stamps, column(when.end))
         if when.duration is not None:
             minutes = map_distinct(column(when.duration), _duration_minutes, np.int64)
         elif when.end is not None:
-            minutes = self._until(column(when.end), stamps.wall)
-        # Up to two hours can be an hour's reading across a change of the clocks.
-        stated = np.where(np.isin(minutes, INTERVAL_MINUTES), minutes, 0)
-        long = np.minimum(minutes, TOO_MANY_MINUTES)
-        return StampedRows(stamps.wall, stamps.offset, np.where(minutes > 120, -long, stated))
+            minutes = self._until(column(when.end), wall)
+        return StampedRows(wall, stamps.offset, stated_minutes(minutes))
+
+    def _on_new_clock(self, starts: Stamps, ends: pa.Array) -> Array:
+        """Starts that copy the end before them as the clocks change: 02:00 to 01:15, or to 03:15."""
+        wall, zone = starts.wall, self.format.zone
+        clock = map_distinct(ends, lambda t: (parse_time(split_stamp(t)[1] or t) or (-1,))[0], int)
+        seconds = (clock - wall + DAY // 2) % DAY - DAY // 2
+        naive = (wall != NO_TIME) & (starts.offset == NO_OFFSET) & (clock >= 0)
+        odd = np.flatnonzero(
+            naive & ((seconds <= 0) | (seconds > _HOUR)) & (abs(seconds) <= 2 * _HOUR)
+        )
+        if not len(odd) or zone is None:
+            return wall
+        (early, late), before = instants(wall[odd], zone), instants(wall[odd] - _HOUR, zone)
+        back = (early == late) & (before[0] != before[1]) & (seconds[odd] <= 0)
+        forward = (early == NO_TIME) & (seconds[odd] > _HOUR)
+        wall = wall.copy()
+        wall[odd] += _HOUR * (forward.astype(int) - back)
+        return wall
 
     def _until(self, ends: pa.Array, wall: Array) -> Array:
         clock = map_distinct(ends, lambda t: (parse_time(clock_text(t)) or (-1,))[0], np.int64)
