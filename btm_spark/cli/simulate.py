@@ -35,6 +35,9 @@ def simulate(
     expansion_share: Annotated[
         float, Option(help="Of the hidden systems, those that grow beyond their registration.")
     ] = 0.0,
+    kva_per_meter: Annotated[
+        float, Option(help="Rate transformers for about this much a meter. 0 gives no ratings.")
+    ] = 0.0,
 ) -> None:
     """Write a simulated utility, with the truth about its hidden PV."""
     with spark_session() as (spark, terminal):
@@ -55,6 +58,7 @@ def simulate(
             distraction_share=distraction_share,
             snowfalls=snowfalls,
             expansion_share=expansion_share,
+            kva_per_meter=kva_per_meter,
         )
         with terminal("Simulate the utility"):
             simulation.simulate(spark, utility, output)

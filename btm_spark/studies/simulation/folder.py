@@ -131,7 +131,7 @@ def _write_small_files(utility: Utility, folder: Path) -> None:
     network = build_network(utility)
     planted = planted_table(utility, network)
     planted.to_csv(folder / "planted.csv", index=False)
-    listed_meters(network, planted).to_csv(folder / "meters.csv", index=False)
+    listed_meters(utility, network, planted).to_csv(folder / "meters.csv", index=False)
     roofs_table(utility, network).to_csv(folder / "roofs.csv", index=False)
     events_table(utility, network).to_csv(folder / "events.csv", index=False)
     weather_table(utility).to_csv(folder / "weather.csv", index=False)

@@ -14,6 +14,8 @@ _KINDS = np.array(["no_pv", "metered_pv", "net_pv"], dtype=object)
 _FEWEST_METERED = 3
 _REGION_KM = 15.0
 _EVENTS_FROM_DAYS = 45
+# The usual sizes of North American single-phase transformers.
+_SIZES_KVA = np.array([10, 15, 25, 37.5, 50, 75, 100, 167, 250, 333, 500])
 
 
 @dataclass(frozen=True)
@@ -96,6 +98,17 @@ def meters_table(network: Network) -> pd.DataFrame:
             "pv_capacity_kw": np.where(network.kind == NO_PV, np.nan, network.capacity_kw),
         }
     )
+
+
+def ratings_kva(utility: Utility, network: Network) -> Floats:
+    """Each meter's transformer, sized by its count of customers and not by what they use."""
+    customers = np.bincount(network.transformer)
+    # They were built over decades, to different rules.
+    rule = random_stream(utility, Stream.RATINGS).lognormal(0, 0.3, len(customers))
+    needed = utility.kva_per_meter * rule * customers
+    largest = _SIZES_KVA[-1]
+    size = _SIZES_KVA[np.searchsorted(_SIZES_KVA, np.minimum(needed, largest))]
+    return np.asarray((size * np.ceil(needed / largest))[network.transformer])
 
 
 def events_table(utility: Utility, network: Network) -> pd.DataFrame:

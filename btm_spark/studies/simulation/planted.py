@@ -8,7 +8,7 @@ import pandas as pd
 from btm_spark.studies.simulation.distractions import distraction_of
 from btm_spark.studies.simulation.equipment import equipment_of
 from btm_spark.studies.simulation.happenings import happening_of
-from btm_spark.studies.simulation.network import Network, meter_id, meters_table
+from btm_spark.studies.simulation.network import Network, meter_id, meters_table, ratings_kva
 from btm_spark.studies.simulation.rooftop import Roof
 from btm_spark.studies.simulation.utility import Stream, Utility, random_stream
 
@@ -46,9 +46,11 @@ def roofs_table(utility: Utility, network: Network) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=columns).round(2)
 
 
-def listed_meters(network: Network, planted: pd.DataFrame) -> pd.DataFrame:
+def listed_meters(utility: Utility, network: Network, planted: pd.DataFrame) -> pd.DataFrame:
     """The utility's records, which list an exchanged meter and its successor, without dates."""
     meters = meters_table(network)
+    if utility.kva_per_meter:
+        meters["transformer_kva"] = ratings_kva(utility, network)
     successor = planted[planted["kind"] == "exchange"].set_index("meter_id")["new_meter_id"]
     if successor.empty:
         return meters

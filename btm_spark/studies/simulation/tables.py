@@ -48,7 +48,7 @@ def simulate_locally(utility: Utility) -> Simulated:
     series, planted = series_tables(utility, range(utility.meters)), planted_table(utility, network)
     return Simulated(
         **{name: rows.to_pandas(coerce_temporal_nanoseconds=True) for name, rows in series.items()},
-        meters=listed_meters(network, planted),
+        meters=listed_meters(utility, network, planted),
         weather=weather_table(utility),
         events=events_table(utility, network),
         planted=planted,

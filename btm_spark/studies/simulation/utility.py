@@ -36,6 +36,7 @@ _NUMBERS = {
     "happening_share": (0, 1),
     "distraction_share": (0, 1),
     "expansion_share": (0, 1),
+    "kva_per_meter": (0, 100),
 }
 REAL_BATTERIES = ("self_use", "tariff", "tariff_export", "oversized")
 HAPPENINGS = (
@@ -71,6 +72,7 @@ class Stream(IntEnum):
     SNOWFALLS = 12
     SNOW = 13
     EXPANSIONS = 14
+    RATINGS = 15
 
 
 @dataclass(frozen=True)
@@ -103,6 +105,7 @@ class Utility:
     distraction_share: float = 0.0
     snowfalls: int = 0
     expansion_share: float = 0.0
+    kva_per_meter: float = 0.0
 
     def __post_init__(self) -> None:
         for name, limits in _WHOLE_NUMBERS.items():
