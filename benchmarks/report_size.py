@@ -1,8 +1,8 @@
 """The report of a large run: python benchmarks/report_size.py [--groups N] [--minutes M]
 
-A small simulated utility is run for a year without Spark. Its groups are then repeated, each copy at
-its own scale and under a random id, so that no two rows or charts are alike. If Chromium is on PATH,
-the page is opened, and the time that each action holds up the browser is measured.
+A small simulated utility is run for a year without Spark. Its groups and homes are then repeated,
+each copy at its own scale and under a random id, so that no two rows or charts are alike. If Chromium
+is on PATH, the page is opened, and the time that each action holds up the browser is measured.
 """
 
 import argparse
@@ -23,6 +23,8 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 from tests.report.browser import chromium, launched
 from tests.report.frames import ZONE, Frames
 
+HOMES_A_GROUP = 1.3  # with hidden PV, as in the simulated utility
+EQUIPMENT = {"kva_per_meter": 4.0, "battery_share": 0.08, "expansion_share": 0.04}
 ACTIONS = {
     "sort by number": "click('#headings th:nth-child(2) button')",
     "sort by id": "click('#headings button')",
@@ -55,13 +57,38 @@ class Repeated:
             coverage=random.uniform(0.97, 1, self.count),
             peak_native_at=copies["peak_native_at"].sample(frac=1, random_state=1).array,
         ).reset_index(drop=True)
+        homes = self.small.systems().sample(
+            round(HOMES_A_GROUP * self.count), replace=True, random_state=0
+        )
+        ids = [f"{number:012x}" for number in random.integers(2**48, size=len(homes))]
+        self.homes = homes.assign(
+            original=homes["home_id"],
+            meter_id=ids,
+            home_id=ids,
+            transformer_id=random.choice(self.copies["group_id"], len(homes)),
+            scale=random.uniform(0.5, 2, len(homes)),
+        ).reset_index(drop=True)
 
     def groups(self) -> pd.DataFrame:
         return scaled(self.copies)
 
     def events(self) -> pd.DataFrame:
         events = self.small.events().rename(columns={"group_id": "original"})
-        return scaled(events.merge(self.copies[[*KEY, "original", "scale"]]))
+        events = scaled(events.merge(self.copies[[*KEY, "original", "scale"]]))
+        # Each copy has homes of its own, or all would be taken for one change.
+        return events.assign(meter_id=events["group_id"] + "m", meter_ids=events["group_id"] + "m")
+
+    def systems(self) -> pd.DataFrame:
+        return scaled(self.homes)
+
+    def system_days(self, home_ids: list[str]) -> pd.DataFrame:
+        homes = self.homes.loc[
+            self.homes["home_id"].isin(home_ids), ["home_id", "original", "scale"]
+        ]
+        days = self.small.tables["system_days"].rename(columns={"home_id": "original"})
+        rows = scaled(days.merge(homes))
+        self.rows_fetched += len(rows)
+        return rows
 
     def exemplars(self) -> pd.DataFrame:
         return self.small.exemplars()
@@ -76,7 +103,9 @@ class Repeated:
 
 
 def scaled(rows: pd.DataFrame) -> pd.DataFrame:
-    return rows.assign(**{name: rows[name] * rows["scale"] for name in rows.filter(regex="_kwh?$")})
+    return rows.assign(
+        **{name: rows[name] * rows["scale"] for name in rows.filter(regex="_(kwh?|percent|hours)$")}
+    )
 
 
 def in_browser(browser, file: Path) -> dict[str, str]:
@@ -100,7 +129,9 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "report.html")
         for minutes in arguments.minutes:
-            made = simulate_locally(Utility(meters=300, days=365, interval_minutes=minutes))
+            made = simulate_locally(
+                Utility(meters=300, days=365, interval_minutes=minutes, **EQUIPMENT)
+            )
             config = {"timezone": ZONE, "interval_hours": minutes / 60}
             small = Frames.of(made.readings, made.meters, config)
             for count in arguments.groups:
@@ -112,7 +143,11 @@ def main() -> None:
                     "minutes": minutes,
                     "MB": round(file.stat().st_size / 1e6, 1),
                 }
-                row |= {"charts": text.count("data-step="), "rows fetched": run.rows_fetched}
+                row |= {"charts": text.count("data-step="), "homes": text.count("data-evidence=")}
+                row |= {
+                    "lists cut": text.count("The download holds"),
+                    "rows fetched": run.rows_fetched,
+                }
                 if chromium():
                     with launched() as browser:
                         row |= in_browser(browser, file)

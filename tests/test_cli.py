@@ -23,6 +23,7 @@ def test_demo_then_evaluate(spark, tmp_path, capsys, monkeypatch):
     monkeypatch.setattr(demo, "_DAYS", 20)
     shown = command(capsys, "demo", "--output", tmp_path)
     assert all(text in shown for text in ("simulated", "Estimate every group", "Hidden PV"))
+    assert "rated transformers" in shown and "Batteries" in shown
     record = json.loads((tmp_path / "run/run.json").read_text())
     assert (record["format_version"], record["settings"]["method"]) == (2, "rgvp-plus")
     for table in record["tables"]:

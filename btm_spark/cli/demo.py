@@ -1,6 +1,7 @@
 """`btm-spark demo`."""
 
 from pathlib import Path
+from typing import Any
 
 from btm_spark.cli import options
 from btm_spark.cli.evaluate import show_levels
@@ -10,6 +11,16 @@ from btm_spark.cli.terminal import say
 from btm_spark.config import load_config
 
 _METERS, _DAYS = 300, 150
+# Enough of each that every list has something on it.
+_OPTIONS: dict[str, Any] = {
+    "kva_per_meter": 4.0,
+    "battery_share": 0.08,
+    "real_battery_share": 1.0,
+    "real_batteries": ("self_use",),
+    "expansion_share": 0.04,
+    "happening_share": 0.02,
+    "happenings": ("exchange",),
+}
 
 
 def demo(output: options.Output = "btm-demo") -> None:
@@ -24,7 +35,7 @@ def demo(output: options.Output = "btm-demo") -> None:
         from btm_spark.studies.simulation import Utility, simulate
 
         with terminal("Simulate the utility"):
-            simulate(spark, Utility(meters=_METERS, days=_DAYS), str(inputs))
+            simulate(spark, Utility(meters=_METERS, days=_DAYS, **_OPTIONS), str(inputs))
         read = reader(
             spark, [str(inputs / "readings.parquet")], str(inputs / "meters.csv"), terminal
         )

@@ -22,7 +22,9 @@ def report(
     ] = None,
     group: Annotated[
         list[str] | None,
-        Option(metavar="ID", help="A group that must have a chart. May be repeated."),
+        Option(
+            metavar="ID", help="A group or a home's meter that must have a chart. May be repeated."
+        ),
     ] = None,
     title: Annotated[str | None, Option(metavar="TEXT", help="The page's heading.")] = None,
 ) -> None:

@@ -4,16 +4,20 @@ from collections.abc import Mapping
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
+import pandas as pd
 from pyspark.sql import functions as F
 
+from btm_spark.cli.lists import ROWS_SHOWN, show_lists
 from btm_spark.cli.terminal import say, show_table
 from btm_spark.core.clock import day_to_date
 from btm_spark.errors import Notice
 from btm_spark.pipeline.engine.spark import to_pandas
 from btm_spark.pipeline.runs.run import Run
 from btm_spark.pipeline.tables.record import Record
+from btm_spark.report import risk
 
-_ROWS_SHOWN = 5
+_PEAKS = ["peak_net_kw", "peak_native_kw"]
+_GROUP_COLUMNS = ["level", "status", "hidden_capacity_kw", *_PEAKS, *risk.COLUMNS]
 _LEVELS = ["meter", "transformer", "lateral", "feeder"]
 
 
@@ -57,8 +61,9 @@ def show_run(run: Run) -> None:
         f"{'Period':<10}{first} to {last}, {config.interval_minutes}-minute intervals, {config.method}"
     )
     _show_levels(run)
-    _show_most_masked(run)
-    _show_events(run, zone)
+    groups = to_pandas(run.groups.where(F.col("level") != "meter").select(*_GROUP_COLUMNS))
+    _show_most_masked(groups)
+    show_lists(groups, to_pandas(run.events), to_pandas(run.systems), zone.key)
     show_warnings(run.warnings)
 
 
@@ -85,26 +90,10 @@ def _show_levels(run: Run) -> None:
     show_table("Hidden PV", levels, headers | {"capacity": "capacity kW", "energy": "energy MWh"})
 
 
-def _show_most_masked(run: Run) -> None:
-    masked = (F.col("peak_native_kw") - F.col("peak_net_kw")).alias("masked")
-    transformers = run.groups.where(F.col("level") == "transformer").select("*", masked)
-    worst = transformers.where("masked >= 0.05").orderBy(F.desc("masked")).limit(_ROWS_SHOWN)
-    rows = to_pandas(worst)
+def _show_most_masked(groups: pd.DataFrame) -> None:
+    rows = groups.assign(masked=groups["peak_native_kw"] - groups["peak_net_kw"])
+    rows = rows.query("level == 'transformer' and masked >= 0.05").nlargest(ROWS_SHOWN, "masked")
     if len(rows):
         headers = {"group_id": "transformer", "peak_net_kw": "metered peak kW"}
         headers |= {"peak_native_kw": "true peak kW", "hidden_capacity_kw": "hidden PV kW"}
         show_table("Peaks that PV masks most", rows, headers | {"status": "status"})
-
-
-def _show_events(run: Run, zone: ZoneInfo) -> None:
-    count = run.events.count()
-    if not count:
-        return
-    size = F.abs(F.col("capacity_after_kw") - F.col("capacity_before_kw"))
-    rows = to_pandas(run.events.orderBy(size.desc(), "group_id").limit(_ROWS_SHOWN))
-    # Days begin in standard time, an hour late by the summer clock, so the date is the same.
-    rows["start"] = rows["start"].dt.tz_convert(zone.key).dt.date
-    headers = {"level": "level", "group_id": "group", "kind": "change", "start": "from"}
-    headers |= {"capacity_before_kw": "kW before", "capacity_after_kw": "kW after"}
-    title = "Events" if count == len(rows) else f"The largest of {count:,} events"
-    show_table(title, rows, headers)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from typing import TYPE_CHECKING, Any, Self
 
@@ -74,11 +74,13 @@ def show_error(message: str) -> None:
     errors.print(f"Error: {_printable(message)}", style="red", soft_wrap=True)
 
 
-def show_table(title: str, rows: pd.DataFrame, headers: Mapping[str, str]) -> None:
-    """The columns named in `headers`, under those headers."""
+def show_table(
+    title: str, rows: pd.DataFrame, headers: Mapping[str, str], figures: Collection[str] = ()
+) -> None:
+    """The columns named in `headers`, under those headers. `figures` are numbers put as text."""
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, collapse_padding=True)
     for column, header in headers.items():
-        numeric = rows[column].dtype.kind in "fiu"
+        numeric = rows[column].dtype.kind in "fiu" or column in figures
         table.add_column(header, justify="right" if numeric else "left", overflow="fold")
     for row in rows[list(headers)].itertuples(index=False):
         table.add_row(*map(_cell, row))

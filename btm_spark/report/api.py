@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 def write_report(
     run: Run, path: str | Path, groups: Sequence[str] = (), title: str | None = None
 ) -> Path:
-    """Write one self-contained HTML page. The ids in `groups` are sure to get a chart."""
+    """Write one self-contained HTML page. The groups and homes in `groups` get a chart for sure."""
     from btm_spark.report.page import render
 
     file = checked(path)

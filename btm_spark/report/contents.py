@@ -1,12 +1,15 @@
-"""What goes into the page, within its budget: the table, the charts and the library."""
+"""What goes into the page, within its budget: the table, the charts, the lists and the library."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar
 
 import pandas as pd
 
 from btm_spark.errors import InputError
+from btm_spark.report.downloads import Download, downloads, fitted
+from btm_spark.report.evidence import HomeChart, home_charts, wanted_homes
 from btm_spark.report.exemplars import ROLES
 from btm_spark.report.findings import Findings
 from btm_spark.report.packing import numbers, pack_json, pack_series, pack_table
@@ -17,9 +20,11 @@ from btm_spark.report.source import DETAIL, KEY, Source, matching
 
 @dataclass(frozen=True)
 class Budget:
-    data_bytes: int = 14_000_000  # the markup, styles and scripts add under 0.1 MB
-    table_bytes: int = 8_000_000
-    intervals: int = 2_500_000  # rows of `estimates` that come to the driver, at 40 bytes each
+    data_bytes: int = 14_000_000  # the markup, styles and scripts add under 0.5 MB
+    table_bytes: int = 7_000_000
+    download_bytes: int = 3_000_000
+    intervals: int = 2_500_000  # rows of `estimates` that come to the driver, at 44 bytes each
+    home_days: int = 150_000  # rows of `system_days` that do
     charts: int = 400
     regions: int = 100
 
@@ -36,6 +41,9 @@ class Chart:
         return len(self.series) + len(self.extras) + 150
 
 
+_Drawn = TypeVar("_Drawn", Chart, HomeChart)
+
+
 @dataclass(frozen=True)
 class Contents:
     listed: pd.Index  # the rows of `Findings.groups` that the table has, in its order
@@ -43,42 +51,68 @@ class Contents:
     charts: list[Chart]
     library: str
     regions_left_out: int
+    downloads: dict[str, Download]
+    homes: list[HomeChart]
     opening_row: int | None
+    opens_at_home: bool  # the first of `homes`
 
 
 def gather(
     source: Source, findings: Findings, period: Period, named: Sequence[str], budget: Budget
 ) -> Contents:
     most = max(1, min(budget.charts, budget.intervals // period.size))
-    chosen = list(dict.fromkeys(r for name in named for r in matching(findings.groups, name).index))
-    if len(chosen) > most:
-        raise InputError(
-            f"{len(chosen):,} groups are named, and a report of this period has room for {most:,} "
-            "charts. Name fewer, and write a second report for the others."
-        )
-    rows = pd.Index([*chosen, *findings.masked.index[:1], *findings.by_importance()]).unique()
-    table, listed = _table(findings, rows, period, budget.table_bytes)
-    wanted = findings.groups.loc[listed[:most]]
+    most_homes = max(1, budget.home_days // len(period.dates))
+    chosen, homes = _named_groups(findings, named), list(dict.fromkeys(findings.homes_of(named)))
+    for rows, noun, limit in [(chosen, "groups", most), (homes, "homes", most_homes)]:
+        if len(rows) > limit:
+            raise InputError(
+                f"{len(rows):,} {noun} are named, and a report of this period has room for "
+                f"{limit:,} charts. Name fewer, and write a second report for the others."
+            )
+    first = [*chosen, *findings.at_risk.index[:1], *findings.masked.index[:1]]
+    ranked = pd.Index([*first, *findings.by_importance()]).unique()
+    pack = partial(pack_table, findings, ranked, period)
+    table, count = fitted(pack, len(ranked), budget.table_bytes)
+    wanted, listed = findings.groups.loc[ranked[: min(count, most)]], ranked[:count].sort_values()
     library, left_out = _library(source.exemplars(), wanted["region"].fillna(""), budget.regions)
+    files = downloads(findings, period, budget.download_bytes)
 
-    room, charts = budget.data_bytes - len(table) - len(library), list[Chart]()
-    for chart in _charts(source, wanted, period):
+    room = (
+        budget.data_bytes - len(table) - len(library) - sum(len(f.packed) for f in files.values())
+    )
+    drawn = home_charts(
+        source, findings, wanted_homes(findings, homes)[:most_homes], period, listed
+    )
+    evidence = _within(drawn, room // 3, homes)
+    room -= sum(chart.size for chart in evidence)
+    return Contents(
+        listed,
+        table,
+        _within(_charts(source, wanted, period), room, chosen),
+        library,
+        left_out,
+        files,
+        evidence,
+        opening_row=int(ranked[0]) if count else None,
+        opens_at_home=bool(findings.homes_of(named[:1])),
+    )
+
+
+def _named_groups(findings: Findings, named: Sequence[str]) -> list[int]:
+    """An id that is no group's must be a home's."""
+    ids = set(findings.groups["group_id"]) if named else set()
+    groups = [name for name in named if name in ids or name not in findings.home_rows]
+    return list(dict.fromkeys(r for name in groups for r in matching(findings.groups, name).index))
+
+
+def _within(charts: Iterator[_Drawn], room: int, named: Sequence[int]) -> list[_Drawn]:
+    kept = []
+    for chart in charts:
         room -= chart.size
-        if room < 0 and chart.row not in chosen:
+        if room < 0 and chart.row not in named:
             break
-        charts.append(chart)
-    opening_row = int(listed[0]) if len(listed) else None
-    return Contents(listed.sort_values(), table, charts, library, left_out, opening_row)
-
-
-def _table(findings: Findings, rows: pd.Index, period: Period, room: int) -> tuple[str, pd.Index]:
-    """As many of the first `rows` as there is room for."""
-    rows = rows[: room // 20]  # a row takes more than this, so the rest need not be tried
-    table = pack_table(findings, rows, period)
-    while len(table) > room and len(rows):
-        rows = rows[: int(0.97 * len(rows) * room / len(table))]
-        table = pack_table(findings, rows, period)
-    return table, rows
+        kept.append(chart)
+    return kept
 
 
 def _charts(source: Source, groups: pd.DataFrame, period: Period) -> Iterator[Chart]:

@@ -21,7 +21,7 @@ from btm_spark.report.source import Source, one_group
 
 # As in static/page.css.
 _NATIVE, _NET, _PV, _PV_FILL = "#1c2733", "#3b82c4", "#d68a00", "#f8c95c"
-_REVERSE, _EVENT, _RULE = "#2a9485", "#bb3e2d", "#e4e3dd"
+_REVERSE, _EVENT, _BATTERY, _RULE = "#2a9485", "#bb3e2d", "#8f6bc2", "#e4e3dd"
 _ROLE_COLOURS = {"demand": _NET, "solar": _PV}
 
 _MOST_DAYS_IN_DETAIL = 31
@@ -46,7 +46,9 @@ def draw_group(
     period, group = Period.of(source.record), one_group(source.groups(), group_id, level)
     shown = _between(period, start, end)
     series = on_intervals(_detail(source, "estimates", group), period)
-    series = series.assign(native=series["net"] + series["pv"])
+    native = series["net"] + series["pv"]
+    series = series.assign(native=native, use=native - series["battery"])
+    has_battery = series["battery"].abs().max() > 0
     daily = shown.sum() * period.step_seconds > (_MOST_DAYS_IN_DETAIL * 24 + 1) * 3600
     series = _daily_extremes(series, period, shown) if daily else series[shown]
     times, peak = _instants(series.index), "Daily peak of " if daily else ""
@@ -57,6 +59,17 @@ def draw_group(
     demand.plot(times, series["native"], color=_NATIVE, label=f"{peak}native demand".capitalize())
     if daily:
         demand.plot(times, series["lowest"], color=_REVERSE, label="Daily lowest net demand")
+    if has_battery:
+        demand.plot(
+            times, series["use"], color=_BATTERY, label=f"{peak}customers' use".capitalize()
+        )
+        label = "Daily peak of charging" if daily else "Batteries, charging above zero"
+        pv.plot(times, series["battery"], color=_BATTERY, label=label)
+    if pd.notna(group["rating_kva"]):
+        limit_kw = group["rating_kva"] * source.record["settings"]["power_factor"]
+        demand.axhline(limit_kw, color=_EVENT, lw=1, ls="--", label="Rating")
+        if group["peak_reverse_kw"] > limit_kw / 2:
+            demand.axhline(-limit_kw, color=_EVENT, lw=1, ls="--")
     pv.plot(times, series["pv"], color=_PV, label=f"{peak}PV, hidden and metered")
     if (series["high"] > series["low"]).any():
         band: dict[str, Any] = {"color": _PV_FILL, "alpha": 0.45, "lw": 0, "label": "90% interval"}

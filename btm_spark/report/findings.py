@@ -1,5 +1,6 @@
 """The answers that open the page, and which groups matter most."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -7,11 +8,15 @@ import numpy as np
 import pandas as pd
 
 from btm_spark.errors import Notice, notices_about
-from btm_spark.pipeline.tables.record import Record, notices_in
-from btm_spark.report.source import KEY
+from btm_spark.pipeline.tables.record import notices_in
+from btm_spark.report.changes import distinct_changes, with_meters
+from btm_spark.report.homes import home_lists
+from btm_spark.report.risk import at_risk
+from btm_spark.report.source import KEY, Source
 from btm_spark.report.words import INCOMPLETE
 
 LEVELS = ("transformer", "lateral", "feeder", "meter")  # as a planner would turn to them
+MOST_ROWS = 100  # of a list in the page; its download has the rest
 
 _NOTICEABLE_KW = 0.05  # less would be shown as 0.0
 _LOW_COVERAGE = 0.9
@@ -32,21 +37,18 @@ class LevelTotals:
 
 
 class Findings:
-    def __init__(self, record: Record, groups: pd.DataFrame, events: pd.DataFrame) -> None:
-        self.record = record
+    def __init__(self, source: Source) -> None:
+        self.record, groups = source.record, source.groups()
         masked = groups["peak_native_kw"] - groups["peak_net_kw"]
         self.groups = groups.assign(masked_kw=masked).sort_values(KEY, ignore_index=True)
-        size = (events["capacity_after_kw"] - events["capacity_before_kw"]).abs()
+        # A meter's event has no `row`, unless meters are a level of the run.
         rows = self.groups[KEY].reset_index(names="row")
-        by_size = (
-            events.assign(size_kw=size)
-            .merge(rows, on=KEY, how="inner")
-            .sort_values(["size_kw", "row", "start"], ascending=[False, True, True])
-        )
-        # The largest of each kind in turn, or one home's new panels would never be seen.
-        self.events = by_size.iloc[
-            np.argsort(by_size.groupby("kind").cumcount().to_numpy(), kind="stable")
-        ]
+        self.events = with_meters(source.events()).merge(rows, on=KEY, how="left")
+        self.changes = distinct_changes(self.events, self.groups)
+        self.systems = source.systems().sort_values("meter_id", ignore_index=True)
+        self.lists = home_lists(self.systems)
+        self.rated = self.groups[self.groups["rating_kva"].notna()]
+        self.at_risk = at_risk(self.rated)
         self.levels = [level for level in LEVELS if (groups["level"] == level).any()]
         self.level = self.levels[0] if self.levels else LEVELS[0]
 
@@ -57,6 +59,29 @@ class Findings:
     @cached_property
     def reversed(self) -> pd.DataFrame:
         return self._largest("peak_reverse_kw")
+
+    @cached_property
+    def least_room(self) -> pd.DataFrame:
+        return self.rated.dropna(subset="pv_headroom_kw").sort_values(
+            ["pv_headroom_kw", "peak_reverse_loading_percent"], ascending=[True, False]
+        )
+
+    @cached_property
+    def least_daytime(self) -> pd.DataFrame:
+        """Of the widest level that has several groups, since the screen is for sections of line."""
+        known = self.groups[self.groups["min_daytime_net_kw"].notna()]
+        levels = ("feeder", "lateral", "transformer", "meter")
+        level = max(levels, key=lambda name: min((known["level"] == name).sum(), 2))
+        return known[known["level"] == level].sort_values("min_daytime_net_kw", kind="stable")
+
+    @cached_property
+    def home_rows(self) -> dict[str, int]:
+        """The row of each estimated system, by its meter and by the first that its home had."""
+        rows = self.systems[self.systems["status"] != "not_estimated"]
+        return dict(zip([*rows["home_id"], *rows["meter_id"]], [*rows.index] * 2, strict=True))
+
+    def homes_of(self, meters: Iterable[str]) -> list[int]:
+        return [self.home_rows[meter] for meter in meters if meter in self.home_rows]
 
     @cached_property
     def peers(self) -> pd.DataFrame:
@@ -112,7 +137,8 @@ class Findings:
 
     def by_importance(self) -> pd.Index:
         """Every row of `groups`, taking in turn from the head of each ranking."""
-        rankings = [self.masked.index, self.reversed.index, self.events["row"].unique()]
+        heads = (self.at_risk, self.masked, self.reversed, self.least_room, self.least_daytime)
+        rankings = [*(head.index for head in heads), self.changes["row"].dropna().unique()]
         for _, rows in self.groups.groupby("level"):
             by_size = rows.sort_values(["hidden_capacity_kw", "peak_net_kw"], ascending=False)
             rankings.append(by_size.index)

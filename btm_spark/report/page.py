@@ -12,7 +12,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from btm_spark.methods import DEFAULT, METHODS
 from btm_spark.report import words
 from btm_spark.report.contents import Budget, Contents, gather
-from btm_spark.report.findings import Findings
+from btm_spark.report.findings import MOST_ROWS, Findings
 from btm_spark.report.period import Period
 from btm_spark.report.source import Source
 from btm_spark.version import __version__
@@ -26,8 +26,10 @@ _SCRIPTS = (
     "plot.js",
     "series.js",
     "timeline.js",
+    "duration.js",
     "library.js",
     "group.js",
+    "home.js",
     "csv.js",
     "table.js",
     "main.js",
@@ -42,8 +44,8 @@ def render(
 ) -> str:
     record = source.record
     period = Period.of(record)
-    findings = Findings(record, source.groups(), source.events())
-    contents = gather(source, findings, period, named, budget or Budget())
+    findings = Findings(source)
+    contents = gather(source, findings, period, [str(name) for name in named], budget or Budget())
     style, script = _joined(_STYLES), _joined(_SCRIPTS)
     template = _environment(period).get_template("page.html")
     return template.render(
@@ -57,7 +59,9 @@ def render(
         findings=findings,
         contents=contents,
         place={row: place for place, row in enumerate(contents.listed)},
-        event_names=words.EVENTS,
+        charted_homes={chart.row for chart in contents.homes},
+        most_rows=MOST_ROWS,
+        words=words,
         status_names=words.STATUSES,
         in_doubt=(*words.INCOMPLETE, "removed"),
         settings=_script_settings(findings, period, contents),
@@ -78,10 +82,20 @@ def _script_settings(findings: Findings, period: Period, contents: Contents) -> 
         "offsets": period.offsets(),
         "level": findings.level,
         "openingRow": None if opening is None else int(contents.listed.get_loc(opening)),
-        "eventNames": words.EVENTS,
+        "opensAtHome": contents.opens_at_home,
+        "homeRows": _ids_of_charted_homes(findings, contents),
+        # The first release had neither this nor ratings.
+        "powerFactor": findings.record["settings"].get("power_factor"),
+        "riskNames": words.RISKS,
+        "systemMarks": words.SYSTEM_MARKS,
         "statusNames": words.STATUSES,
         "incomplete": words.INCOMPLETE,
     }
+
+
+def _ids_of_charted_homes(findings: Findings, contents: Contents) -> list[tuple[str, int]]:
+    charted = {chart.row for chart in contents.homes}
+    return [(meter, row) for meter, row in findings.home_rows.items() if row in charted]
 
 
 def _environment(period: Period) -> Environment:
@@ -98,7 +112,7 @@ def _environment(period: Period) -> Environment:
         "counted": words.counted,
         "day": words.day,
         "moment": words.moment,
-        "whole": "{:,.0f}".format,
+        "whole": words.whole,
         "local": lambda instant: instant.tz_convert(period.zone),
         "slot": lambda instant: int(period.slots(pd.Series([instant])).iloc[0]),
     }

@@ -15,6 +15,7 @@ def on_intervals(estimates: pd.DataFrame, period: Period) -> pd.DataFrame:
         "low": rows["hidden_pv_low_kw"] + metered,
         "high": rows["hidden_pv_high_kw"] + metered,
         "coverage": rows["coverage"],
+        "battery": rows["battery_kw"],
     }
     return pd.DataFrame(columns, dtype=float).reindex(range(period.size)).set_axis(period.times)
 

@@ -22,10 +22,19 @@ DETAIL = {
         "hidden_pv_low_kw",
         "hidden_pv_high_kw",
         "coverage",
+        "battery_kw",
     ],
     "capacity": ["date", "hidden_capacity_kw"],
     "weights": ["role", "exemplar", "weight"],
 }
+SYSTEM_DAYS = [
+    "capacity_kw",
+    "seen_capacity_kw",
+    "pv_kwh",
+    "export_kwh",
+    "charged_kwh",
+    "held_hours",
+]
 
 
 class Source(Protocol):
@@ -34,6 +43,11 @@ class Source(Protocol):
     def groups(self) -> pd.DataFrame: ...
 
     def events(self) -> pd.DataFrame: ...
+
+    def systems(self) -> pd.DataFrame: ...
+
+    def system_days(self, home_ids: Sequence[str]) -> pd.DataFrame:
+        """Some homes' rows, in any order."""
 
     def exemplars(self) -> pd.DataFrame:
         """The library, as `average_days` sums it up."""

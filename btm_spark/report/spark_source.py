@@ -25,6 +25,12 @@ class SparkSource:
     def events(self) -> pd.DataFrame:
         return to_pandas(self._run.events)
 
+    def systems(self) -> pd.DataFrame:
+        return to_pandas(self._run.systems)
+
+    def system_days(self, home_ids: Sequence[str]) -> pd.DataFrame:
+        return to_pandas(self._run.system_days.where(F.col("home_id").isin(list(home_ids))))
+
     def exemplars(self) -> pd.DataFrame:
         zone = self.record["settings"]["timezone"]
 

@@ -3,6 +3,8 @@
 import shutil
 from contextlib import contextmanager
 
+import pandas as pd
+
 _FLAGS = [
     "--disable-gpu",
     "--disable-lcd-text",
@@ -16,6 +18,13 @@ _FLAGS = [
 
 def chromium():
     return shutil.which("chromium") or shutil.which("chromium-browser")
+
+
+def downloaded(page, button):
+    with page.expect_download() as download:
+        page.click(button)
+    ids = dict.fromkeys(["group_id", "meter_id", "transformer_id"], str)
+    return pd.read_csv(download.value.path(), encoding="utf-8-sig", dtype=ids)
 
 
 @contextmanager

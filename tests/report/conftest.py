@@ -25,6 +25,23 @@ def odd_run(run):
 
 
 @pytest.fixture(scope="session")
+def planted():
+    """With ratings, and something for each list of homes."""
+    equipment = {"kva_per_meter": 2.0, "battery_share": 0.15, "expansion_share": 0.15}
+    return simulate_locally(Utility(meters=70, days=90, metered_pv_share=0.1, **equipment))
+
+
+@pytest.fixture(scope="session")
+def rated_run(planted):
+    return Frames.of(planted.readings, planted.meters, {"timezone": ZONE})
+
+
+@pytest.fixture(scope="session")
+def odd_rated_run(rated_run):
+    return with_odd_ids(rated_run)
+
+
+@pytest.fixture(scope="session")
 def unestimated_run(simulated):
     """The published method, with all metered PV in a region `c` that has no hidden PV."""
     meters = simulated.meters.assign(region="b")

@@ -6,9 +6,10 @@ import pandas as pd
 
 from btm_spark import disaggregate_pandas
 from btm_spark.report.exemplars import average_days
+from btm_spark.report.homes import home_lists
 from btm_spark.report.source import DETAIL, KEY
 
-TABLES = ("estimates", "groups", "events", "capacity", "weights", "library")
+TABLES = (*DETAIL, "groups", "events", "library", "systems", "system_days")
 ZONE = "America/Chicago"
 ODD_IDS = [
     "<script>alert(1)</script>",
@@ -45,6 +46,13 @@ class Frames:
     def events(self):
         return self.tables["events"]
 
+    def systems(self):
+        return self.tables["systems"]
+
+    def system_days(self, home_ids):
+        rows = self.tables["system_days"]
+        return rows[rows["home_id"].isin(home_ids)].sample(frac=1, random_state=0)
+
     def exemplars(self):
         return average_days(self.tables["library"], self.record["settings"]["timezone"]).to_pandas()
 
@@ -66,18 +74,38 @@ def with_events(run):
         "capacity_before_kw": [0.0, 40.0],
         "capacity_after_kw": [5.0, 25.0],
         "meter_id": ["M000009", None],
+        "score": [2.0, 3.0],
+        "cause": ["installation", None],
+        "meter_ids": ["M000009", None],
     }
     return run.with_tables(events=pd.DataFrame(events))
 
 
 def with_odd_ids(run):
-    """The first transformers get `ODD_IDS`, and every other kind of text gets one of them too."""
+    """The first transformers and listed homes get `ODD_IDS`, and other kinds of text get markup."""
     names = {f"T{number:05}": name for number, name in enumerate(ODD_IDS, 1)}
     names |= {"L0001": "<b>L</b>", "R01": "<i>$R^$</i>", "M000009": "+<u>M</u>"}
+    homes = dict.fromkeys(
+        meter for each in home_lists(run.systems()) for meter in each.rows["meter_id"]
+    )
+    names |= dict(zip(homes, ODD_IDS, strict=False))
     tables = {name: table.copy() for name, table in run.tables.items()}
     for table in tables.values():
-        for column in {"group_id", "parent_id", "region", "meter_id"} & set(table):
+        for column in {
+            "group_id",
+            "parent_id",
+            "region",
+            "meter_id",
+            "home_id",
+            "transformer_id",
+        } & set(table):
             table[column] = table[column].map(lambda text: names.get(text, text))
+    tables["events"]["meter_ids"] = tables["events"]["meter_ids"].map(
+        lambda ids: ",".join(
+            '"' + names.get(m, m).replace('"', '""') + '"' for m in ids.split(",")
+        ),
+        na_action="ignore",
+    )
     tables["library"]["members"] = [[r"<s>$\x$</s>"]] * len(tables["library"])
     warning = {"name": "odd", "message": "<b>Odd</b>", "count": 12, "examples": ODD_IDS}
     return Frames(run.record | {"warnings": [warning]}, tables)

@@ -8,6 +8,7 @@ import pytest
 
 from btm_spark.report.contents import Budget
 from btm_spark.report.page import render
+from tests.report.browser import downloaded
 from tests.report.frames import ODD_IDS, ZONE, Frames
 
 expect = pytest.importorskip("playwright.sync_api").expect
@@ -21,12 +22,6 @@ def open_group(page, group_id):
     page.fill("#search", group_id)
     page.locator("#rows button").first.click()
     expect(page.locator("#group-name bdi")).to_have_text(group_id)
-
-
-def downloaded(page, button):
-    with page.expect_download() as download:
-        page.click(button)
-    return pd.read_csv(download.value.path(), encoding="utf-8-sig", dtype={"group_id": str})
 
 
 def readout(page):
@@ -103,7 +98,8 @@ def test_the_table_sorts_pages_filters_and_searches(run, opened):
         page.click("#next")
         assert listed(page) == by_peak[15:]
 
-        page.click("[data-list=events]")
+        page.select_option("#level", "")
+        page.select_option("#only", "events")
         assert sorted(listed(page)) == ["L0001", "T00002"]
         page.select_option("#only", "")
         page.fill("#search", "l0001")
@@ -117,7 +113,7 @@ def test_a_user_s_text_stays_text_in_the_page_and_the_downloads(odd_run, opened)
     with opened(render(odd_run, ODD_IDS, title="</title><b>A & B")) as page:
         assert page.title() == page.inner_text("h1") == "</title><b>A & B"
         assert page.locator("#warnings bdi").all_text_contents() == ODD_IDS
-        groups, events = downloaded(page, "#download"), downloaded(page, "#download-events")
+        groups, events = downloaded(page, "#download"), downloaded(page, "#events [data-download]")
         for group_id in [*ODD_IDS[2:], *ODD_IDS[:2]]:
             open_group(page, group_id)
         expect(page.locator("#group-about")).to_contain_text("<b>L</b> · Region <i>$R^$</i>")
@@ -134,6 +130,7 @@ def test_a_user_s_text_stays_text_in_the_page_and_the_downloads(odd_run, opened)
     assert events.iloc[1].tolist() == [
         *("transformer", ODD_IDS[1], "unregistered_pv"),
         *("2024-03-20T01:00:00-05:00", "2024-03-23T01:00:00-05:00", 0, 5, "'+<u>M</u>"),
+        *(2, "installation", '"+<u>M</u>"'),
     ]
 
 

@@ -72,3 +72,17 @@ def test_faults_in_the_arguments(run, unestimated_run):
     ]:
         with pytest.raises(InputError, match=message):
             draw(*arguments)
+
+
+def test_a_figure_has_the_rating_and_the_batteries(rated_run, run):
+    rows = rated_run.tables["estimates"].query("level == 'transformer'")
+    group = (
+        rated_run.groups().set_index("group_id").loc[rows["group_id"][rows["battery_kw"].idxmax()]]
+    )
+    drawn = lines(figures.draw_group(rated_run, group.name, None, None, None).axes[0])
+    limit_kw = drawn["Rating"][0]
+    assert limit_kw == 0.95 * group["rating_kva"]
+    assert 100 * max(drawn["Daily peak of customers' use"]) / limit_kw == pytest.approx(
+        group["peak_native_loading_percent"]
+    )
+    assert "Rating" not in lines(figures.draw_group(run, "T00001", None, None, None).axes[0])

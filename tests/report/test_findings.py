@@ -11,19 +11,15 @@ from btm_spark.report.page import render
 from btm_spark.report.period import Period
 
 
-def findings_of(run):
-    return Findings(run.record, run.groups(), run.events())
-
-
 def charted(run, named=(), **limits):
-    findings = findings_of(run)
+    findings = Findings(run)
     contents = gather(run, findings, Period.of(run.record), named, Budget(**limits))
     return list(findings.groups.loc[[chart.row for chart in contents.charts], "group_id"])
 
 
 def test_totals_count_each_meter_once(run):
     feeder = run.groups().query("level == 'feeder'").iloc[0]
-    totals = findings_of(run).totals
+    totals = Findings(run).totals
     assert totals.capacity_kw == pytest.approx(feeder["hidden_capacity_kw"])
     assert totals.energy_kwh == pytest.approx(feeder["hidden_pv_kwh"])
     assert (totals.meters_counted, totals.meters_left_out) == (feeder["hidden_pv_meters"], 0)
@@ -31,9 +27,9 @@ def test_totals_count_each_meter_once(run):
 
 def test_totals_use_the_level_that_reaches_most_meters(run):
     groups = run.groups().query("level != 'feeder' and group_id != 'L0001'")
-    totals = findings_of(run.with_tables(groups=groups)).totals
+    totals = Findings(run.with_tables(groups=groups)).totals
     assert totals.level == "transformer"
-    assert totals.capacity_kw == pytest.approx(findings_of(run).totals.capacity_kw)
+    assert totals.capacity_kw == pytest.approx(Findings(run).totals.capacity_kw)
 
 
 def test_meters_outside_every_group_are_owned_up_to(run):
@@ -44,7 +40,7 @@ def test_meters_outside_every_group_are_owned_up_to(run):
 
 
 def test_what_was_not_estimated_is_not_zero(unestimated_run):
-    findings = findings_of(unestimated_run)
+    findings = Findings(unestimated_run)
     assert np.isnan([findings.totals.capacity_kw, findings.totals.energy_kwh]).all()
     assert findings.warnings[0].name == "incomplete_groups"
 

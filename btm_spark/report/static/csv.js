@@ -1,8 +1,13 @@
-// The groups and the events as CSV files that are safe to open in a spreadsheet.
+// The groups and the lists as CSV files that are safe to open in a spreadsheet.
 
 const GROUP_FIELDS = `level group_id parent_id region status reason meters hidden_pv_meters metered_pv_meters
   hidden_capacity_kw hidden_pv_kwh native_kwh peak_net_kw peak_native_kw masked_kw peak_reverse_kw
-  coverage events`.split(/\s+/);
+  coverage events min_daytime_native_kw min_daytime_net_kw min_daytime_days min_daytime_note rating_kva
+  overload overload_is_sure peak_net_loading_percent peak_native_loading_percent
+  peak_native_loading_low_percent peak_native_loading_high_percent peak_reverse_loading_percent
+  overload_hours native_overload_hours ageing_hours pv_headroom_kw loading_note`
+  .split(/\s+/)
+  .filter((name) => name in groups);
 
 // As in spreadsheet.py, text that would be run as a formula gets an apostrophe in front.
 function csvCell(value) {
@@ -27,12 +32,9 @@ function downloadGroups(rows) {
   download("groups.csv", [[...GROUP_FIELDS, "peak_native_at"], ...lines]);
 }
 
-function downloadEvents() {
-  const heading = "level group_id kind start detected_at capacity_before_kw capacity_after_kw meter_id";
-  const lines = events.row.map((row, place) => {
-    const { kind, slot, detected_slot, before_kw, after_kw, meter_id } = record(events, place);
-    const times = [slot, detected_slot].map(isoText);
-    return [groups.level[row], groups.group_id[row], kind, ...times, before_kw, after_kw, meter_id];
-  });
-  download("events.csv", [heading.split(" "), ...lines]);
+// One of those that downloads.py packed.
+async function downloadList(name) {
+  const table = await unpackJson(byId(`packed-${name}`).textContent);
+  const columns = Object.values(table);
+  download(`${name}.csv`, [Object.keys(table), ...columns[0].map((_, row) => columns.map((cells) => cells[row]))]);
 }

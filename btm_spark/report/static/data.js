@@ -18,6 +18,11 @@ const packedCharts = new Map(
   [...document.querySelectorAll("[data-chart]")].map((node) => [Number(node.dataset.chart), node]),
 );
 
+const packedHomes = new Map(
+  [...document.querySelectorAll("[data-evidence]")].map((node) => [Number(node.dataset.evidence), node]),
+);
+const homeRows = new Map(settings.homeRows);
+
 // Both hold an array for each column. A group is known by its row.
 const { groups, events } = await unpackJson(byId("packed-table").textContent);
 const library = await unpackJson(byId("packed-library").textContent);
@@ -27,6 +32,7 @@ groups.masked_kw = allRows.map((row) => {
   const [native, net] = [groups.peak_native_kw[row], groups.peak_net_kw[row]];
   return known(native) && known(net) ? Math.round((native - net) * 1000) / 1000 : null;
 });
+const hasRatings = "rating_kva" in groups;
 groups.events = allRows.map(() => 0);
 for (const row of events.row) groups.events[row]++;
 
@@ -51,14 +57,18 @@ async function chartOf(row) {
       const count = ((bytes[at] | (bytes[bytes.length / 2 + at] << 8)) << 16) >> 16;
       return count === UNKNOWN ? NaN : count * unit;
     });
-  const [net, pv, below, above] = range(0, 4).map((place) => column(place, step));
+  const [net, pv, below, above, battery] = range(0, 5).map((place) => column(place, step));
+  const native = net.map((kw, slot) => kw + pv[slot]);
   return {
     net,
     pv,
-    native: net.map((kw, slot) => kw + pv[slot]),
+    native,
+    battery,
+    hasBattery: battery.some(Boolean),
+    use: native.map((kw, slot) => kw - (battery[slot] || 0)),
     low: pv.map((kw, slot) => kw - below[slot]),
     high: pv.map((kw, slot) => kw + above[slot]),
-    coverage: column(4, 0.01),
+    coverage: column(5, 0.01),
     ...(await unpackJson(extras)),
   };
 }

@@ -22,6 +22,16 @@ function svg(tag, attributes = {}, ...children) {
 
 const quiet = (text) => html("p", { class: "quiet" }, text);
 
+// Parts, each a list of nodes, with a separator between them. False ones are left out.
+const joined = (parts, between) => parts.filter(Boolean).flatMap((part, i) => (i ? [between, ...part] : part));
+
+// The entries of a list of facts, each a name, a value and maybe a note. False ones are left out.
+function factItems(facts) {
+  const item = ([name, value, note]) =>
+    html("div", {}, html("dt", {}, name), html("dd", {}, value, note ? html("span", { class: "quiet" }, note) : null));
+  return facts.filter(Boolean).map(item);
+}
+
 // Unlike `disabled`, this leaves the keyboard's focus where it is.
 const setUsable = (button, usable) => button.setAttribute("aria-disabled", !usable);
 
@@ -35,10 +45,17 @@ function number(value) {
 }
 
 const power = (kw) => (known(kw) ? `${number(kw)} kW` : "not known");
+const hours = (count) => (known(count) ? `${count.toLocaleString("en-US", { maximumFractionDigits: 1 })} h` : "–");
 const counted = (count, noun) => `${whole(count)} ${noun}${count === 1 ? "" : "s"}`;
 
 // Rounded down, so that 100% means all.
 const percent = (share) => (known(share) ? `${Math.floor(share * 100 + 1e-6)}%` : "–");
+
+// As in words.py, just over the rating must not read as 100%.
+function loading(value) {
+  if (!known(value)) return "–";
+  return value > 100 && value <= 100.5 ? `${Math.max(value, 100.1).toFixed(1)}%` : `${whole(value)}%`;
+}
 
 function energy(kwh) {
   if (!known(kwh)) return "not known";

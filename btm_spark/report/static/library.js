@@ -9,8 +9,8 @@ function drawExemplars(holder, { labels, days }, title) {
   const few = labels.length <= SHADES;
   const ticks = () => [0, 6, 12, 18].map((hour) => [hour, `${String(hour).padStart(2, "0")}:00`]);
   const plot = new Plot(holder, { heading: legend(title, []), height: 170, from: 0, to: 24, ticks, fit: days });
-  const hours = range(0, 24).map((hour) => hour + 0.5);
-  days.forEach((day, i) => plot.line(few ? `shade-${i}` : "pv many", hours, day, labels[i]));
+  const middles = range(0, 24).map((hour) => hour + 0.5);
+  days.forEach((day, i) => plot.line(few ? `shade-${i}` : "pv many", middles, day, labels[i]));
   const keys = few ? labels.map((label, i) => [`shade-${i}`, label]) : [["pv", counted(labels.length, "exemplar")]];
   holder.append(legend("", keys));
 }

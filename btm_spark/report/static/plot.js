@@ -96,6 +96,13 @@ class Plot {
     return svg("line", { class: `rule ${kind}`, x1: this.x(at), x2: this.x(at), y1: MARGIN.top, y2: this.bottom });
   }
 
+  // A dashed line across the chart, if it is within the scale.
+  level(kind, value) {
+    if (!(value >= this.scale.low && value <= this.scale.high)) return;
+    const y = this.y(value);
+    this.add("line", { class: `rule level ${kind}`, x1: MARGIN.left, x2: this.right, y1: y, y2: y });
+  }
+
   window(from, to) {
     const [x, end] = [this.x(Math.min(from, to)), this.x(Math.max(from, to))];
     return svg("rect", { class: "window", x, width: end - x, y: MARGIN.top, height: this.bottom - MARGIN.top });

@@ -4,24 +4,47 @@ const PAGE_ROWS = 15;
 const asText = (value) => html("bdi", {}, value);
 
 // Name, heading, how a value is shown, and whether it is text.
-const COLUMNS = [
-  ["group_id", "Group", asText, true],
-  ["hidden_capacity_kw", "Hidden PV, kW", number],
-  ["hidden_pv_kwh", "Hidden PV, kWh", whole],
-  ["peak_net_kw", "Metered peak, kW", number],
-  ["peak_native_kw", "True peak, kW", number],
-  ["masked_kw", "Masked, kW", number],
-  ["peak_reverse_kw", "Reverse flow, kW", number],
-  ["events", "Events", whole],
-  ["meters", "Meters", whole],
-  ["coverage", "Readings present", percent],
+const FIRST_COLUMN = ["group_id", "Group", asText, true];
+const LAST_COLUMNS = [
   ["level", "Level", capitalised, true],
   ["parent_id", "Part of", asText, true],
   ["status", "Status", (status) => settings.statusNames[status] ?? status, true],
-].map(([name, heading, show, isText = false]) => ({ name, heading, show, isText }));
+];
+const VIEWS = {
+  pv: [
+    ["hidden_capacity_kw", "Hidden PV, kW", number],
+    ["hidden_pv_kwh", "Hidden PV, kWh", whole],
+    ["peak_net_kw", "Metered peak, kW", number],
+    ["peak_native_kw", "True peak, kW", number],
+    ["masked_kw", "Masked, kW", number],
+    ["peak_reverse_kw", "Reverse flow, kW", number],
+    ["events", "Events", whole],
+    ["meters", "Meters", whole],
+    ["coverage", "Readings present", percent],
+  ],
+  planning: [
+    ["rating_kva", "Rating, kVA", number],
+    ["peak_net_loading_percent", "As metered", loading],
+    ["peak_native_loading_percent", "If PV stops", loading],
+    ["peak_reverse_loading_percent", "In reverse", loading],
+    ["ageing_hours", "Aged, h", whole],
+    ["pv_headroom_kw", "Thermal room for PV, kW", number],
+    ["min_daytime_native_kw", "Daytime minimum, kW", number],
+    ["min_daytime_net_kw", "Net daytime minimum, kW", number],
+    ["risk", "Overloaded", (risk, row) => riskText(risk, groups.overload_is_sure[row]), true],
+  ],
+};
+const riskText = (risk, isSure) => (settings.riskNames[risk] ?? "–") + (isSure === "false" ? " (not sure)" : "");
+
+function shownColumns() {
+  return [FIRST_COLUMN, ...VIEWS[byId("columns").value], ...LAST_COLUMNS]
+    .filter(([name]) => name in groups)
+    .map(([name, heading, show, isText = false]) => ({ name, heading, show, isText }));
+}
 
 const FILTERS = {
   "": () => true,
+  at_risk: (row) => groups.risk[row] in RISK_FOCUS,
   charted: (row) => packedCharts.has(row),
   incomplete: (row) => settings.incomplete.includes(groups.status[row]),
 };
@@ -38,12 +61,26 @@ function sortBy(name, descending) {
   const sign = descending ? -1 : 1;
   const sorted = allRows.filter((row) => !blank(row)).sort((a, b) => sign * compare(values[a], values[b]));
   Object.assign(listing, { column: name, descending, sorted: sorted.concat(allRows.filter(blank)) });
-  COLUMNS.forEach((column, place) => {
+  markSorted();
+  filterRows();
+}
+
+function markSorted() {
+  shownColumns().forEach(({ name }, place) => {
     const heading = byId("headings").children[place];
-    if (column.name === name) heading.setAttribute("aria-sort", descending ? "descending" : "ascending");
+    if (name === listing.column) heading.setAttribute("aria-sort", listing.descending ? "descending" : "ascending");
     else heading.removeAttribute("aria-sort");
   });
-  filterRows();
+}
+
+function drawHeadings() {
+  const cells = shownColumns().map(({ name, heading, isText }) => {
+    const button = html("button", { class: "link" }, heading);
+    button.onclick = () => sortBy(name, listing.column === name ? !listing.descending : !isText);
+    return html("th", { scope: "col", class: isText ? "" : "n" }, button);
+  });
+  byId("headings").replaceChildren(...cells);
+  markSorted();
 }
 
 function filterRows() {
@@ -64,12 +101,13 @@ function filterRows() {
 function tableRow(row) {
   const marked = packedCharts.size < allRows.length && packedCharts.has(row);
   const opener = { class: marked ? "link charted" : "link", "data-row": row };
-  const [first, ...others] = COLUMNS.map(({ name, show }) => show(groups[name][row]));
+  const columns = shownColumns();
+  const [first, ...others] = columns.map(({ name, show }) => show(groups[name][row], row));
   return html(
     "tr",
     { "aria-current": row === openRow },
     html("th", { scope: "row" }, html("button", opener, first)),
-    others.map((cell, place) => html("td", { class: COLUMNS[place + 1].isText ? "" : "n" }, cell)),
+    others.map((cell, place) => html("td", { class: columns[place + 1].isText ? "" : "n" }, cell)),
   );
 }
 
@@ -85,18 +123,21 @@ function showPage(page) {
 }
 
 // The whole of a list whose head is among the findings.
-function showList(name) {
+function showList(name, level) {
+  const isPlanning = VIEWS.planning.some(([column]) => column === name); // these rank from the least
   byId("search").value = "";
-  byId("level").value = name === "events" ? "" : settings.level;
-  byId("only").value = name;
-  sortBy(name, true);
+  byId("level").value = level;
+  byId("only").value = isPlanning ? "" : name;
+  byId("columns").value = isPlanning ? "planning" : "pv";
+  drawHeadings();
+  sortBy(name, !isPlanning);
 }
 
-for (const { name, heading, isText } of COLUMNS) {
-  const button = html("button", { class: "link" }, heading);
-  button.onclick = () => sortBy(name, listing.column === name ? !listing.descending : !isText);
-  byId("headings").append(html("th", { scope: "col", class: isText ? "" : "n" }, button));
-}
+drawHeadings();
+byId("columns").onchange = () => {
+  drawHeadings();
+  showPage(listing.page);
+};
 byId("search").oninput = () => {
   // An id is looked for at every level, unless the reader has chosen one.
   if (!listing.levelChosen) byId("level").value = byId("search").value.trim() ? "" : settings.level;
@@ -110,4 +151,3 @@ byId("only").onchange = filterRows;
 byId("previous").onclick = () => showPage(listing.page - 1);
 byId("next").onclick = () => showPage(listing.page + 1);
 byId("download").onclick = () => downloadGroups(listing.rows);
-byId("download-events")?.addEventListener("click", downloadEvents);

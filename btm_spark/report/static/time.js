@@ -6,6 +6,7 @@ const DAYS = settings.dayStarts.length;
 
 const offsetAt = (slot) => settings.offsets.findLast(([from]) => from <= slot) ?? settings.offsets[0];
 const dayStart = (day) => settings.dayStarts[day] ?? settings.slots;
+const middleOf = (day) => (dayStart(day) + dayStart(day + 1)) / 2;
 const dayOf = (slot) => Math.max(settings.dayStarts.findLastIndex((start) => start <= slot), 0);
 
 // A Date whose UTC fields read as the local clock.
@@ -29,9 +30,9 @@ function isoText(slot) {
 function timeTicks(first, end, most) {
   const thinned = (ticks) => ticks.filter((_, i) => i % Math.ceil(ticks.length / most) === 0);
   if (end - first <= 2) {
-    const hours = [2, 3, 6, 12].find((step) => ((end - first) * 24) / step <= most) ?? 24;
+    const apart = [2, 3, 6, 12].find((step) => ((end - first) * 24) / step <= most) ?? 24;
     return range(dayStart(first), dayStart(end))
-      .filter((slot) => wallClock(slot) % (hours * 3600e3) < settings.stepSeconds * 1000)
+      .filter((slot) => wallClock(slot) % (apart * 3600e3) < settings.stepSeconds * 1000)
       .map((slot) => [slot, clockText(slot)]);
   }
   const starts = range(first, end).map(dayStart);

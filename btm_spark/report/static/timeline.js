@@ -2,6 +2,7 @@
 
 const ZOOMS = [1, 3, 7, 14, 30, 90, DAYS].filter((days) => days <= DAYS);
 const LEAST_DRAG_PIXELS = 8;
+const RISK_FOCUS = { as_metered: "net", reverse: "reverse", only_without_pv: "use", possible: "use" };
 
 // `subject` is the open group with its chart and events; `anchor` is the slot that a zoom keeps in view.
 const view = { subject: null, first: 0, end: 1, anchor: 0, points: null, plots: [], cursor: null, drag: null };
@@ -11,23 +12,29 @@ function openTimeline(subject, focus) {
   byId("timeline").hidden = !subject;
   if (!subject) return;
   const { chart, group } = subject;
-  const reverses = group.peak_reverse_kw >= NOTICEABLE_KW;
-  subject.reverseSlot = reverses ? extremeSlot(chart.net, 0, settings.slots, -1) : null;
-  byId("to-peak").hidden = group.peak_slot === null;
-  byId("to-reverse").hidden = subject.reverseSlot === null;
-  focusOn(focus ?? subject.events.at(-1)?.slot ?? "peak");
+  const highest = (values, sign) => extremeSlot(values, 0, settings.slots, sign);
+  const slots = {
+    peak: group.peak_slot,
+    use: highest(chart.use),
+    net: highest(chart.net),
+    reverse: group.peak_reverse_kw >= NOTICEABLE_KW ? highest(chart.net, -1) : null,
+    minimum: group.min_slot,
+  };
+  const peakKw = Math.max(group.peak_net_kw, group.peak_native_kw, group.peak_reverse_kw);
+  Object.assign(subject, { slots, peakKw, limitKw: (group.rating_kva ?? NaN) * settings.powerFactor });
+  byId("to-peak").hidden = slots.peak === null;
+  byId("to-use").hidden = slots.use === null || !chart.hasBattery;
+  byId("to-reverse").hidden = slots.reverse === null;
+  focusOn(focus || RISK_FOCUS[group.risk] || (subject.events.at(-1)?.slot ?? "peak"));
+  drawDuration(subject);
 }
 
-// `focus` is "peak", "reverse", or an event's slot, which needs more days to show before and after.
+// `focus` is a name in `slots`, or an event's slot, which needs more days to show before and after.
 function focusOn(focus) {
-  const { group, chart, reverseSlot } = view.subject;
+  const { slots } = Object.assign(view.subject, { focus });
   const narrow = byId("series").clientWidth < 600;
-  const peakSlot = group.peak_slot ?? extremeSlot(chart.net, 0, settings.slots) ?? 0;
-  if (focus === "peak" || focus === "reverse") {
-    showAround(focus === "peak" ? peakSlot : (reverseSlot ?? peakSlot), narrow ? 3 : 7);
-  } else {
-    showAround(Number(focus), narrow ? 7 : 14);
-  }
+  if (focus in slots) showAround(slots[focus] ?? slots.net ?? 0, narrow ? 3 : 7);
+  else showAround(Number(focus), narrow ? 7 : 14);
 }
 
 function showAround(slot, days) {
@@ -76,7 +83,7 @@ function pointAt(index) {
     const dots = names.filter((name) => known(points[name][index]));
     plot.overlay.append(plot.rule("cursor", x), ...dots.map((name) => plot.dot(name, x, points[name][index])));
   });
-  readout.append(...readoutLines(points, index));
+  readout.append(...readoutLines(points, index, view.subject.chart));
   const [left, width] = [plots[0].x(x), readout.offsetWidth];
   const beside = left > plots[0].width / 2 ? left - width - 14 : left + 14;
   readout.style.left = `${clamp(beside, 0, plots[0].width - width)}px`;
@@ -115,8 +122,7 @@ for (const button of zoomButtons) {
 }
 byId("earlier").onclick = () => move(-1);
 byId("later").onclick = () => move(1);
-byId("to-peak").onclick = () => focusOn("peak");
-byId("to-reverse").onclick = () => focusOn("reverse");
+for (const focus of ["peak", "use", "reverse"]) byId(`to-${focus}`).onclick = () => focusOn(focus);
 
 Object.assign(byId("series"), {
   onkeydown(event) {
