@@ -22,7 +22,7 @@ HOMES = ["sydney", "fontana", "dingle"]
 DAY = pd.Timedelta(days=1)
 WITHIN, START_WITHIN, SAME_CHANGE = 10 * DAY, 4 * DAY, 14 * DAY
 REAL_STEP = 0.75  # the true yield's ratio, against the other homes', for an event to count as real
-PEAK_QUANTILE = 0.995
+PEAK_QUANTILE, PRODUCING_KW = 0.995, 0.01
 
 
 def show(title: str, rows: dict[str, dict]) -> None:
@@ -123,10 +123,10 @@ def capacity_table(folders: Folders, seeds: list[int]) -> None:
             case = plain if twist == "plain" else folders.twist(path, twist, seeds[0])
             # Before curtailment and failures, and over the intervals in which it produces.
             truth = (case if twist == "no-metered" else plain).truth
-            hours = truth["timestamp"].diff().median() / pd.Timedelta(hours=1)
-            peaks = truth[truth["kwh"] > 0.01 * hours].groupby("meter_id")["kwh"]
+            hourly = truth.groupby(["meter_id", truth["timestamp"].dt.floor("h")])["kwh"].sum()
+            peaks = hourly[hourly > PRODUCING_KW].groupby("meter_id")
             systems = case.run().systems.set_index("meter_id")
-            true_kw = (peaks.quantile(PEAK_QUANTILE) / hours).reindex(systems.index).dropna()
+            true_kw = peaks.quantile(PEAK_QUANTILE).reindex(systems.index).dropna()
             systems = systems.loc[true_kw.index]
             error = 100 * (systems["capacity_kw"] / true_kw - 1)
             inside = true_kw.between(systems["capacity_low_kw"], systems["capacity_high_kw"])

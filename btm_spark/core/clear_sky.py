@@ -7,10 +7,9 @@ import pvlib
 from btm_spark.core.arrays import Floats, Ints
 from btm_spark.core.solar import sun_position
 
-_AIR_C, _WIND_M_S = 20.0, 2.0  # for want of weather
+_AIR_C, _WIND_M_S = 20.0, 1.0  # for want of weather; little wind gets behind a roof's panels
 _POWER_PER_C = -0.0037  # a crystalline module's
-# Of the losses that PVWatts assumes, those that a working system has under a high, clear sun.
-_LOSSES = pvlib.pvsystem.pvwatts_losses(shading=0, availability=0) / 100
+_LOSSES = pvlib.pvsystem.pvwatts_losses() / 100  # soiling, shade, wiring and the like: about 14%
 _DC_TO_AC, _INVERTER_EFFICIENCY = 1.2, 0.96
 
 

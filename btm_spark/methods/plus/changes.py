@@ -32,6 +32,9 @@ _LEAST_BORNE_OUT = 0.4
 _LEAST_DEVIATIONS = 2.5  # and by this many deviations of the capacity that equipment hides
 _BEFORE_DAYS = 14  # whose median is the capacity before a step
 
+# Roofs are under snow if they give this share of their recent mean, and clear within these days.
+_UNDER_SNOW, _USUAL_DAYS, _SLIDING_DAYS = 0.06, 21, 5
+
 _STEPS_KEPT = 2  # a baseline reaches back no further than the last step but one
 _NO_STEP = -(10**6)  # in a state, a day number before any reading
 
@@ -75,6 +78,18 @@ def stored_steps(state: State | None) -> list[Step]:
     return [Step(start, detected, 0.0) for start, detected in days if start != _NO_STEP]
 
 
+def after_snow(record: Floats) -> Bools:
+    """The days after one on which the exemplars gave next to nothing. Some roofs clear later."""
+    measured = record[SEEN] > _LEAST_SEEN * record[SCALE]
+    sun = np.where(measured, record[PV] / (record[SCALE] + TINY), 0.0)
+
+    def lately(daily: Floats | Bools, days: int) -> Floats:
+        return np.convolve(daily, np.ones(days))[: len(daily)]
+
+    dark = sun * lately(measured, _USUAL_DAYS) < _UNDER_SNOW * lately(sun, _USUAL_DAYS)
+    return lately(dark & measured, _SLIDING_DAYS + 1) > 0
+
+
 def capacity_around(step: Step, record: Floats, clock: Clock) -> tuple[float, float] | None:
     """The fitted capacity in kW before a step, and from it to its alarm. None if it is too new."""
     offset = HISTORY_DAYS - clock.first_day
@@ -96,7 +111,7 @@ def borne_out(step: Step, before_kw: float, after_kw: float, doubt_kw: float = 0
     """
     moved = (after_kw - before_kw) * np.sign(step.size)
     least = max(_LEAST_STEP * max(before_kw, after_kw), _LEAST_DEVIATIONS * doubt_kw)
-    if not moved > max(least, _LEAST_BORNE_OUT * abs(step.size)):
+    if not (step.score and moved > max(least, _LEAST_BORNE_OUT * abs(step.size))):
         return None
     found = step.start, step.detected, float(before_kw), float(after_kw), step.score
     if step.size > 0:
@@ -171,7 +186,7 @@ class StepTest:
     def steps(self, record: Floats, meters: int, earlier: list[Step]) -> list[Step]:
         """Steps detected within the clock (eqs. 22 to 25), in the sum of some meters' records."""
         demand, level, spread = self.weather
-        valid = record[SEEN] > _LEAST_SEEN * record[SCALE]
+        valid = (record[SEEN] > _LEAST_SEEN * record[SCALE]) & ~after_snow(record)
         if not valid.any():
             return []
         # Half of the scatter is put down to the roofs and half to demand.

@@ -49,12 +49,17 @@ def group_changes(
         if any(way == sign and abs(day - step.start) <= SAME_CHANGE_DAYS for day, way in reported):
             continue
         if change := _confirmed(step, home, members, clock):
-            changes.append(change)
+            same = [c.score for c in of_homes if c.meter_id in change.causes and _alike(c, change)]
+            changes.append(replace(change, score=max([change.score, *same])))
             reported.append([step.start, sign])
             if step.detected < clock.first_day + memory.checkpoint:
                 settled.append([step.start, sign])
     memory.left["reported"] = np.array(settled[-_KEPT:])
     return changes
+
+
+def _alike(one: Change, other: Change) -> bool:
+    return one.kind == other.kind and abs(one.start_day - other.start_day) <= SAME_CHANGE_DAYS
 
 
 def _confirmed(

@@ -47,7 +47,7 @@ def first_looks(
     def look(row: int, fitter: MeterFitter | EquippedFitter) -> HiddenMeter:
         series, its = fitter.first_look(), memories[row]
         record = test.record(series, its.fit)
-        watch = Watch.kept(series, fitter.evidence, test, its.system)
+        watch = Watch.kept(series, fitter.evidence, record, test, its.system)
         record[:, HISTORY_DAYS : HISTORY_DAYS + first_days[row]] = np.nan
         index = section.transformer[row]
         ids = section.meter_ids[row], section.transformer_ids[index] if index >= 0 else None

@@ -20,7 +20,7 @@ HISTORY_DAYS = BASELINE_DAYS + LONGEST_WAIT_DAYS
 _LEAST_BASELINE_DAYS = 14  # to fit three terms and a scatter
 _LEAST_DAYS = 4  # longer than a long weekend
 _REFIT_DAYS = 4  # saves time, since a day more hardly moves the baseline
-_HINDSIGHT_DAYS = 7  # after the alarm, to date the start
+_HINDSIGHT_DAYS = 7  # after the alarm, to date and score it
 _THRESHOLD = 4.5  # standard errors; high, since every start is tried on every group
 _MOST_A_DAY = 5.0  # standard errors; with `_LEAST_DAYS`, no single day can raise an alarm
 _OUTLIER = 3  # scatters, at which a baseline day's weight is halved
@@ -84,11 +84,18 @@ def _next_step(
                 alarm, alarm_start, errors = day, start, strength
     if alarm == days:
         return -1, -1, 0.0, 0.0
+    # It is scored with hindsight, and gets 0 if the days that follow no longer bear it out.
+    stop = min(alarm + 1 + _HINDSIGHT_DAYS, days)
+    while daily[WEIGHT, stop - 1] == 0:
+        stop -= 1
+    scatter = _fit_baseline(daily, older, last, alarm_start, fit, lower)
+    later = _first_alarm(daily, alarm_start, stop - 1, stop, fit, lower, scatter, drift)[1]
+    score = abs(errors if stop == alarm + 1 else later * (later * errors > 0)) / _THRESHOLD
     start = max(earliest, alarm_start - _HINDSIGHT_DAYS)
     if _fit_baseline(daily, older, last, start, fit, lower) == 0:
         _fit_baseline(daily, older, last, alarm_start, fit, lower)
     start, size = _date(daily, start, alarm, np.sign(errors), fit)
-    return start, alarm, size, abs(errors) / _THRESHOLD
+    return start, alarm, size, score
 
 
 @compiled

@@ -22,9 +22,10 @@ HINDSIGHT_DAYS = 7  # after the alarm, to date and score it
 _SHADE = 0.3  # the share by which shade and soiling may move capacity within these weeks
 _LEAST_STEP = 0.2  # more than that share
 # The log likelihood ratio that it takes. A repair is expected, and more panels are rare.
-DROP_ODDS, _RETURN_ODDS, _GROWTH_ODDS = 4.5, 3.5, 8.0
+DROP_ODDS, _RETURN_ODDS, _GROWTH_ODDS = 3.0, 3.0, 7.0
 _NEXT_TO_NOTHING = 0.25  # of the capacity after a rise
 _STEADY_MISFIT = 0.75  # with half of a day's mean misfit, this is 1 at a common home
+_ALIKE_DAYS = 0.03  # the correlation between days that a spell of weather leaves
 _LEAST_SUN = 0.02
 
 
@@ -139,7 +140,8 @@ def _log_odds(sums: _Sums, first: int, start: int, stop: int, capacities: Floats
                 explained = max(explained, before[k] + after[j])
     free = before.max() + after.max()
     # Where the days disagree among themselves, their agreement is worth less.
-    return float((free - explained) / (_STEADY_MISFIT - free / (earlier + later) / 2))
+    misfit = _STEADY_MISFIT - free / (earlier + later) / 2
+    return float((free - explained) / (misfit * (1 + _ALIKE_DAYS * later)))
 
 
 @compiled

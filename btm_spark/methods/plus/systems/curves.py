@@ -54,7 +54,7 @@ class DayCurves:
 
 
 def day_curves(
-    series: FittedSeries, evidence: MeterEvidence, light: Daylight, memory: Memory
+    series: FittedSeries, evidence: MeterEvidence, light: Daylight, snowy: Bools, memory: Memory
 ) -> DayCurves:
     """Eqs. S1 and S2, with the shape of the sun that the first look found for this roof."""
     days, per_hour = len(light.mean), round(1 / light.slot_hours)
@@ -82,7 +82,7 @@ def day_curves(
         net - floor.level, counted, sun, spread, habit, floor.variance[:, 0], busy[:, 0], CAPACITIES
     )
     telling = (_mean(counted, sun) > _LEAST_SEEN) & (sun.max(axis=1) > _LEAST_SUN)
-    telling[: evidence.first_day] = False
+    telling &= ~snowy & (np.arange(days) >= evidence.first_day)
     daily = (
         _mean(sun, usual),
         _mean(habit, usual) + floor.level[:, 0],

@@ -19,7 +19,7 @@ _NORMAL_95 = 1.645
 # Equipment shows only in some seasons, so it is forgotten slowly; a week of it may be chance.
 _EQUIPMENT_DAYS, _LEAST_SHARE = 120.0, 0.3
 _RECENT_DAYS = 21  # after which newly arrived equipment is believed in any case
-_FULL_POWER = 6  # a mean of this power of the days' charges is near those of the days that fill it
+_FULL_POWER = 4  # a mean of this power of the days' charges is near those of the days that fill it
 
 
 def capacity(

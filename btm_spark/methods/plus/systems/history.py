@@ -11,9 +11,9 @@ from btm_spark.methods.plus.memory import Memory
 from btm_spark.methods.plus.steps import Step
 from btm_spark.methods.records import Cause, Change, ChangeKind
 
-_LEAST_STEP = 0.2  # of the capacity, by which the fit must bear an alarm out
+_LEAST_DROP, _LEAST_RISE = 0.33, 0.25  # of the larger capacity, for the fit to bear an alarm out
 _NEXT_TO_NOTHING = 0.25  # of the capacity after a rise; from less than that, it is an installation
-_WHOLE_AGAIN, _GROWN = 0.75, 1.35  # of the capacity before a failure
+_WHOLE_AGAIN, _GROWN = 0.8, 1.35  # of the capacity before a failure
 _RECOVERY_DAYS = 14  # for which a fit that has crept back must stay there
 _RETOLD_DAYS = 28  # the longest that a group's test may take
 
@@ -93,7 +93,8 @@ def follow(
             enter(*crept)
         if step and (around := capacity_around(step, record, clock)):
             before_kw, after_kw = around
-            if (after_kw - before_kw) * np.sign(step.size) > _LEAST_STEP * max(around):
+            least = _LEAST_RISE if step.size > 0 else _LEAST_DROP
+            if (after_kw - before_kw) * np.sign(step.size) > least * max(around):
                 enter(step, before_kw, after_kw)
     left = history.settled
     memory.left["standing"] = np.array([left.since, left.sized_from, left.out_since, left.whole_kw])

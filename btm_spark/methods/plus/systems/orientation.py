@@ -22,7 +22,7 @@ _TILTS, _TURNS = (
 _USUAL_TILT, _TILT_SPREAD, _TURN_SPREAD = 25.0, 10.0, 60.0
 _USUAL = int(np.argmin(np.hypot(_TILTS - _USUAL_TILT, _TURNS)))
 
-_CLEAR = 0.8  # the exemplars' clearness, whose 1 is a little above their clear days
+_CLEAR = 0.9  # the exemplars' clearness, whose 1 is a little above their clear days
 _LEAST_POWER = 0.1  # per kW on the usual roof; in a lower sun, shade matters more than the tilt
 _LEAST_HOURS = 100  # of clear sky
 # The misfit is much the same from day to day, so all the hours count as this many readings.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from btm_spark.core.arrays import Floats
-from btm_spark.methods.plus.changes import FittedSeries, StepTest
+from btm_spark.methods.plus.changes import FittedSeries, StepTest, after_snow
 from btm_spark.methods.plus.evidence import MeterEvidence
 from btm_spark.methods.plus.memory import Memory
 from btm_spark.methods.plus.steps import Step
@@ -26,9 +26,16 @@ class Watch:
 
     @classmethod
     def kept(
-        cls, series: FittedSeries, evidence: MeterEvidence, test: StepTest, memory: Memory
+        cls,
+        series: FittedSeries,
+        evidence: MeterEvidence,
+        record: Floats,
+        test: StepTest,
+        memory: Memory,
     ) -> "Watch":
-        today, first_day = day_curves(series, evidence, test.light, memory), test.clock.first_day
+        """`record` is the meter's, from `test`."""
+        snowy, first_day = after_snow(record)[-test.clock.days :], test.clock.first_day
+        today = day_curves(series, evidence, test.light, snowy, memory)
         earlier = memory.recall("curves", np.zeros((HISTORY_DAYS, len(CAPACITIES))))
         curves = np.vstack([earlier * _STORED_STEP, today.curves])
         earlier = memory.recall("daily", np.full((3, HISTORY_DAYS), np.nan))
