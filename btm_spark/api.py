@@ -24,6 +24,7 @@ def disaggregate(
     library: AnyFrame | str | Path | None = None,
     weather: AnyFrame | None = None,
     scada: DataFrame | str | Path | None = None,
+    ratings: AnyFrame | str | Path | None = None,
 ) -> Result:
     """Split net demand into PV and native demand, for every group of meters.
 
@@ -34,8 +35,9 @@ def disaggregate(
             `region`, `pv_capacity_kw`, `service_start`, `service_end` and `transformer_kva`.
         config: a `Config`, a mapping of settings, or the path of a TOML file. It must set `timezone`.
         library: an earlier run's `library` table or folder, to use its exemplars again.
-        weather: a table of irradiance, in place of the file that the settings name.
+        weather: irradiance or the air's temperature, in place of the file that the settings name.
         scada: `feeder_id`, `timestamp` and `kw` at the feeder heads, for feeders without full AMI.
+        ratings: `transformer_id` and `kva`, if `meters` has no `transformer_kva`.
 
     Raises:
         InputError: for a fault in the input or the settings.
@@ -44,7 +46,7 @@ def disaggregate(
     settings.require_timezone()
     return compute(
         settings,
-        lambda known, _: from_frames(readings, meters, known, weather, scada),
+        lambda known, _: from_frames(readings, meters, known, weather, scada, ratings),
         stored_library(session_of(readings), library),
         Stages(),
     )
@@ -58,19 +60,21 @@ def update(
     *,
     weather: AnyFrame | None = None,
     scada: DataFrame | str | Path | None = None,
+    ratings: AnyFrame | str | Path | None = None,
     revise: bool = False,
 ) -> Run:
     """Continue the run stored in the folder `run` with new days and late corrections.
 
     `meters` is the whole current table, if it has changed. The run's own settings apply; `config`
-    may only change how the input is read. With `revise`, net readings of settled days are taken in
-    too, where all of a transformer's meters have them.
+    may only change how the input is read, and how transformers are judged. New `ratings` hold for the
+    whole run. With `revise`, net readings of settled days are taken in too, where all of a
+    transformer's meters have them.
     """
     return update_in(
         session_of(readings),
         run,
         config,
-        lambda known, _: from_frames(readings, meters, known, weather, scada),
+        lambda known, _: from_frames(readings, meters, known, weather, scada, ratings),
         Stages(),
         revise,
     )

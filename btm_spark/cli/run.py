@@ -22,6 +22,10 @@ _Scada = Annotated[
     str | None,
     Option(metavar="PATH", help="Feeder-head power: feeder_id, timestamp and kw."),
 ]
+_Ratings = Annotated[
+    str | None,
+    Option(metavar="PATH", help="Transformers' ratings: transformer_id and kva."),
+]
 
 
 def run(
@@ -40,6 +44,7 @@ def run(
         Option(metavar="NAME", help="meter, transformer, lateral or feeder. May be repeated."),
     ] = None,
     scada: _Scada = None,
+    ratings: _Ratings = None,
     publish: options.Publish = None,
 ) -> None:
     """Estimate PV and native demand for every transformer, lateral and feeder."""
@@ -51,7 +56,7 @@ def run(
         from btm_spark.pipeline.runs.inputs import stored_library
         from btm_spark.pipeline.runs.on_spark import run_to
 
-        read = reader(spark, readings, meters, terminal, scada)
+        read = reader(spark, readings, meters, terminal, scada, ratings)
         stored = run_to(spark, output, settings, read, stored_library(spark, library), terminal)
         _finish(stored, output, publish, terminal)
 
@@ -66,6 +71,7 @@ def update(
     ] = None,
     config: options.ConfigFile = None,
     scada: _Scada = None,
+    ratings: _Ratings = None,
     publish: options.Publish = None,
     revise: Annotated[
         bool,
@@ -77,7 +83,7 @@ def update(
     with spark_session(*readings, f"{run}/state") as (spark, terminal):
         from btm_spark.pipeline.runs.on_spark import update_in
 
-        read = reader(spark, readings, meters, terminal, scada)
+        read = reader(spark, readings, meters, terminal, scada, ratings)
         _finish(update_in(spark, run, settings, read, terminal, revise), run, publish, terminal)
 
 
@@ -87,13 +93,15 @@ def reader(
     meters: str | None,
     terminal: Terminal,
     scada: str | None = None,
+    ratings: str | None = None,
 ) -> Reader:
     from btm_spark.pipeline.engine.cache import FrameCache
     from btm_spark.pipeline.runs.inputs import Inputs, from_files
 
     def read(config: Config, cache: FrameCache) -> Inputs:
         with terminal("Open the input"):
-            return replace(from_files(spark, readings, meters, config, cache), scada=scada)
+            inputs = from_files(spark, readings, meters, config, cache, ratings)
+            return replace(inputs, scada=scada)
 
     return read
 

@@ -90,7 +90,8 @@ class MetersColumns(Settings):
     kind: str | None = None
     region: str | None = None
     pv_capacity_kw: str | None = None
-    # "" leaves the dates unread.
+    # "" leaves the ratings or the dates unread.
+    transformer_kva: str | None = None
     service_start: str | None = None
     service_end: str | None = None
 

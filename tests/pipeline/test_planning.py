@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 from btm_spark.planning.verdict import Loading
-from tests.pipeline.utility import assert_same, baseline, groups, run, series, simulated
+from tests.pipeline.planned import assert_planned_on
+from tests.pipeline.utility import ZONE, assert_same, baseline, groups, run, series, simulated
 
 KVA = 15
 MINIMUM = ["min_daytime_native_kw", "min_daytime_net_kw", "fifth_min_daytime_native_kw"]
@@ -27,20 +28,11 @@ def rated_run():
 
 
 def test_loading_is_that_of_the_estimates():
-    result, limit = rated_run(), 0.95 * KVA
+    result = rated_run()
     rows = groups(result).dropna(subset="rating_kva")
     assert rows["overload"].nunique() > 1
     for group_id, row in rows.iterrows():
-        own = series(result, "transformer", group_id)
-        net, use = own["net_kw"], own["native_kw"] - own["battery_kw"].fillna(0)
-        assert row["peak_net_loading_percent"] == pytest.approx(100 * net.max() / limit)
-        assert row["peak_native_loading_percent"] == pytest.approx(100 * use.max() / limit)
-        assert row["peak_reverse_loading_percent"] == pytest.approx(
-            100 * max(-net.min(), 0) / limit
-        )
-        assert row["overload_hours"] == (net.abs() > limit).sum()
-        assert row["native_overload_hours"] == (use > limit).sum()
-        assert row["ageing_hours"] > 0
+        assert_planned_on(row, series(result, "transformer", group_id), KVA, ZONE)
 
 
 def test_the_headroom_brings_reverse_flow_just_to_the_rating():

@@ -8,8 +8,10 @@ import pytest
 from pandas.api.types import is_list_like
 
 import btm_spark
+from btm_spark.export import write_shapes
 from btm_spark.report import write_report
 from btm_spark.studies.evaluation import evaluate_locally
+from tests.pipeline.planned import assert_planned_on
 from tests.released.stored import FORMAT_1, METHODS, ZONE, comparable, table
 
 GROUP = ["level", "group_id"]
@@ -39,7 +41,8 @@ def opened(spark, stored, tmp_path_factory):
 @pytest.fixture(scope="module")
 def updated(spark, stored, tmp_path_factory):
     folder = shutil.copytree(stored, tmp_path_factory.mktemp("new") / "run")
-    btm_spark.update(folder, spark.read.parquet(str(FORMAT_1 / "next-days.parquet")))
+    news = spark.read.parquet(str(FORMAT_1 / "next-days.parquet"))
+    btm_spark.update(folder, news, ratings=pd.DataFrame({"transformer_id": ["T00001"], "kva": 10}))
     return folder
 
 
@@ -156,6 +159,20 @@ def test_an_update_migrates_it_and_leaves_null_what_it_never_knew(spark, updated
     assert groups["filled_kwh"].isna().all()
     assert (groups["pv_coverage"] == 1).all()
     assert meters[["service_start", "service_end"]].isna().all(axis=None)
+
+
+def test_a_migrated_run_has_the_planning_figures_of_its_whole_period(updated):
+    rows = table(updated, "estimates").query("group_id == 'T00001'").set_index("timestamp")
+    found = table(updated, "groups").set_index("group_id")
+    assert (found["min_daytime_days"] >= len(rows) // 24 - 1).all()
+    assert_planned_on(found.loc["T00001"], rows, 10, ZONE)
+
+
+def test_it_is_exported(opened, stored, tmp_path):
+    write_shapes(opened, tmp_path, "csv", groups=["T00001"])
+    rows = table(stored, "estimates").query("group_id == 'T00001'").sort_values("timestamp")
+    exported = pd.read_csv(tmp_path / "profiles/T00001.csv")
+    assert exported["net_kw"].tolist() == pytest.approx(rows["net_kw"].tolist(), abs=1e-5)
 
 
 def test_a_migrated_run_takes_an_exchange_and_a_replaced_transformer(

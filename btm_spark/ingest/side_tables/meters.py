@@ -158,7 +158,7 @@ def _read(table: TextTable, config: Config) -> pd.DataFrame:
             if _is_about_pv(header, dates, meters):
                 dates["service_start"] = blank.take(rows)
         times = service_dates.read_dates(dates, names, config)
-        wanted = None if _is_canonical(table) else settings.columns.model_dump().get(RATING)
+        wanted = None if _is_canonical(table) else settings.columns.transformer_kva
         kva = ratings.beside_meters(table, rows, meters["transformer_id"], wanted, settings.decimal)
     return pd.DataFrame({role: meters[role] for role in _UNDATED} | times | {RATING: kva})
 

@@ -30,6 +30,7 @@ class Inputs:
     weather: pd.DataFrame | None = None
     ingested: ingest.Ingested | None = None
     scada: DataFrame | str | Path | None = None
+    ratings: ingest.Ratings | None = None
 
     def runner(self, cache: FrameCache) -> SparkRunner:
         return SparkRunner(self.readings, cache, self.ingested.files if self.ingested else ())
@@ -51,6 +52,7 @@ def from_frames(
     config: Config,
     weather: AnyFrame | None,
     scada: DataFrame | str | Path | None = None,
+    ratings: AnyFrame | str | Path | None = None,
 ) -> Inputs:
     if isinstance(readings, ingest.Ingested):
         ingested, frame = readings, readings.readings
@@ -64,6 +66,7 @@ def from_frames(
         else _on_driver(weather),
         ingested=ingested,
         scada=scada,
+        ratings=_ratings(frame.sparkSession, ratings, config),
     )
 
 
@@ -73,11 +76,23 @@ def from_files(
     meters: str | None,
     config: Config,
     cache: FrameCache,
+    ratings: str | None = None,
 ) -> Inputs:
     listed = None if meters is None else ingest.read_meters(spark, meters, config)
+    rated = _ratings(spark, ratings, config)
     ingested = ingest.read_readings(spark, list(readings), config, cache.keep)
     names = InputNames(", ".join(readings), meters or "the run's meters table")
-    return Inputs(ingested.readings, listed, names, weather_for_method(spark, config), ingested)
+    weather = weather_for_method(spark, config)
+    return Inputs(ingested.readings, listed, names, weather, ingested, ratings=rated)
+
+
+def _ratings(
+    spark: SparkSession, source: AnyFrame | str | Path | None, config: Config
+) -> ingest.Ratings | None:
+    if source is None:
+        return None
+    table = source if isinstance(source, str | Path) else _on_driver(source)
+    return ingest.read_ratings(spark, table, config)
 
 
 def stored_library(

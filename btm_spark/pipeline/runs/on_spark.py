@@ -25,6 +25,7 @@ from btm_spark.pipeline.runs.result import Result, store
 from btm_spark.pipeline.runs.revision import Revision, revise
 from btm_spark.pipeline.runs.run import Run, load_run
 from btm_spark.pipeline.runs.scada_input import read_heads
+from btm_spark.pipeline.runs.settled import settled_rows
 from btm_spark.pipeline.tables.record import recorded
 from btm_spark.pipeline.tables.schemas import table_names
 from btm_spark.pipeline.update.previous import PreviousRun
@@ -96,7 +97,7 @@ def update_in(
             job = replace(_job(inputs, settings, cache, stages), previous=revision.previous)
             prepared = revision.counted_in(job.prepare(inputs.meters))
             has_changed = prepared.counts.changed or revision.estimates is not None
-            if not has_changed and previous.lists_the_same(prepared.plan.meters):
+            if not has_changed and not job.changes_the_past(prepared.plan):
                 nothing = Notice(
                     "nothing_new", "No reading or meter is new, so nothing was written."
                 )
@@ -116,15 +117,17 @@ def _job(inputs: Inputs, config: Config, cache: FrameCache, stages: Stages) -> J
     if inputs.scada is not None:
         with stages("Read the SCADA"):
             heads = read_heads(inputs.readings, inputs.scada, config, cache)
-    return Job(inputs.runner(cache), config, inputs.names, stages, inputs.weather, heads)
+    runner = inputs.runner(cache)
+    return Job(runner, config, inputs.names, stages, inputs.weather, heads, ratings=inputs.ratings)
 
 
 def _previous(run: Run, folder: Folder, cache: FrameCache) -> PreviousRun:
     library = StoredLibrary.of(to_pandas(run.library), f"{folder.name}/library")
     states = batches_of(folder.read("state"), cache)
-    return PreviousRun.of(
+    previous = PreviousRun.of(
         run.record, to_pandas(run.meters), library, states, lambda: to_pandas(run.groups)
     )
+    return replace(previous, settled_rows=settled_rows(run.estimates, previous.open_seconds, cache))
 
 
 @contextmanager

@@ -69,6 +69,17 @@ def test_conflicting_or_impossible_ratings_are_refused(written, cells, fault):
         in_meters(written, "transformer_kva", cells)
 
 
+def test_a_setting_names_the_column_or_leaves_it_unread(written):
+    path = written("meter_id,transformer_id,S,XFMR kVA|m,A,25,0")
+    named, unread = (
+        load_config({"meters": {"columns": {"transformer_kva": n}}}) for n in ("S", "")
+    )
+    assert canonical_meters(read_meters(None, path, named), named)["transformer_kva"].tolist() == [
+        25
+    ]
+    assert "transformer_kva" not in read_meters(None, path, unread)
+
+
 def network(transformers, feeders="", **more):
     columns = {"transformer_id": transformers, "feeder_id": feeders, **more}
     return canonical_meters(pd.DataFrame(columns).rename_axis("meter_id").reset_index())
