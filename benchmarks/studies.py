@@ -70,8 +70,9 @@ def holdout(subject: Subject) -> dict[str, str]:
     for name, published in [("rgvp-plus", False), ("rgvp", True)]:
         rows = table(subject, "holdout", published)
         cells[f"{name}, forecast"] = pair(rows, f"expected_{PV}")
+        cells[f"{name}, low"] = pair(rows, "expected_low_percent")
+        cells[f"{name}, high"] = pair(rows, "expected_high_percent")
         cells[f"{name}, true"] = pair(rows, f"true_{PV}")
-        cells[f"{name}, single meters"] = f"{rows[f'true_{PV}'].iloc[0]:.1f}"
     return cells | {"Homes held out": f"{rows['held_out_per_group'].max():.0f}"}
 
 

@@ -13,7 +13,7 @@ from btm_spark.pipeline.job import Job
 from btm_spark.pipeline.prepare.stage import InputNames
 from btm_spark.studies.evaluation import evaluate_locally
 from btm_spark.studies.experiments import STUDIES
-from btm_spark.studies.experiments.holdout import _at_full_size
+from btm_spark.studies.experiments.forecast import at_full_size, doubt_factor, forecast
 from btm_spark.studies.experiments.study_input import StudyInput
 from btm_spark.studies.simulation import Utility, simulate_locally
 
@@ -83,7 +83,9 @@ def test_single_exemplars_are_ranked():
 
 def test_holdout_forecasts_the_true_error_and_does_not_use_it():
     table = study("holdout", True).table
-    np.testing.assert_allclose(table[f"expected_{PV}"], table[f"true_{PV}"], rtol=0.5)
+    np.testing.assert_allclose(table[f"expected_{PV}"], table[f"true_{PV}"], rtol=0.3)
+    low, high = table["expected_low_percent"], table["expected_high_percent"]
+    assert table[f"true_{PV}"].between(low, high).all() and (high < 2.5 * low).all()
     pd.testing.assert_frame_equal(table.drop(columns=f"true_{PV}"), study("holdout", False).table)
 
 
@@ -99,8 +101,18 @@ def test_larger_groups_are_forecast_from_the_shared_part_of_the_error():
         return 20 * np.sqrt(0.25 + 0.75 / homes)
 
     held = pd.DataFrame({"level": ["meter", "lateral"], "homes": [1, 4], "stands_for": [1, 30]})
-    expected = _at_full_size(held.assign(pv_mape_percent=error(held["homes"])))
+    expected = at_full_size(held.assign(pv_mape_percent=error(held["homes"])))
     np.testing.assert_allclose(expected, error(held["stands_for"]))
+
+
+@pytest.mark.parametrize(("held_error", "expected"), [(9, 17.4), (40, 57.6)])
+def test_the_forecast_follows_the_own_intervals_unless_the_held_out_homes_belie_them(
+    held_error, expected
+):
+    homes = {"level": "meter", "homes": 1, "stands_for": 1, "source": list("abcd")}
+    held = pd.DataFrame(homes | {PV: held_error, "reach_percent": 20})
+    own = pd.DataFrame({"level": ["meter"], "reach_percent": [40]})
+    assert forecast(held, own, doubt_factor(held)).mean() == pytest.approx(expected, rel=0.01)
 
 
 def test_pv_only_meters_borrow_a_load_whatever_their_size():

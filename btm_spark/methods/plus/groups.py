@@ -98,7 +98,8 @@ def restart_days(
     settled = float(memory.recall("restarted", np.array([-np.inf]))[0])
     starts: list[int] = []
     # Its own watch dates a step best, and after that the group that was quickest to see it.
-    for step in alarms + sorted(steps, key=lambda step: (step.detected - step.start, step.start)):
+    others = [step for step in steps if not any(_is_part_of(step, alarm) for alarm in alarms)]
+    for step in alarms + sorted(others, key=lambda step: (step.detected - step.start, step.start)):
         apart = [step.start - settled, *(abs(step.start - start) for start in starts)]
         if min(apart) > _SAME_STEP_DAYS:
             starts.append(step.start)
@@ -106,3 +107,8 @@ def restart_days(
     behind = [start for index, start in restarts.items() if index < memory.checkpoint]
     memory.left["restarted"] = np.array([max([settled, *behind])], dtype=np.float64)
     return tuple(restarts)
+
+
+def _is_part_of(step: Step, alarm: Step) -> bool:
+    reach = 2 * _SAME_STEP_DAYS * (step.size * alarm.size > 0)
+    return alarm.start - reach <= step.start <= alarm.detected + reach / 2

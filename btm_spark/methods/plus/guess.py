@@ -44,6 +44,14 @@ def guess_again(
     return guess
 
 
+def held_below(guess: Floats, ceiling: Floats | None, experts: SectionExperts) -> Floats:
+    """The same mixtures, with no day's capacity above its `ceiling`."""
+    if ceiling is not None:
+        capacity = guess[:, experts.solar].sum(axis=1) + SPARE_CAPACITY
+        guess[:, experts.solar] *= np.minimum((ceiling + SPARE_CAPACITY) / capacity, 1)[:, None]
+    return guess
+
+
 def _rough_capacity(days: slice, evidence: MeterEvidence, experts: SectionExperts) -> float:
     """The larger of what the clouds and the floor suggest (eq. 14): each errs low when it fails."""
     seen, excess, sun = evidence.seen[days], evidence.excess[days], experts.light.mean[days]

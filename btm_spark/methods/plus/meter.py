@@ -12,7 +12,7 @@ from btm_spark.methods.plus.evidence import gather_evidence
 from btm_spark.methods.plus.experts import SectionExperts
 from btm_spark.methods.plus.faint import Size
 from btm_spark.methods.plus.guards import TINY
-from btm_spark.methods.plus.guess import SPARE_CAPACITY, first_guess, guess_again
+from btm_spark.methods.plus.guess import SPARE_CAPACITY, first_guess, guess_again, held_below
 from btm_spark.methods.plus.losses import round_losses
 from btm_spark.methods.plus.memory import Memory
 from btm_spark.methods.plus.meter_estimate import finish
@@ -67,14 +67,17 @@ class MeterFitter:
             capacity=(fit.capacity[:, 0] + SPARE_CAPACITY) * evidence.unit_kw,
         )
 
-    def estimate(self, restarts: tuple[int, ...]) -> MeterEstimate:
-        """Make the later passes, with the game's memory cut at the day indices `restarts`."""
+    def estimate(self, restarts: tuple[int, ...], ceiling: Floats | None = None) -> MeterEstimate:
+        """Make the later passes, with the game's memory cut at the day indices `restarts`.
+
+        They start from a capacity of at most `ceiling`, by day.
+        """
         evidence, experts, memory = self.evidence, self._experts, self._memory
         rounds = self._rounds(restarts)
         # With nothing inherited, the first look mixed up both sides of the first step.
         starts = (0, *restarts) if restarts and memory.is_new else restarts
         guess = guess_again(self._first_coefficients, starts, evidence, experts)
-        fit = self._separate(guess[rounds.middle_days], rounds)
+        fit = self._separate(held_below(guess, ceiling, experts)[rounds.middle_days], rounds)
         for _ in range(round(_LATER_PASSES * evidence.short_history_factor) + bool(restarts)):
             habit = self._reweight(fit)
             by_round = self._play(fit, habit, rounds)

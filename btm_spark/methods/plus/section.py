@@ -75,7 +75,8 @@ def estimate_section(
     for meter in meters:
         memory = meter.memories.fit
         its_steps = [step for group in meter.groups for step in steps[group]]
-        estimate = meter.fitter.estimate(restart_days(meter.watch.steps, its_steps, memory, clock))
+        restarts = restart_days(meter.watch.steps, its_steps, memory, clock)
+        estimate = meter.fitter.estimate(restarts, meter.watch.ceiling(restarts, clock))
         result.meters[meter.row] = estimate
         doubt = usual_doubt(meter.fitter.doubt, estimate.capacity, meter.equipment_memory)
         if noticed := findings(meter.equipment, doubt):

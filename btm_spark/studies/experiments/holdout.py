@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from btm_spark.studies.experiments.forecast import doubt_factor, forecast
 from btm_spark.studies.experiments.result import COLOURS, Study, averaged, scored
 from btm_spark.studies.experiments.site_job import SiteJob
 from btm_spark.studies.experiments.study_input import StudyInput, StudyRows
@@ -27,25 +28,23 @@ _COLUMNS = {
 
 def study(study_input: StudyInput) -> Study:
     sites = study_input.held_out_sites()
-    rows = scored(
-        study_input.run(
-            sites + (study_input.own_sites() if study_input.truth else []), [None], _work
-        ),
-        study_input,
-    )
-    held = scored(rows[rows["held_out"]], study_input)
+    rows = study_input.run(sites + study_input.own_sites(), [None], _work)
+    held = scored(rows[rows["held_out"]] if len(rows) else rows, study_input)
+    own, doubt = rows[~rows["held_out"]], doubt_factor(held)
     held = held.assign(
-        expected=_at_full_size(held), energy_error=held["pv_energy_bias_percent"].abs()
+        expected=forecast(held, own, doubt), energy_error=held["pv_energy_bias_percent"].abs()
     )
     table = averaged(held, [], list(_COLUMNS)).rename(columns=_COLUMNS)
     folds = held.groupby(["level", "region", "site"])["expected"].mean().groupby("level")
     table.insert(6, "best_fold_percent", table["level"].map(folds.min()))
     table.insert(7, "worst_fold_percent", table["level"].map(folds.max()))
-    own = rows[~rows["held_out"]]
+    table["expected_low_percent"] = table["expected_pv_mape_percent"] / doubt
+    table["expected_high_percent"] = table["expected_pv_mape_percent"] * doubt
+    own = scored(own, study_input) if study_input.truth else own.iloc[:0]
     if study_input.truth:
-        true = scored(own, study_input).groupby("level")["pv_mape_percent"].mean()
+        true = own.groupby("level")["pv_mape_percent"].mean()
         table["true_pv_mape_percent"] = table["level"].map(true)
-    finding = _finding(table, study_input.config.method)
+    finding = _finding(table, study_input.config.method, held["reach_percent"].notna().any())
     return Study(
         "holdout", table, finding, study_input.notices(sites), partial(_draw, table, held, own)
     )
@@ -57,38 +56,21 @@ def _work(site_job: SiteJob, _: None) -> StudyRows:
     return site_job.scores(method, site_job.library(method), site_job.homes(*levels))
 
 
-def _at_full_size(held: pd.DataFrame) -> pd.Series:
-    """Each group's error, had it as many homes as the user's group that it stands for.
-
-    A home's error is part shared with its neighbours (the sky, the library) and part its own, which
-    averages out: n homes have e₁·√(ρ + (1 − ρ)/n). ρ is fitted to the groups at hand.
-    """
-    single = held.loc[held["level"] == "meter", "pv_mape_percent"].mean()
-    larger = held[held["homes"] > 1]
-    if larger.empty or not single > 0:
-        return held["pv_mape_percent"]
-
-    def spread(shared: float, homes: pd.Series) -> pd.Series:
-        return np.sqrt(shared + (1 - shared) / homes)
-
-    wanted = larger["pv_mape_percent"].mean() / single
-    shared = min(
-        np.linspace(0, 1, 101), key=lambda s: abs(spread(s, larger["homes"]).mean() - wanted)
-    )
-    return (
-        held["pv_mape_percent"] * spread(shared, held["stands_for"]) / spread(shared, held["homes"])
-    )
-
-
-def _finding(table: pd.DataFrame, method: str) -> str:
+def _finding(table: pd.DataFrame, method: str, by_interval: bool) -> str:
     groups = table[table["level"] != "meter"] if len(table) > 1 else table
 
     def listed(column: str) -> str:
         pairs = groups[["level", column]].dropna().itertuples(index=False)
         return " and ".join(f"{value:.1f}% on {level}s" for level, value in pairs)
 
-    finding = f"With {method}, expect a PV error of about {listed('expected_pv_mape_percent')}."
-    if groups["held_out_per_group"].max() == 1 < groups["systems_per_group"].max():
+    expected = " and ".join(
+        f"{row.expected_pv_mape_percent:.1f}% on {row.level}s "
+        f"({row.expected_low_percent:.1f} to {row.expected_high_percent:.1f})"
+        for row in groups.itertuples()
+    )
+    finding = f"With {method}, expect a PV error of about {expected}."
+    singly = groups["held_out_per_group"].max() == 1 < groups["systems_per_group"].max()
+    if singly and not by_interval:
         finding = finding[:-1] + ", or less: only one home at a time could be held out."
     if "true_pv_mape_percent" in table:
         finding += f" The true error is {listed('true_pv_mape_percent')}."

@@ -157,6 +157,8 @@ class SiteJob:
                 "homes": found.homes,
                 "stands_for": self.site.stands_for.get(found.group, found.homes),
                 "residual_percent": found.residual_percent,
+                "reach_percent": _reach_percent(series),
+                "source": self._sources.get(found.group.id, ""),
             }
             rows.append(group | score(arrays, found.truth, grid_of(clock)))
         return rows
@@ -164,6 +166,11 @@ class SiteJob:
     @cached_property
     def _usual_homes(self) -> Homes:
         return self.homes()
+
+    @cached_property
+    def _sources(self) -> dict[str, str]:
+        """The metered system behind each held-out home."""
+        return dict(zip(self.site.tested["meter_id"], self.site.tested["pv_id"], strict=True))
 
     @cached_property
     def _unsaved(self) -> Span:
@@ -199,6 +206,12 @@ class SiteJob:
             for name in ("net", "generation")
         )
         return Block(meters.reset_index(drop=True), net, generation, {}, {})
+
+
+def _reach_percent(series: SlotValues) -> float:
+    """Half the interval's width, as a share of the PV. It needs no truth."""
+    width, total = np.nansum(series.high - series.low), np.nansum(series.hidden_pv)
+    return float(50 * width / total) if width > 0 and total > 0 else np.nan
 
 
 def _channel(series: list[Floats | None], clock: Clock) -> Channel:

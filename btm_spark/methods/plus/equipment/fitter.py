@@ -15,7 +15,7 @@ from btm_spark.methods.plus.equipment.readings import BoundedReadings
 from btm_spark.methods.plus.equipment.results import finish
 from btm_spark.methods.plus.equipment.sizing import Sizing
 from btm_spark.methods.plus.experts import SectionExperts
-from btm_spark.methods.plus.guess import SPARE_CAPACITY
+from btm_spark.methods.plus.guess import SPARE_CAPACITY, held_below
 from btm_spark.methods.plus.memory import Memory
 from btm_spark.methods.plus.meter import overshoot
 from btm_spark.methods.plus.priors import CapacityPrior
@@ -73,13 +73,14 @@ class EquippedFitter:
             capacity=(fit.capacity[:, 0] + SPARE_CAPACITY) * unit_kw,
         )
 
-    def estimate(self, restarts: tuple[int, ...]) -> MeterEstimate:
+    def estimate(self, restarts: tuple[int, ...], ceiling: Floats | None = None) -> MeterEstimate:
         """Fit again if the memory is to be cut at the day indices `restarts`, and finish."""
         memory = self._memory
         fit = separate(self._by_round, self._rounds(()), self.evidence, self._experts)
         if restarts:
             rounds = self._rounds(restarts)
             guess = self._sizing.guess_again(fit.coefficients, restarts)
+            guess = held_below(guess, ceiling, self._experts)
             fit = self._passes(guess[rounds.middle_days], rounds, _PASSES_AFTER_RESTART)
         first_day = self.evidence.first_day
         next_start = min(max(memory.checkpoint, first_day), len(fit.coefficients) - 1)

@@ -22,7 +22,7 @@ HINDSIGHT_DAYS = 7  # after the alarm, to date and score it
 _SHADE = 0.3  # the share by which shade and soiling may move capacity within these weeks
 _LEAST_STEP = 0.2  # more than that share
 # The log likelihood ratio that it takes. A repair is expected, and more panels are rare.
-DROP_ODDS, _RETURN_ODDS, _GROWTH_ODDS = 3.0, 3.0, 7.0
+DROP_ODDS, _RETURN_ODDS, _GROWTH_ODDS = 3.4, 3.0, 8.0
 _NEXT_TO_NOTHING = 0.25  # of the capacity after a rise
 _STEADY_MISFIT = 0.75  # with half of a day's mean misfit, this is 1 at a common home
 _ALIKE_DAYS = 0.03  # the correlation between days that a spell of weather leaves

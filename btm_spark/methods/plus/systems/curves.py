@@ -33,9 +33,9 @@ _LEAST_DEVIATION = 0.02
 _LEAST_DENSITY = 1e-4  # so that one wild reading rules nothing out
 _T5_PEAK, _T3_PEAK = 0.38, 0.37  # of Student's densities with 5 and 3 degrees of freedom
 
-_HOUR_WEIGHT = 0.6  # neighbouring hours are not independent
+_HOUR_WEIGHT = 0.7  # neighbouring hours are not independent
 # The most that a day can say. A busy day hides PV, but no demand can fake it.
-_MOST_AGAINST_MORE, _MOST_AGAINST_LESS = 2.5, 8.0
+_MOST_AGAINST_MORE, _MOST_AGAINST_LESS = 3.5, 8.0
 _SHARPNESS = 4  # of the weights that interpolate between `CAPACITIES`
 
 

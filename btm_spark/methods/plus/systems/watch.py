@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from btm_spark.core.arrays import Floats
+from btm_spark.core.clock import Clock
 from btm_spark.methods.plus.changes import FittedSeries, StepTest, after_snow
 from btm_spark.methods.plus.evidence import MeterEvidence
 from btm_spark.methods.plus.memory import Memory
@@ -22,7 +23,7 @@ class Watch:
 
     steps: list[Step]  # detected within the clock
     seen_kw: Floats  # the capacity that each day alone suggests; NaN where it is no evidence
-    for_pv: Floats  # each day's log likelihood ratio against no PV at all
+    curves: Floats
 
     @classmethod
     def kept(
@@ -58,9 +59,21 @@ class Watch:
         memory.left["step"] = np.array(
             [settled[-1].start, settled[-1].detected, settled[-1].size] if settled else last
         )
-        return cls(steps, today.likeliest() * evidence.unit_kw, -today.curves[:, 0])
+        return cls(steps, today.likeliest() * evidence.unit_kw, today.curves)
+
+    def ceiling(self, restarts: tuple[int, ...], clock: Clock) -> Floats:
+        """By day, the likeliest capacity from each drop until the next of `restarts`; else infinite.
+
+        A fit climbs readily from too little PV, but takes too much for a rise in demand.
+        """
+        ceiling = np.full(clock.days, np.inf)
+        for step in (each for each in self.steps if each.size < 0):
+            start, alarm = max(step.start - clock.first_day, 0), step.detected - clock.first_day
+            days = slice(start, min([day for day in restarts if day > alarm], default=clock.days))
+            ceiling[days] = CAPACITIES[self.curves[days].sum(axis=0).argmax()]
+        return ceiling
 
     def score_for_pv(self, start: int, detected: int) -> float:
         """The score of PV that was found by other means, between these day indices."""
         days = slice(max(start, 0), detected + alarms.HINDSIGHT_DAYS)
-        return max(float(self.for_pv[days][-HISTORY_DAYS:].sum()) / alarms.DROP_ODDS, 1.0)
+        return max(float(-self.curves[days, 0][-HISTORY_DAYS:].sum()) / alarms.DROP_ODDS, 1.0)
