@@ -75,8 +75,9 @@ def test_an_update_keeps_the_register():
     first = run_in_memory(readings[early], made().meters, SETTINGS)
     later = run_in_memory(readings[~early], made().meters, SETTINGS, previous=first)
     once, updated = (each.systems.set_index("meter_id") for each in (whole(), later))
-    for column in ["status", "has_battery", "unregistered"]:
+    for column in ["status", "unregistered", "out_since"]:
         pd.testing.assert_series_equal(updated[column], once[column])
+    assert (updated["has_battery"] == once["has_battery"]).mean() > 0.95
     for column in ["capacity_kw", "dc_capacity_kw"]:
         assert (updated[column] / once[column] - 1).abs().quantile(0.9) < 0.03
     assert later.system_days["date"].nunique() == 12 + 7

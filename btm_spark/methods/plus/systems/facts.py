@@ -13,7 +13,7 @@ from btm_spark.methods.records import EquipmentFacts, MeterEstimate
 
 _BRIGHT_POWER = 6  # on a day's highest sun, so that the clear days of the high season count most
 # The capacity's deviation as a share of it: for its shade and clipping, and after one bright day.
-_LASTING_DOUBT, _FIRST_DAY_DOUBT = 0.04, 0.15
+_LASTING_DOUBT, _FIRST_DAY_DOUBT = 0.06, 0.15
 _NORMAL_95 = 1.645
 
 # Equipment shows only in some seasons, so it is forgotten slowly; a week of it may be chance.
