@@ -6,7 +6,7 @@ import numpy as np
 
 from btm_spark.ingest.assemble.bucket import MeterBucket, RegisterSeries
 from btm_spark.ingest.assemble.flows import FlowSum, all_times, places_in, sum_flows
-from btm_spark.ingest.assemble.shapes import agreement
+from btm_spark.ingest.assemble.shapes import agreement, net_beside
 from btm_spark.ingest.outcomes import RowOutcome
 from btm_spark.ingest.tally import Remark, Sign
 from btm_spark.ingest.text.arrays import Array
@@ -109,6 +109,10 @@ def _ways_to_net(bucket: MeterBucket, flows: dict[str, FlowSum]) -> list[_Way]:
         ways.append(({"export"}, 0.0 - flows["export"].known()))
     if "net" in flows and len(ways) > 1:
         _check_net(bucket, flows["net"], *next(way for way in ways if way[0] != {"net"}))
+    elif "net" in flows and "export" in flows:
+        bucket.testify(
+            flows["net"].registers[0], net_beside(flows["net"].known(), flows["export"].known())
+        )
     return ways
 
 

@@ -30,7 +30,7 @@ def shape_of_day(seconds: Array, kwh: Array) -> Sign | None:
         return Sign.SUNLIKE if kwh.sum() > 0 else Sign.SUNLIKE_NEGATIVE
     if dark.sum() < _LEAST_VALUES:
         return None
-    if (kwh[dark] < 0).mean() >= _NEARLY_ALWAYS:
+    if (kwh[dark] < 0).mean() >= _NEARLY_ALWAYS and (kwh < 0).mean() > 0.5:
         return Sign.NEGATIVE_AT_NIGHT
     always = (kwh[dark] > 0).mean() >= _NEARLY_ALWAYS and (kwh > 0).mean() > 0.5
     return Sign.DAY_AND_NIGHT if always else Sign.OTHER_SHAPE
@@ -60,6 +60,14 @@ def drawn_beside(drawn: Array, made: Array) -> Sign | None:
         and len(in_sun) >= _LEAST_VALUES
     )
     return Sign.DRAWN_STOPS if stops else Sign.DRAWN_UNCLEAR
+
+
+def net_beside(net: Array, exported: Array) -> Sign | None:
+    """A net turns negative when much is exported. Import does not."""
+    both = ~np.isnan(net) & (exported > 0)
+    if both.sum() < _LEAST_VALUES:
+        return None
+    return Sign.AGREES if (net[both] < 0).mean() > 0.1 else Sign.DIFFERS
 
 
 def agreement(stated: Array, ours: Array) -> Sign | None:

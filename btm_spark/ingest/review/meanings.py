@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Iterator
 
 from btm_spark.ingest.messages import Answer, Question
-from btm_spark.ingest.review.witness import BESIDE, Witness
+from btm_spark.ingest.review.witness import BESIDE, SHAPES, Witness
 from btm_spark.ingest.tally import Sign
 from btm_spark.ingest.text import vocabulary as vocab
 
@@ -49,7 +49,9 @@ def _demand_in_daylight(witness: Witness) -> Question | None:
     for other in ("export", "generation"):
         if witness.own(other) and not witness.is_sunlike(other):
             answers += witness.mapping(other, "import")
-    return Question(f"{witness.named(drawn)} would be demand, but flows only in daylight.", answers)
+    meters = f"{witness.count(drawn, Sign.SUNLIKE):,} of {witness.count(drawn, *SHAPES):,} meters"
+    text = f"{witness.named(drawn)} would be demand, but flows only in daylight ({meters})."
+    return Question(text, answers)
 
 
 def _net(witness: Witness) -> Question | None:
@@ -60,6 +62,9 @@ def _net(witness: Witness) -> Question | None:
     if opposite >= differing:
         text = f"{net} has the opposite sign to the net of the other values."
         return Question(text, (_negated(witness),))
+    if witness.drawn == "net":
+        text = f"{net} would be net, but stays positive while {witness.named('export')} flows."
+        return Question(text, witness.mapping("net", "import", "or ignore the export"))
     text = f"{net} is not {drawn} less what is exported."
     return Question(text, witness.mapping("net", "ignore", "or ignore the others"))
 
@@ -70,8 +75,8 @@ def _negative_demand(witness: Witness) -> Question | None:
         return None
     if not witness.mostly(drawn, Sign.NEGATIVE_AT_NIGHT):
         return None
-    text = f"{witness.named(drawn)} is negative at night: its sign is reversed, or its clock wrong."
-    note = 'if neither, give it the meaning "net" under [readings.channels] instead'
+    text = f"{witness.named(drawn)} is negative at night and most of the time. Its sign may be reversed."
+    note = 'if it is right, give it the meaning "net" under [readings.channels] instead'
     return Question(text, (_negated(witness, note),))
 
 
@@ -84,11 +89,13 @@ def _zeros(witness: Witness) -> Question | None:
 
 
 def _export_at_night(witness: Witness) -> Question | None:
-    alone = witness.drawn is None and not witness.unknown and not witness.is_set("export")
-    if not (alone and witness.mostly("export", Sign.DAY_AND_NIGHT)):
+    drawn = witness.drawn
+    alone = (drawn is None or witness.is_zero(drawn)) and not witness.unknown
+    if witness.is_set("export") or not (alone and witness.mostly("export", Sign.DAY_AND_NIGHT)):
         return None
     text = f"{witness.named('export')} would be export, but flows day and night."
-    return Question(text, witness.mapping("export", "import", 'or "export"'))
+    swapped = witness.mapping(drawn, "export") if drawn else ()
+    return Question(text, witness.mapping("export", "import", 'or "export"') + swapped)
 
 
 def _generation(witness: Witness) -> Question | None:

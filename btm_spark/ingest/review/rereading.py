@@ -60,8 +60,6 @@ def _detected_again(
 ) -> ExportFormat:
     """The format that the head shows together with rows that are unlike it."""
     form = plan.formats[number]
-    if not form.splittable:
-        return form
     again = plan.detectors[number]([*(row for rows in sample.values() for row in rows), *novel])
     if again.reads_like(form):
         return form

@@ -8,7 +8,7 @@ from btm_spark.ingest.messages import Answer, listing
 from btm_spark.ingest.tally import IngestTally, Sign
 from btm_spark.ingest.text import vocabulary as vocab
 
-_SHAPES = (
+SHAPES = (
     Sign.ZERO,
     Sign.SUNLIKE,
     Sign.SUNLIKE_NEGATIVE,
@@ -36,13 +36,13 @@ class Witness:
     def mostly(self, subject: str, *signs: Sign) -> bool:
         """Of the meters with a shape other than zero."""
         count = self.count(subject, *signs)
-        return count > 0 and 2 * count >= self.count(subject, *_SHAPES[1:])
+        return count > 0 and 2 * count >= self.count(subject, *SHAPES[1:])
 
     def is_sunlike(self, subject: str) -> bool:
         return self.mostly(subject, Sign.SUNLIKE, Sign.SUNLIKE_NEGATIVE)
 
     def is_zero(self, subject: str) -> bool:
-        return 0 < self.count(subject, Sign.ZERO) == self.count(subject, *_SHAPES)
+        return 0 < self.count(subject, Sign.ZERO) == self.count(subject, *SHAPES)
 
     def shows(self, subject: str, sign: Sign) -> bool:
         """What is drawn while it is high."""
@@ -70,7 +70,8 @@ class Witness:
         return next((s for s in _DRAWN if self.own(s) and not self.is_set(s)), None)
 
     def named(self, subject: str) -> str:
-        return listing(self.labels(subject), 4)
+        labels = self.labels(subject)
+        return listing(labels, 4) if any(labels) else "what has no name"
 
     def mapping(self, subject: str, flow: str, note: str = "") -> tuple[Answer, ...]:
         return tuple(Answer("readings.channels", name, flow, note) for name in self.labels(subject))

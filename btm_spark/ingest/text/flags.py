@@ -18,8 +18,12 @@ _NO_ENERGY = re.compile(
 )
 _MISSING = ("missing", "null", "invalid", "no data", "no read", "geen gegevens", "fehlt")
 # NEM12's letters, which tables copy, with or without the number of a method.
-_ESTIMATE_CODE = re.compile(r"[esf](\d\d)?|es|est|sub")
-_NAMES = re.compile(r"\b(quality|qualitat|qualite|kwaliteit|calidad|flags?|estimated?)\b|status\b")
+_ESTIMATE_CODE = re.compile(r"[es](\d\d)?|f\d\d|es|est|sub")
+# A "DST flag" or an "account status" is about something else.
+_NAMES = re.compile(
+    r"\b(quality|qualitat|qualite|kwaliteit|calidad|estimated?)\b|^((read|reading|data) )?flags?$"
+    r"|(?<!account )(?<!customer )(?<!service )status\b"
+)
 
 
 class Flag(IntEnum):
@@ -54,4 +58,5 @@ def flag_of(text: str, column: str, given: Mapping[str, str]) -> Flag:
         return Flag.ESTIMATED if code in YES else Flag.ACTUAL
     if (code in _MISSING and text != "NULL") or (code == "n" and "quality" in name):
         return Flag.MISSING
-    return Flag.ESTIMATED if _ESTIMATE_CODE.fullmatch(code) else Flag.ACTUAL
+    is_final_substitute = code == "f" and "quality" in name
+    return Flag.ESTIMATED if is_final_substitute or _ESTIMATE_CODE.fullmatch(code) else Flag.ACTUAL

@@ -82,6 +82,28 @@ CASES = {
         HOME,
     ),
     "demand called received": (table(NO_PV, {"Received kWh": "kwh"}), "day and night", NO_PV),
+    "directions swapped without PV": (
+        table(NO_PV, {"Received kWh": "kwh", "Delivered kWh": 0}),
+        "day and night",
+        NO_PV,
+    ),
+    "export in a row per day": (
+        exports.day_rows(HOME.assign(kwh=HOME["exported"])).rename(
+            columns=lambda c: c.replace("_KWH", "")
+        ),
+        "only in daylight",
+        HOME.assign(kwh=-HOME["exported"]),
+    ),
+    "export in a column per meter": (
+        table(HOME, {"M1 (kWh)": "exported", "M2 (kWh)": "exported"}, meter=None),
+        "only in daylight (2 of 2 meters)",
+        pd.concat(HOME.assign(kwh=-HOME["exported"], meter_id=name) for name in ("M1", "M2")),
+    ),
+    "import without a label": (
+        stacked(HOME, {"": "drawn", "Export": "exported"}, "Channel"),
+        "stays positive",
+        HOME,
+    ),
     "a reversed sign": (table(HOME, {"kWh": -HOME["kwh"]}), "negative at night", HOME),
     "a reversed net": (table(HOME, BOTH | {"Net kWh": -HOME["kwh"]}), "opposite sign", HOME),
     "a net that differs": (

@@ -247,6 +247,11 @@ def test_estimates_keep_their_energy_and_are_flagged(read, column, actual, estim
     assert result.estimated == (~BY_DAY).tolist()
 
 
+def test_flags_about_something_else_mark_no_estimates(read):
+    spare = {"Holiday flag": "F", "DST flag": "S", "Account status": "S", "Note": "Not estimated"}
+    assert not any(read(table(HOME, BOTH | spare)).estimated)
+
+
 def test_a_measured_value_outranks_an_estimate(read):
     guessed = table(HOME, {"kWh": 1.0, "Quality": "E"})
     result = read(pd.concat([guessed, table(HOME, {"kWh": "kwh", "Quality": "A"})]))

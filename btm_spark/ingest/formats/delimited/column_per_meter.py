@@ -7,8 +7,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from btm_spark.config.inputs import ReadingsSettings
 from btm_spark.ingest.detect.header import Header
-from btm_spark.ingest.detect.roles import ColumnRoles, Quantity
+from btm_spark.ingest.detect.roles import ColumnRoles, quantity_named
 from btm_spark.ingest.formats.base import ParseContext
 from btm_spark.ingest.formats.delimited.interval_rows import DelimitedRows
 from btm_spark.ingest.formats.delimited.row_reader import RowReader
@@ -22,15 +23,14 @@ class ColumnPerMeter(DelimitedRows):
     layout = "a column per meter"
 
     def read_rows(self, lines: Lines, context: ParseContext) -> ParsedValues | None:
-        keeps_blanks = context.settings.blank == "zero"
-        lines, header, columns = _row_per_value(lines, self.header, self.columns, keeps_blanks)
+        lines, header, columns = _row_per_value(lines, self.header, self.columns, context.settings)
         if not len(lines.text):
             return None
         return RowReader(lines, replace(self, header=header), columns, context).values()
 
 
 def _row_per_value(
-    lines: Lines, header: Header, columns: ColumnRoles, keeps_blanks: bool
+    lines: Lines, header: Header, columns: ColumnRoles, settings: ReadingsSettings
 ) -> tuple[Lines, Header, ColumnRoles]:
     """Rewrite a table with a column for each meter as one with a meter column."""
     names, fields = header.names, split_fields(lines.text, header.separator)
@@ -42,7 +42,7 @@ def _row_per_value(
     values = fields.cells(row, column)
     # A blank is no reading; but a row of the wrong width must reach the rejected rows.
     misfit = (fields.overflows(len(names)) | (fields.count < len(names)))[row]
-    kept = np.flatnonzero(~is_blank(values) | misfit | keeps_blanks)
+    kept = np.flatnonzero(~is_blank(values) | misfit | (settings.blank == "zero"))
     shared = sorted(columns.used - set(meters))
     texts = [fields.cells(row[kept], at) for at in shared]
     ids = [re.sub(r"(?i)\s*[(\[][km]?wh?[)\]]$", "", name) for name in names]
@@ -55,10 +55,11 @@ def _row_per_value(
         return {role: shared.index(at) for role, at in found.items() if at is not None}
 
     when = moved(columns.when, "date", "time", "counter", "end", "duration", "offset")
+    value = quantity_named("value", len(shared) + 1, settings)
     long = replace(
         columns,
         when=replace(columns.when, **when),  # type: ignore[arg-type]
-        quantities=(Quantity("value", len(shared) + 1, unit=columns.quantities[0].unit),),
+        quantities=(replace(value, unit=columns.quantities[0].unit),),
         meter=len(shared),
         per_meter=False,
         quality=tuple(map(shared.index, columns.quality)),
