@@ -11,7 +11,7 @@ _MOST_IN_DARK, _LEAST_IN_SUN = 0.005, 0.75
 _LEAST_SECONDS, _LEAST_VALUES = 18 * 3600, 4
 _NEARLY_ALWAYS = 0.8
 # A home's gross load hardly ever falls well below its base load. Its import does in most sunshine.
-_WELL_BELOW, _HARDLY_EVER, _MOSTLY = 0.7, 0.2, 0.5
+_WELL_BELOW, _NEAR_ZERO, _HARDLY_EVER, _MOSTLY = 0.7, 0.35, 0.2, 0.5
 _ROUNDING_KWH = 0.011
 
 
@@ -54,11 +54,8 @@ def drawn_beside(drawn: Array, made: Array) -> Sign | None:
     below = (in_sun <= _WELL_BELOW * base).mean()
     if below <= _HARDLY_EVER:
         return Sign.DRAWN_GOES_ON
-    stops = (
-        below >= _MOSTLY
-        and np.median(in_sun) <= at_rest.mean() / 2
-        and len(in_sun) >= _LEAST_VALUES
-    )
+    nears_zero = np.quantile(in_sun, 0.1) <= _NEAR_ZERO * base
+    stops = below >= _MOSTLY and nears_zero and len(in_sun) >= _LEAST_VALUES
     return Sign.DRAWN_STOPS if stops else Sign.DRAWN_UNCLEAR
 
 
