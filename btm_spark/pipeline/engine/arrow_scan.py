@@ -40,7 +40,7 @@ def plan_tasks(files: Sequence[str]) -> list[list[RowGroup]]:
         with file:
             if not _is_plain(file):
                 return []
-            layouts.add("interval_minutes" in file.schema_arrow.names)
+            layouts.add(frozenset(file.schema_arrow.names) - {"channel"})
             sizes = [file.metadata.row_group(n).num_rows for n in range(file.num_row_groups)]
         groups += [RowGroup(name, number, rows) for number, rows in enumerate(sizes) if rows]
     if len(layouts) > 1:
@@ -75,4 +75,5 @@ def _is_plain(file: pq.ParquetFile) -> bool:
         file.schema_arrow.field("interval_minutes").type
     )
     is_real = stored["kwh"].physical_type in ("DOUBLE", "FLOAT")
-    return is_instant and is_text and is_whole and is_real
+    is_flag = "estimated" not in stored or stored["estimated"].physical_type == "BOOLEAN"
+    return is_instant and is_text and is_whole and is_real and is_flag

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 REQUIRED_COLUMNS = ("meter_id", "timestamp", "kwh")
-OPTIONAL_COLUMNS = ("channel", "interval_minutes")
+OPTIONAL_COLUMNS = ("channel", "interval_minutes", "estimated")
 
 _PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 
@@ -25,6 +25,7 @@ def scan_columns(rows: pa.RecordBatch) -> pa.RecordBatch:
     """Canonical rows as `meter_id`, `seconds`, `channel` (a code) and `kwh`.
 
     If they state their intervals, also as `length`: in seconds, and 0 where a row does not.
+    If they flag estimates, also as `estimated`.
     """
     ids, instants = rows["meter_id"].cast(pa.string()), rows["timestamp"]
     ticks = instants.cast(pa.int64()).fill_null(0).to_numpy()
@@ -41,6 +42,8 @@ def scan_columns(rows: pa.RecordBatch) -> pa.RecordBatch:
     if "interval_minutes" in rows.schema.names:
         minutes = rows["interval_minutes"].cast(pa.int64()).fill_null(0).to_numpy()
         columns["length"] = 60 * np.maximum(minutes, 0)
+    if "estimated" in rows.schema.names:
+        columns["estimated"] = rows["estimated"].cast(pa.bool_()).fill_null(False)
     return pa.record_batch(list(columns.values()), list(columns))
 
 

@@ -131,6 +131,10 @@ def scan_frame(readings: DataFrame) -> DataFrame:
     if "interval_minutes" in readings.columns:
         minutes = F.greatest(F.col("interval_minutes").cast("long"), F.lit(0))
         columns.append((60 * minutes).alias("length"))
+    if "estimated" in readings.columns:
+        columns.append(
+            F.coalesce(F.col("estimated").cast("boolean"), F.lit(False)).alias("estimated")
+        )
     return readings.select(*columns)
 
 

@@ -20,6 +20,8 @@ from btm_spark.pipeline.prepare.block import BlockMeter, Channel
 
 # A meter that begins later than this after another has stopped may have nothing to do with it.
 _PROMPT_DAYS = 4
+# Fewer estimated readings than this are a utility's everyday repairs.
+_OFTEN_ESTIMATED = 0.25
 
 
 def measured_share(meter: BlockMeter, net: Channel, span: Span) -> MeterSums:
@@ -27,12 +29,15 @@ def measured_share(meter: BlockMeter, net: Channel, span: Span) -> MeterSums:
     place = net.rows[meter.row]
     share = MeterSums(serving=1.0, tally=_tally(meter, place >= 0, span))
     if place >= 0:
-        share.net, share.reporting = net.kw[place], net.observed[place]
+        share.net, share.reporting = net.kw[place], net.reported(meter.row)
         filling = net.filling(meter.row)
         share.filling = filling if filling.any() else None
     if meter.row in net.partly_read:
         share.partly_read = np.zeros(span.clock.size)
-        share.partly_read[net.partly_read[meter.row][0]] = 1
+        share.partly_read[net.partly_read[meter.row].slots] = 1
+    if (estimated := net.estimated(meter.row)) and estimated.share > _OFTEN_ESTIMATED:
+        share.tally.guesses[f"over {_OFTEN_ESTIMATED:.0%} of its readings are estimates"] = 1
+        share.tally.guessed_share += estimated.share
     return share
 
 

@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from btm_spark.core.arrays import Bools, Floats, Ints
 from btm_spark.core.clock import Clock
@@ -74,8 +75,8 @@ class Channel:
             return np.full(self.kw.shape[1], np.nan)
         return np.where(self.observed[row], self.kw[row], np.nan)
 
-    def reported(self, meter: int) -> Bools:
-        """Where a meter has a reading, measured or estimated."""
+    def reported(self, meter: int) -> NDArray[Any]:
+        """Where a meter has a reading, measured or estimated: flags, which add up as numbers."""
         reported = self.observed[self.rows[meter]]
         if estimated := self.estimated(meter):
             reported = reported.copy()
