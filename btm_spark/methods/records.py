@@ -144,6 +144,7 @@ class SystemEstimate:
     capacity_kw: float  # when it is whole
     low_kw: float
     high_kw: float
+    doubt: str | None  # of those
     working_kw: float  # at the clock's end
     since_day: float
     out_since_day: float

@@ -1,6 +1,7 @@
 """The tables about single homes, on a simulated utility."""
 
 import csv
+from datetime import date
 from functools import cache
 
 import numpy as np
@@ -91,3 +92,19 @@ def test_a_method_that_fits_only_groups_lists_the_systems_without_sizes():
     assert len(systems) == (made().meters["kind"] == "net_pv").sum()
     assert set(systems["status"]) == {"not_estimated"} and systems["capacity_kw"].isna().all()
     assert systems["registered_kw"].notna().all()
+
+
+def test_a_size_from_winter_alone_is_uncertain_and_grows_in_spring():
+    utility = Utility(meters=30, days=210, start=date(2024, 11, 10), latitude=50, events=False)
+    utility = simulate_locally(utility)
+    readings, settings = utility.readings, {"timezone": UTILITY.timezone}
+    winter = readings["timestamp"] < pd.Timestamp("2025-01-20", tz="UTC")
+    first = run_in_memory(readings[winter], utility.meters, settings)
+    later = run_in_memory(readings[~winter], utility.meters, settings, previous=first)
+    true_kw = utility.truth.query("kwh > 0").groupby("meter_id")["kwh"].quantile(0.995)
+    before, after = (each.systems.set_index("meter_id") for each in (first, later))
+    assert before["reason"].str.contains("no sunny season").all()
+    assert (before["capacity_high_kw"] > true_kw).mean() > 0.8
+    assert (before["capacity_kw"] / true_kw).median() < 0.85
+    assert (after["capacity_kw"] / true_kw).median() == pytest.approx(1, abs=0.08)
+    assert (after["status"] == "ok").all()

@@ -5,6 +5,7 @@ floor, and PV is its clear-sky output times the clearness that all share, with s
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -55,22 +56,34 @@ def chances(meters: list[MeterModel], lit: Floats, usual: Floats, slot_hours: fl
     """
     likelihood = np.repeat((lit > 0)[..., None], len(GRID), axis=2).astype(np.float64)
     for meter in meters:
-        _weigh(likelihood, *_arguments(meter))
+        _weigh(likelihood, _terms(meter))
     moves = np.exp(-np.abs(GRID[:, None] - GRID) / (_STEP * slot_hours**0.5))
     moves = (1 - _JUMP) * moves / moves.sum(axis=1, keepdims=True) + _JUMP / len(GRID)
     return _smooth(likelihood, lit, moves, usual)
 
 
 def lessons(meter: MeterModel, chance: Floats) -> Lessons:
-    return Lessons(*_learn(chance, *_arguments(meter)))
+    return Lessons(*_learn(chance, _terms(meter)))
 
 
-def _arguments(meter: MeterModel) -> tuple[Floats, ...]:
+class _Terms(NamedTuple):
+    """A `MeterModel` as the compiled loops take it."""
+
+    excess: Floats
+    clear_pv: Floats
+    shares: Floats
+    levels: Floats
+    variances: Floats  # (days, levels)
+    grid: Floats
+    roofs: Floats  # (days, grid), the roof's variance
+
+
+def _terms(meter: MeterModel) -> _Terms:
     cloud = np.minimum(GRID, 1) * (1 - np.minimum(GRID, 1))
     roof = _STEADY_SPREAD**2 + (_SUNNY_SPREAD * GRID) ** 2 + _BROKEN_VARIANCE * cloud
     variances = meter.floor_variance[:, None] + (_LEVEL_WIDTH * LEVELS) ** 2
     roofs = meter.scatter[:, None] * roof
-    return meter.excess, meter.clear_pv, meter.shares, LEVELS, variances, GRID, roofs
+    return _Terms(meter.excess, meter.clear_pv, meter.shares, LEVELS, variances, GRID, roofs)
 
 
 @inlined
@@ -83,17 +96,9 @@ def _density(residual: float, precision: float) -> float:
 
 
 @compiled
-def _weigh(
-    likelihood: Floats,
-    excess: Floats,
-    clear_pv: Floats,
-    shares: Floats,
-    levels: Floats,
-    variances: Floats,
-    grid: Floats,
-    roofs: Floats,
-) -> None:
+def _weigh(likelihood: Floats, terms: _Terms) -> None:
     """Multiply `likelihood` by one meter's (eq. 32). Single precision makes it three times as fast."""
+    excess, clear_pv, shares, levels, variances, grid, roofs = terms
     density, clearness = np.empty(len(grid), np.float32), grid.astype(np.float32)
     for day in range(excess.shape[0]):
         roof = roofs[day].astype(np.float32)
@@ -134,16 +139,8 @@ def _smooth(likelihood: Floats, lit: Floats, moves: Floats, usual: Floats) -> Fl
 
 
 @compiled
-def _learn(
-    chance: Floats,
-    excess: Floats,
-    clear_pv: Floats,
-    shares: Floats,
-    levels: Floats,
-    variances: Floats,
-    grid: Floats,
-    roofs: Floats,
-) -> tuple[Floats, Floats, Floats, Floats]:
+def _learn(chance: Floats, terms: _Terms) -> tuple[Floats, Floats, Floats, Floats]:
+    excess, clear_pv, shares, levels, variances, grid, roofs = terms
     at_level, scatter = np.zeros(shares.shape), np.zeros((len(excess), 2))
     precision, pull = np.zeros(excess.shape), np.zeros(excess.shape)
     densities = np.empty(len(levels))

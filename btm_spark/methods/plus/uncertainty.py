@@ -12,7 +12,7 @@ _ORIENTATION = 0.2  # of the made-up roofs' departure from the mean
 _YIELD = 0.085  # of capacity in full sun, and relatively more in low sun, for shade
 # What is left of the energy's error however many systems are metered.
 _BIAS = 0.02
-_NORMAL_95 = 1.645  # the normal distribution's 95th percentile, which leaves 5% on each side
+NORMAL_95 = 1.645  # the normal distribution's 95th percentile, which leaves 5% on each side
 
 
 def terms(
@@ -59,5 +59,5 @@ def _terms(
 
 def interval(pv: Floats, uncertainty: Floats) -> tuple[Floats, Floats]:
     """The 90% interval of a group's PV in kW (eq. 20), from the sums of its meters' PV and terms."""
-    reach = _NORMAL_95 * np.sqrt(uncertainty[0] + uncertainty[1] ** 2)
+    reach = NORMAL_95 * np.sqrt(uncertainty[0] + uncertainty[1] ** 2)
     return np.maximum(pv - reach, 0), pv + reach

@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -22,6 +22,7 @@ from btm_spark.methods.records import (
     SectionEstimate,
 )
 from btm_spark.pipeline.estimate.events import event_rows
+from btm_spark.pipeline.estimate.routing import groups_told_of, on_its_meters
 from btm_spark.pipeline.estimate.shares import measured_share
 from btm_spark.pipeline.estimate.sums import MeterSums, cut_to
 from btm_spark.pipeline.estimate.systems import HomeSystem, daily_evidence
@@ -130,8 +131,14 @@ class _BlockEstimator:
                 estimate.findings.get(place, []),
                 fitted.pv if fitted else np.zeros(0),
             )
-        for change in map(self._on_its_meters, estimate.changes):
-            self._report(change, members[0])
+        for change in (
+            on_its_meters(each, self.homes, self.span.clock) for each in estimate.changes
+        ):
+            if change.meter_id:
+                home = Owner("meter", change.meter_id)
+                self.result.events += event_rows(home, [change], self.span.clock)
+            for group, told in groups_told_of(change, members[0]):
+                self.result.changes[group].append(told)
         self._register(meters, obstacles, members, estimate)
         for row, obstacle in obstacles[(obstacles != "") & (meters["kind"] == "net_pv")].items():
             self.result.shares[row].tally.obstacles[obstacle] += 1
@@ -200,41 +207,3 @@ class _BlockEstimator:
                 why = obstacles[meter.row] or f"{self.method.name} does not size single systems"
                 home = HomeSystem(meter, registered_kw, [why])
             self.result.systems.append(home)
-
-    def _on_its_meters(self, change: Change) -> Change:
-        """A method names homes. An event names the meters that were there when it was found."""
-        when = self.span.clock.day_start(change.detected_day + 1)
-
-        def there(home_id: str) -> str:
-            members = self.homes[home_id]
-            return next((m for m in reversed(members) if m.start < when), members[0]).meter_id
-
-        meter_id = there(change.meter_id) if change.meter_id else None
-        return replace(change, meter_id=meter_id, causes=tuple(map(there, change.causes)))
-
-    def _report(self, change: Change, meter: BlockMeter) -> None:
-        """`meter` is any of the section's. The groups above are told, to explain their own events."""
-        if change.meter_id:
-            self.result.events += event_rows(
-                Owner("meter", change.meter_id), [change], self.span.clock
-            )
-        own = _group_of(change, meter)
-        if own:
-            self.result.changes[own].append(change)
-        for group in {Owner("lateral", meter.lateral_id), Owner("feeder", meter.feeder_id)} - {own}:
-            self.result.changes[group].append(replace(change, of_a_part=True))
-
-
-def _group_of(change: Change, meter: BlockMeter) -> Owner | None:
-    """The group on which a section's change is reported. A home's is, if its PV is unregistered."""
-    if change.meter_id and change.kind != "unregistered_pv":
-        return None
-    if change.transformer_id:
-        return Owner("transformer", change.transformer_id)
-    if meter.lateral_id:
-        return (
-            Owner("lateral", meter.lateral_id) if change.meter_id or meter.lateral_whole else None
-        )
-    if meter.transformer_id:
-        return Owner("transformer", meter.transformer_id)
-    return Owner("feeder", meter.feeder_id) if change.meter_id else None

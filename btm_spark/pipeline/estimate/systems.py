@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from btm_spark.core.arrays import Floats
 from btm_spark.core.clock import DAY_SECONDS, Clock
+from btm_spark.core.service import ALWAYS, OVERDUE_DAYS
 from btm_spark.core.span import Span
 from btm_spark.methods.records import MeterEstimate, SystemEstimate
 from btm_spark.pipeline.prepare.block import BlockMeter
@@ -15,7 +16,6 @@ from btm_spark.pipeline.tables.systems import SystemDayRows, SystemRow
 
 # PV that is found this soon after a home's first reading was probably there already.
 _FROM_THE_START_DAYS = 14
-_WIDE = 0.35  # of the capacity, as the reach of its interval
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ def system_day_rows(homes: list[HomeSystem], days: range, clock: Clock) -> pa.Re
 
 def _row(home: HomeSystem, span: Span) -> SystemRow:
     meter, system = home.meter, home.estimate
-    status, reason = _status(home)
+    status, reason = _status(home, span)
     listed = {
         "meter_id": meter.meter_id,
         "transformer_id": meter.transformer_id or None,
@@ -93,21 +93,17 @@ def _row(home: HomeSystem, span: Span) -> SystemRow:
     )
 
 
-def _status(home: HomeSystem) -> tuple[str, str | None]:
+def _status(home: HomeSystem, span: Span) -> tuple[str, str | None]:
     system, reasons = home.estimate, list(home.doubts)
     if system is None:
         return "not_estimated", "; ".join(reasons)
+    if ALWAYS < home.meter.last_reading < span.end_seconds - OVERDUE_DAYS * DAY_SECONDS:
+        reasons.append(f"its meter has been silent for over {OVERDUE_DAYS} days")
     if np.isfinite(system.out_since_day):
         return "out", "; ".join(["its capacity fell, and has not come back", *reasons])
     if system.low_kw == 0:
-        return (
-            "no_pv_seen",
-            "its readings show no PV: it is not installed yet, is out, or is very small",
-        )
-    if np.isnan(system.capacity_kw):
-        reasons.append("it has not been seen working in the sun")
-    elif not reasons and system.high_kw > (1 + _WIDE) * system.capacity_kw:
-        reasons.append("its readings say little of its size")
+        return "no_pv_seen", "its readings show no PV: it is not installed yet, is out, or is tiny"
+    reasons += [system.doubt] if system.doubt else []
     return ("uncertain", "; ".join(reasons)) if reasons else ("ok", None)
 
 

@@ -1,20 +1,27 @@
 """A system's entry in the register: its size, its equipment and its roof."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from btm_spark.core.arrays import Bools, Floats
 from btm_spark.core.clock import Clock
-from btm_spark.methods.plus.daylight import Daylight
+from btm_spark.methods.plus.daylight import TWILIGHT, Daylight
 from btm_spark.methods.plus.equipment.detection import Equipment
 from btm_spark.methods.plus.guards import TINY
 from btm_spark.methods.plus.memory import Memory
 from btm_spark.methods.plus.systems.history import History
+from btm_spark.methods.plus.uncertainty import NORMAL_95
 from btm_spark.methods.records import EquipmentFacts, MeterEstimate
 
 _BRIGHT_POWER = 6  # on a day's highest sun, so that the clear days of the high season count most
 # The capacity's deviation as a share of it: for its shade and clipping, and after one bright day.
 _LASTING_DOUBT, _FIRST_DAY_DOUBT = 0.06, 0.15
-_NORMAL_95 = 1.645
+_DULL_DAY, _MOST_DOUBT = 0.1, 10.0  # they keep those deviations finite
+_WIDE = 0.35  # of the capacity, as the reach of its interval
+_BRIGHT_PER_PEAK = 0.95  # the highest sun of such days, over the exemplars' peak
+# Roofs come near their peak once the days are this long. Before that, it may be this much higher.
+_LONG_DAY_HOURS, _SUMMER_GAIN = 11, 2.2
 
 # Equipment shows only in some seasons, so it is forgotten slowly; a week of it may be chance.
 _EQUIPMENT_DAYS, _LEAST_SHARE = 120.0, 0.3
@@ -22,23 +29,44 @@ _RECENT_DAYS = 21  # after which newly arrived equipment is believed in any case
 _FULL_POWER = 4  # a mean of this power of the days' charges is near those of the days that fill it
 
 
+class Capacity(NamedTuple):
+    """The AC peak in kW, and its 90% interval."""
+
+    kw: float
+    low_kw: float
+    high_kw: float
+    doubt: str | None
+
+
 def capacity(
     potential: Floats, doubt: Floats, light: Daylight, history: History, memory: Memory
-) -> tuple[float, float, float]:
-    """Its AC peak in kW, and a 90% interval (eq. S6). NaN if it was never whole in the sun.
-
-    `potential` is PV before curtailment, by day and slot, and `doubt` the fit's, by day.
-    """
+) -> Capacity:
+    """Eq. S6. `potential` is PV before curtailment, by day and slot; `doubt` is the fit's, by day."""
     sky, own = light.mean.max(axis=1), np.nan_to_num(potential).max(axis=1)
-    weight = sky**_BRIGHT_POWER
-    daily = np.column_stack([own, sky, np.minimum(doubt, 10) * own])
-    own, sky, deviation = history.total("peak", weight[:, None] * daily, memory)
+    daily = np.column_stack([own, sky, np.minimum(doubt, _MOST_DOUBT) * own])
+    own, sky, deviation = history.total("peak", sky[:, None] ** _BRIGHT_POWER * daily, memory)
+    peak_sun, has_summer = _seasons(light, memory)
     if sky < TINY:
-        return np.nan, np.nan, np.nan
-    kw = own / sky
-    share = np.hypot(_LASTING_DOUBT * light.width, _FIRST_DAY_DOUBT / np.sqrt(min(sky, 1e6) + 0.1))
-    reach = _NORMAL_95 * np.hypot(share * kw, deviation / sky)
-    return float(kw), float(max(kw - reach, 0.0)), float(kw + reach)
+        return Capacity(np.nan, np.nan, np.nan, "it has not been seen working in the sun")
+    kw, deviation_kw = peak_sun * own / sky, peak_sun * deviation / sky
+    share = np.hypot(_LASTING_DOUBT * light.width, _FIRST_DAY_DOUBT / np.sqrt(sky + _DULL_DAY))
+    reach = NORMAL_95 * np.hypot(share * kw, deviation_kw)
+    low_kw, high_kw = max(kw - reach, 0.0), kw + reach
+    if not has_summer:
+        why = "the run has no sunny season yet, so its peak may be higher"
+        return Capacity(kw, low_kw, _SUMMER_GAIN * high_kw, why)
+    return Capacity(kw, low_kw, high_kw, "its readings say little" if reach > _WIDE * kw else None)
+
+
+def _seasons(light: Daylight, memory: Memory) -> tuple[float, bool]:
+    """The exemplars' peak so far, which passes 1 if they were scaled in winter; and if it is whole."""
+    sky = light.mean.max(axis=1)
+    is_long = (light.usual > TWILIGHT).sum(axis=1) * light.slot_hours >= _LONG_DAY_HOURS
+    daily = np.column_stack([sky**_BRIGHT_POWER, sky ** (_BRIGHT_POWER + 1), is_long])
+    earlier = memory.recall("seasons", np.zeros(3))
+    memory.left["seasons"] = earlier + daily[: memory.checkpoint].sum(axis=0)
+    weight, weighted, long_days = earlier + daily.sum(axis=0)
+    return max(weighted / (weight + TINY) / _BRIGHT_PER_PEAK, 1.0), bool(long_days)
 
 
 def equipment_facts(

@@ -76,8 +76,10 @@ def follow(
     steps: list[Step], record: Floats, counted: Bools, clock: Clock, memory: Memory
 ) -> History:
     """The alarms that the fit bears out (eq. S5). `record` has the meter's final capacities."""
-    facts = memory.recall("standing", np.full(4, np.nan))
-    first = Standing(*facts.tolist(), whole=np.full(clock.days, np.isnan(facts[2])))  # type: ignore
+    since, sized_from, out_since, whole_kw = memory.recall("standing", np.full(4, np.nan))
+    first = Standing(
+        since, sized_from, out_since, whole_kw, np.full(clock.days, np.isnan(out_since))
+    )
     history = History(first, first, first, counted)
 
     def enter(step: Step, before_kw: float, after_kw: float) -> None:

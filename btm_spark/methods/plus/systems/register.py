@@ -34,8 +34,7 @@ class Register:
     ) -> tuple[SystemEstimate, list[Change]]:
         """`onset` is that of unregistered PV."""
         memories, clock, light = meter.memories, self.clock, self.light
-        there = np.arange(clock.days) >= meter.fitter.evidence.first_day
-        counted = there & light.known.any(axis=1)
+        counted = np.isfinite(meter.watch.seen_kw)
         history = follow(meter.watch.steps, meter.record, counted, clock, memories.system)
         changes = retold(history.changes, clock, memories.system)
         if onset and onset.detected >= clock.first_day:
@@ -61,8 +60,10 @@ class Register:
             seen_kw=meter.watch.seen_kw,
             held_hours=facts.held_hours(meter.equipment, *series, clock),
         )
-        place = {"meter_id": meter.meter_id, "transformer_id": meter.transformer_id}
-        return system, [replace(each, **place) for each in changes]  # type: ignore[arg-type]
+        return system, [
+            replace(each, meter_id=meter.meter_id, transformer_id=meter.transformer_id)
+            for each in changes
+        ]
 
     def _found(self, meter: HiddenMeter, estimate: MeterEstimate, onset: Onset) -> Change:
         start, detected = onset.start - self.clock.first_day, onset.detected - self.clock.first_day
