@@ -16,8 +16,8 @@ from tests.report.browser import launched
 
 PICTURE = Path(__file__).parents[1] / "docs" / "images" / "report.png"
 HIDDEN = (
-    ".cards, .actions, #at-risk tbody tr:nth-child(n + 6), .facts, .notes, #pv-plot, #capacity-plot, "
-    "#series-help, #homes, #home, #groups, #method, footer"
+    ".cards, .actions, #at-risk tbody tr:nth-child(n + 4):nth-child(-n + 6), .facts, .notes, "
+    "#pv-plot, #capacity-plot, #series-help, #homes, #home, #groups, #method, footer"
 )
 
 
@@ -34,7 +34,7 @@ def main() -> None:
         page.locator(HIDDEN).evaluate_all("parts => parts.forEach(part => part.hidden = true)")
         image = Image.open(BytesIO(page.screenshot(full_page=True))).convert("RGB")
     PICTURE.parent.mkdir(exist_ok=True)
-    image.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(
+    image.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=3, dither=Image.Dither.NONE).save(
         PICTURE, optimize=True
     )
     print(f"{PICTURE}: {PICTURE.stat().st_size / 1000:.0f} KB")

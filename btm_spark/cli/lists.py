@@ -8,7 +8,7 @@ from btm_spark.report.changes import distinct_changes, with_meters
 from btm_spark.report.homes import HomeList, home_lists
 from btm_spark.report.risk import at_risk
 
-ROWS_SHOWN, _RISKS_SHOWN = 5, 8
+ROWS_SHOWN = 5
 
 
 def show_lists(
@@ -27,8 +27,7 @@ def show_lists(
     if empty := [each.title for each in lists if each.rows.empty]:
         say(f"\nNo home is on these lists: {'; '.join(empty)}.")
     if len(risky) or len(changes) or len(empty) < len(lists):
-        say("\nThe report has each whole list as a CSV download, and charts of the evidence.")
-        say("To write it: btm-spark report --run DIR")
+        say("\n`btm-spark report` has each whole list as a CSV download, and the evidence.")
 
 
 def _show_at_risk(risky: pd.DataFrame, rated: pd.DataFrame) -> None:
@@ -36,7 +35,7 @@ def _show_at_risk(risky: pd.DataFrame, rated: pd.DataFrame) -> None:
     if risky.empty:
         say(f"\n{title}", "bold")
     else:
-        rows = risky.head(_RISKS_SHOWN)
+        rows = risky[risky["in_head"]]
         peaks = {
             "peak_net_loading_percent": "as metered",
             "peak_native_loading_percent": "if PV stops",

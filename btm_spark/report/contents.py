@@ -69,7 +69,7 @@ def gather(
                 f"{len(rows):,} {noun} are named, and a report of this period has room for "
                 f"{limit:,} charts. Name fewer, and write a second report for the others."
             )
-    first = [*chosen, *findings.at_risk.index[:1], *findings.masked.index[:1]]
+    first = [*chosen, *findings.at_risk.query("in_head").index, *findings.masked.index[:1]]
     ranked = pd.Index([*first, *findings.by_importance()]).unique()
     pack = partial(pack_table, findings, ranked, period)
     table, count = fitted(pack, len(ranked), budget.table_bytes)

@@ -53,7 +53,7 @@ def home_charts(
         chart = {
             "system": {name: _plain(value) for name, value in system.items()},
             "transformerRow": place.get(system["transformer_id"]),
-            "lists": [[e.title, e.meaning] for e in findings.lists if row in e.rows.index],
+            "lists": [each.title for each in findings.lists if row in each.rows.index],
             "days": {
                 name: numbers(own[name], 2 if "capacity" in name else 1) for name in SYSTEM_DAYS
             },

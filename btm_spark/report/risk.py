@@ -19,6 +19,7 @@ COLUMNS = [
     "pv_headroom_kw",
     "loading_note",
 ]
+_HEAD, _MASKED_IN_HEAD = 6, 2
 
 
 def risk_of(groups: pd.DataFrame) -> pd.Series:
@@ -32,6 +33,10 @@ def at_risk(groups: pd.DataFrame) -> pd.DataFrame:
     """The sure ones first, since a wrong rating or one bad reading gives the highest loading of all."""
     rows = groups.assign(risk=risk_of(groups), is_sure=groups["overload_is_sure"].eq(True))
     rows = rows[rows["risk"].notna() & (rows["risk"] != "none")]
-    return rows.assign(worst_percent=rows[_PEAKS].max(axis=1)).sort_values(
+    rows = rows.assign(worst_percent=rows[_PEAKS].max(axis=1)).sort_values(
         ["is_sure", "worst_percent", "group_id"], ascending=[False, False, True]
     )
+    # No meter shows the overloads that PV masks, so the worst of those are always among the first seen.
+    masked = rows.index[rows["risk"] == "only_without_pv"]
+    head = [*rows.index[:_HEAD], *masked[:_MASKED_IN_HEAD]]
+    return rows.assign(place=range(len(rows)), in_head=rows.index.isin(head))

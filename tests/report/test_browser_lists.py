@@ -57,7 +57,9 @@ def test_with_batteries_customers_use_is_not_native_demand(rated_run, opened):
     rows = rated_run.tables["estimates"].query("group_id == 'F001'")
     use = rows["native_kw"] - rows["battery_kw"]
     with opened(render(rated_run, ["F001"])) as page:
-        expect(page.locator("#demand-plot")).not_to_contain_text("Native (what customers use)")
+        expect(page.locator("#demand-plot")).to_contain_text(
+            "What customers use (native − batteries)"
+        )
         expect(page.locator("#duration")).to_be_hidden()
         page.click("#to-use")
         page.press("#series", "ArrowRight")

@@ -13,6 +13,7 @@ from btm_spark.report.homes import home_lists
 from btm_spark.report.page import render
 from btm_spark.report.risk import at_risk
 from tests.report.frames import ZONE
+from tests.report.test_findings import charted
 
 TREE = pd.DataFrame(
     [("transformer", "T1", "L1"), ("transformer", "T2", "L1"), ("lateral", "L1", "F1")],
@@ -102,6 +103,15 @@ def test_sure_overloads_come_first_and_possible_ones_last():
     assert ranked["risk"].iloc[-1] == "possible"
 
 
+def test_an_overload_that_pv_masks_is_seen_however_many_are_worse():
+    rows = [(f"T{number}", "as_metered", 150) for number in range(9)] + [
+        ("M", "only_without_pv", 101)
+    ]
+    columns = "group_id overload peak_native_loading_percent"
+    ranked = at_risk(table("groups", columns, *rows, overload_is_sure=True))
+    assert list(ranked.query("in_head")["group_id"])[-2:] == ["T5", "M"]
+
+
 def test_one_home_s_change_is_told_once_at_its_meter():
     assert told(
         ("feeder", "F1", "capacity_drop", 12, '"a,1"', 1.0),
@@ -157,6 +167,11 @@ def test_the_budget_bounds_the_lists_and_their_charts(rated_run):
     assert "The download holds the first 0. The rest are in the run's <code>systems" in page
     with pytest.raises(InputError, match="2 homes are named"):
         render(rated_run, rated_run.systems()["meter_id"][:2], budget=Budget(home_days=90))
+
+
+def test_the_overloads_that_are_shown_first_get_the_first_charts(rated_run):
+    head = list(at_risk(rated_run.groups()).query("in_head")["group_id"])
+    assert len(head) > 1 and charted(rated_run, charts=len(head)) == head
 
 
 def test_just_over_the_rating_does_not_read_as_100():

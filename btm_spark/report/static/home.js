@@ -29,8 +29,11 @@ function homeFacts(system) {
 }
 
 function homeNotes({ system, lists }) {
-  const status = system.reason && [capitalised(settings.systemMarks[system.status]), `${capitalised(system.reason)}.`];
-  return [...lists, status].filter(Boolean).map(([name, text]) => html("li", {}, html("b", {}, `${name}. `), text));
+  const notes = [
+    lists.length > 0 && ["Listed under", lists.join("; ")],
+    system.reason && [capitalised(settings.systemMarks[system.status]), system.reason],
+  ];
+  return notes.filter(Boolean).map(([name, text]) => html("li", {}, html("b", {}, `${name}: `), `${text}.`));
 }
 
 function drawSize(frame, { system, days }) {

@@ -64,10 +64,9 @@ function drawDemand(points, axis, subject) {
   const { group, chart, events, slots } = subject;
   const { daily, xs, native, net, use, lowest = [] } = points;
   const rating = ratingOf(subject);
-  const nativeName = chart.hasBattery ? "Native (net + PV)" : "Native (what customers use)";
   const keys = daily
     ? [["native", "Peak native"], ["net", "Peak net"], ["reverse", "Lowest net"]]
-    : [["native", nativeName], ["net", "Net (metered)"], ["pv-fill", "PV (the gap)"]];
+    : [["native", "Native (net + PV)"], ["net", "Net (metered)"], ["pv-fill", "PV (the gap)"]];
   if (chart.hasBattery) keys.push(["battery", daily ? "Peak use" : "What customers use (native − batteries)"]);
   const heading = legend(daily ? "Demand by day, kW" : "Demand, kW", [...keys, ...rating.keys]);
   const fit = [native, net, use, lowest, rating.fit];
