@@ -55,6 +55,11 @@ def spark_session(*inputs: str | Path) -> Iterator[tuple[SparkSession, Terminal]
         yield spark, terminal.watching(spark)
         return
 
+    if find_spec("databricks") and find_spec("databricks.connect"):
+        raise InputError(
+            "This PySpark is Databricks' client, which starts no Spark of its own. Set SPARK_REMOTE "
+            "to your workspace, or install 'btm-spark[spark]' in an environment without it."
+        )
     require_java()
     handle, log = tempfile.mkstemp(prefix="btm-spark-", suffix=".log")
     with terminal("Start Spark"), _stderr_to(handle):

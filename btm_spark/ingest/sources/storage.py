@@ -24,6 +24,7 @@ Answer = TypeVar("Answer")
 
 # An object store answers slowly, but many requests at once.
 _REQUESTS_AT_ONCE = 16
+_STORE = r"\w+:(?://[^/]*)?+"  # a scheme, and the bucket or host if there is one
 
 
 @dataclass(frozen=True)
@@ -139,7 +140,7 @@ class ThroughSpark:
 
     def exists(self, path: str) -> bool:
         try:
-            return bool(self._files(literal(path)).columns)
+            return bool(self._files(literal(path)).select("path").take(1))
         except Exception:  # Each file system has its own, and Connect wraps them again.
             return False
 
@@ -174,8 +175,9 @@ def literal(path: str) -> str:
 
 def _as_spark_spells(name: str, paths: Iterable[str]) -> str:
     """A name with the scheme and the folders that Spark puts before it in its files' paths."""
-    tail = re.sub(r"^\w+:(//[^/]*)?", "", name).strip("/")
-    found = re.match(rf".*?/{re.escape(tail)}(?=/|$)", next(iter(paths), "")) if tail else None
+    own = re.sub(f"^{_STORE}", "", name).rstrip("/")
+    above = "" if own.startswith("/") or not own else ".*?/"
+    found = re.match(rf"{_STORE}{above}{re.escape(own)}(?=/|$)", next(iter(paths), ""))
     return found[0] if found else name.rstrip("/")
 
 

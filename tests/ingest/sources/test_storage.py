@@ -9,6 +9,7 @@ from btm_spark.config import Config
 from btm_spark.errors import InputError
 from btm_spark.ingest import read_meters, read_readings
 from btm_spark.ingest.sources.files import list_files
+from btm_spark.ingest.sources.storage import _as_spark_spells
 from tests.ingest import exports
 from tests.ingest.local import assert_same, collect, configured
 
@@ -96,3 +97,16 @@ def test_a_side_table_and_a_file_uri(elsewhere, root, tmp_path):
     CANONICAL.to_parquet(tmp_path / "a.parquet")
     found = read_readings(elsewhere, (tmp_path / "a.parquet").as_uri(), Config())
     assert found.readings.count() == len(CANONICAL)
+
+
+@pytest.mark.parametrize(
+    ("name", "folder"),
+    [
+        ("s3a://ami/ami/", "s3a://ami/ami"),
+        ("s3a://ami", "s3a://ami"),
+        ("/Volumes/ami", "dbfs:/Volumes/ami"),
+        ("ami", "hdfs://ami/user/me/ami"),
+    ],
+)
+def test_a_folder_is_found_in_the_paths_that_spark_gives(name, folder):
+    assert _as_spark_spells(name, [f"{folder}/ami/a.csv"]) == folder
