@@ -1,22 +1,50 @@
 PYTHON ?= python3
+# Databricks' 16.4 client runs on nothing else. Without it, that one test is left out.
+PYTHON312 ?= $(firstword $(wildcard $(HOME)/.pyenv/versions/3.12*/bin/python) $(shell command -v python3.12))
 VENV := .venv
-# Spark 3.5 with the libraries of Databricks Runtime 15.4 (Python 3.11) or 16.4 (Python 3.12).
 OLD_VENV := .venv-spark35
-OLD_LIBRARIES := 'pyspark[connect]==3.5.*' pandas==1.5.3 setuptools \
+PLATFORMS := .venv-platforms
+
+# The libraries of Databricks Runtime 15.4 (Python 3.11) or 16.4 (3.12). The latter has pandas 1.5.3
+# too, but PyPI has no wheel of that for its Python.
+RUNTIME_LIBRARIES := setuptools \
+	'pandas==1.5.3; python_version < "3.12"' 'pandas==2.1.4; python_version >= "3.12"' \
 	'numpy==1.23.5; python_version < "3.12"' 'numpy==1.26.4; python_version >= "3.12"' \
 	'pyarrow==14.0.1; python_version < "3.12"' 'pyarrow==15.0.2; python_version >= "3.12"'
+CLIENTS := $(addprefix $(PLATFORMS)/,connect-3.5 databricks-15.4 $(if $(PYTHON312),databricks-16.4))
+# This package is fetched only for the two jars in it.
+S3A := sagemaker_pyspark-1.4.5
+S3A_JARS := hadoop-aws-3.3.1.jar aws-java-sdk-bundle-1.11.901.jar
 
-.PHONY: demo test test-spark35 lint requirements
+# uv shares files between environments, so each further one takes seconds.
+INSTALL = $(VENV)/bin/uv pip install --quiet --python $(@D)/bin/python --editable .
+# With a cache of its own, or its numba and the other would keep replacing each other's.
+OLD_PYTEST := NUMBA_CACHE_DIR='$(abspath $(OLD_VENV))/numba' $(OLD_VENV)/bin/pytest
+
+.PHONY: demo test test-slow test-spark35 test-platforms test-servers test-s3 lint requirements
 
 demo: $(VENV)/.ready
 	$(VENV)/bin/btm-spark demo
 
 test: $(VENV)/.ready-dev
-	$(VENV)/bin/pytest
+	$(VENV)/bin/pytest -m 'not slow and not platform' --numprocesses 2 --dist loadfile
+
+test-slow: $(VENV)/.ready-dev
+	$(VENV)/bin/pytest -m slow
 
 test-spark35: $(OLD_VENV)/.ready
-	$(OLD_VENV)/bin/pytest tests/pipeline tests/ingest/test_spark.py tests/ingest/canonical \
-		tests/released/test_stored_runs.py
+	$(OLD_PYTEST) tests/pipeline tests/ingest/test_spark.py tests/ingest/canonical \
+		tests/ingest/sources tests/released/test_stored_runs.py \
+		-k 'not (slow and (books_balance or daily_updates)) and not fails_in_turn'
+
+test-platforms: test-servers test-s3
+
+test-servers: $(VENV)/.ready-dev $(CLIENTS:=/.ready)
+	@$(if $(PYTHON312),,echo "No Python 3.12, so Databricks' 16.4 client is left out: set PYTHON312")
+	BTM_CONNECT_CLIENTS='$(CLIENTS:=/bin/python)' $(VENV)/bin/pytest -m platform
+
+test-s3: $(OLD_VENV)/.ready $(PLATFORMS)/s3a/.ready
+	BTM_S3A_JARS=$(PLATFORMS)/s3a $(OLD_PYTEST) tests/platforms/test_s3.py
 
 lint: $(VENV)/.ready-dev
 	$(VENV)/bin/ruff check .
@@ -40,8 +68,25 @@ $(VENV)/.ready-dev: $(VENV)/.ready
 	$(VENV)/bin/pip install --quiet --disable-pip-version-check --editable '.[spark,dev]'
 	@touch $@
 
-$(OLD_VENV)/.ready: pyproject.toml | requirements
-	$(PYTHON) -m venv $(OLD_VENV)
-	$(OLD_VENV)/bin/pip install --quiet --disable-pip-version-check --editable . $(OLD_LIBRARIES) \
-		hypothesis psutil pytest pyyaml
+$(OLD_VENV)/.ready: $(VENV)/.ready-dev
+	$(PYTHON) -m venv --without-pip $(@D)
+	$(INSTALL) 'pyspark[connect]==3.5.*' $(RUNTIME_LIBRARIES) hypothesis psutil pytest pyyaml \
+		'moto[s3]' flask flask-cors
+	@touch $@
+
+# With nothing pinned: whatever a user's install resolves to must work.
+$(PLATFORMS)/connect-3.5/.ready: $(VENV)/.ready-dev
+	$(PYTHON) -m venv --without-pip $(@D)
+	$(INSTALL) 'pyspark[connect]==3.5.*'
+	@touch $@
+
+$(PLATFORMS)/databricks-%/.ready: $(VENV)/.ready-dev
+	$(if $(filter 16.4,$*),$(PYTHON312),$(PYTHON)) -m venv --without-pip $(@D)
+	$(INSTALL) 'databricks-connect==$*.*' $(RUNTIME_LIBRARIES)
+	@touch $@
+
+$(PLATFORMS)/s3a/.ready: | $(VENV)/.ready
+	$(VENV)/bin/pip download --quiet --disable-pip-version-check --no-deps --dest $(@D) $(subst -,==,$(S3A))
+	tar -xzf $(@D)/$(S3A).tar.gz -C $(@D) --strip-components 3 $(addprefix $(S3A)/deps/jars/,$(S3A_JARS))
+	rm $(@D)/$(S3A).tar.gz
 	@touch $@

@@ -1,5 +1,7 @@
 import os
+import re
 import sys
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -11,27 +13,57 @@ settings.load_profile("seeded")
 os.environ["PYSPARK_PYTHON"] = sys.executable
 os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
 
+# Left to `make test-slow`, so that `make test` stays under six minutes. A quicker test walks most of
+# each one's path. They are patterns for a test's id, without `tests/`.
+SLOW = [
+    r"ingest/test_round_trip\.py",
+    r"ingest/test_same_estimates\.py",
+    r"pipeline/test_histories\.py::test_the_books_balance\[[^01]",
+    r"pipeline/test_revising\.py",
+    r"pipeline/test_scada\.py::.*_on_spark",
+    r"pipeline/test_spark\.py::test_the_long_day",
+    r"pipeline/test_storing\.py::.*published",
+    r"pipeline/test_update\.py::test_daily_updates_of_plus",
+    r"released/test_program\.py",
+    r"released/test_(names|stored_runs)\.py::.*\[rgvp-plus",
+    r"studies/test_(simulation|studies)\.py::test_spark_",
+    r"studies/test_studies\.py::test_every_study_answers.*\[(sensitivity|failure)",
+    r"test_cli\.py::test_(demo_then|ingest_then)",
+]
 
-@pytest.fixture(scope="session")
-def spark(tmp_path_factory):
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if any(re.match(f"tests/{pattern}", item.nodeid) for pattern in SLOW):
+            item.add_marker(pytest.mark.slow)
+
+
+@contextmanager
+def local_session(warehouse, more):
     """Real Spark, in a zone with daylight saving that none of the test data is in."""
     from pyspark.sql import SparkSession
 
-    session = (
-        SparkSession.builder.master("local[2]")
-        .config("spark.ui.enabled", "false")
-        .config("spark.ui.showConsoleProgress", "false")
-        .config("spark.driver.memory", "2g")
+    settings = {
+        "spark.ui.enabled": "false",
+        "spark.ui.showConsoleProgress": "false",
+        "spark.driver.memory": "2g",
         # Short jobs finish before the optimising compiler pays off.
-        .config("spark.driver.extraJavaOptions", "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC")
-        .config("spark.sql.shuffle.partitions", "2")
-        .config("spark.sql.session.timeZone", "America/Santiago")
-        .config("spark.sql.warehouse.dir", str(tmp_path_factory.mktemp("warehouse")))
-        .getOrCreate()
-    )
+        "spark.driver.extraJavaOptions": "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC",
+        "spark.sql.shuffle.partitions": "2",
+        "spark.sql.session.timeZone": "America/Santiago",
+        "spark.sql.warehouse.dir": str(warehouse),
+    }
+    session = SparkSession.builder.master("local[2]").config(map=settings | more).getOrCreate()
     session.sparkContext.setLogLevel("OFF")
     yield session
     session.stop()
+
+
+@pytest.fixture(scope="session")
+def spark(tmp_path_factory):
+    with local_session(tmp_path_factory.mktemp("warehouse"), {}) as session:
+        yield session
 
 
 @pytest.fixture(scope="session")

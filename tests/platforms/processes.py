@@ -19,7 +19,9 @@ QUICK_JVM = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC"
 
 
 def environment(**more):
-    inherited = {k: v for k, v in os.environ.items() if not k.startswith(("SPARK_", "PYSPARK_"))}
+    """With nothing that could point a process at a real cluster."""
+    foreign = ("SPARK_", "PYSPARK_", "DATABRICKS_")
+    inherited = {k: v for k, v in os.environ.items() if not k.startswith(foreign)}
     ours = {"SPARK_HOME": SPARK_HOME, "SPARK_LOCAL_IP": HOST, "PYSPARK_PYTHON": sys.executable}
     return inherited | {key: str(value) for key, value in (ours | more).items()}
 

@@ -20,8 +20,8 @@ from btm_spark.pipeline.estimate import stage
 from tests.pipeline.utility import assert_same, between, run, settings, simulated, to_spark
 from tests.platforms.processes import ROOT
 
-remote, folder = sys.argv[1], Path(sys.argv[2])
-spark = SparkSession.builder.remote(remote).getOrCreate()
+folder = Path(sys.argv[1])
+spark = SparkSession.builder.getOrCreate()
 spark.sql("CREATE SCHEMA solar")
 
 
@@ -64,7 +64,7 @@ assert shown[-1].axes
 news = between(utility.readings, 70, 75)
 news.to_csv(folder / "news.csv", index=False)
 config = settings("rgvp-plus", scratch_schema="solar")
-export = btm_spark.read_readings(spark, folder / "news.csv", settings())
+export = btm_spark.read_readings(spark, folder / "news.csv", settings(readings={"stamp": "start"}))
 updated = btm_spark.update(
     folder / "run", export, btm_spark.read_meters(spark, "table:solar.network"), config
 )
@@ -77,4 +77,5 @@ scores = studies.evaluate_run(updated, to_spark(spark, utility.truth, folder / "
 assert scores.levels["pv_mape_percent"].max() < 20
 assert "<html" in report.write_report(updated, folder / "report.html").read_text()
 assert len(studies.correlation(spark.table("solar.ami"), utility.meters, config).table)
-assert not [table for table in spark.catalog.listTables("solar") if "scratch" in table.name]
+left = [*spark.catalog.listTables("solar"), *spark.catalog.listTables("default")]
+assert not [table for table in left if "scratch" in table.name]

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 import psutil
+import pytest
 
 from tests.pipeline.utility import ZONE, assert_same, run, simulated
 from tests.platforms import processes
@@ -35,6 +36,7 @@ def pack_environment(folder):
     return folder / "btm-spark.tar.gz"
 
 
+@pytest.mark.platform
 def test_a_killed_executor_and_no_writable_cache_change_nothing(tmp_path):
     utility = simulated()
     port, log = processes.free_port(), tmp_path / "driver.log"

@@ -1,4 +1,4 @@
-"""SIGKILL on the real command. test_storing.py covers a death at each step of the commit."""
+"""SIGKILL on the real command. test_committing.py covers a death at each step of the commit."""
 
 import sys
 
@@ -11,6 +11,7 @@ from tests.pipeline.utility import KEYS, between, contents, settings, simulated,
 from tests.platforms import processes
 
 
+@pytest.mark.platform
 def test_an_update_killed_while_writing_leaves_the_run_whole(spark, tmp_path, capsys):
     utility, output, log = simulated(), tmp_path / "run", tmp_path / "update.log"
     history = to_spark(spark, between(utility.readings, 0, 70), tmp_path / "history")
