@@ -29,7 +29,7 @@ def test_spark_equals_the_computation_without_it(spark, tmp_path, monkeypatch):
         str
     ).astype(object)
     readings = to_spark(spark, utility.readings.sample(frac=1, random_state=1), tmp_path / "r")
-    before = spark.sql("SET").collect()
+    before, cached = spark.sql("SET").collect(), set(spark.sparkContext._jsc.getPersistentRDDs())
 
     config = settings("rgvp-plus", trace=True)
     with btm_spark.disaggregate(readings.repartition(5), meters, config) as result:
@@ -42,7 +42,7 @@ def test_spark_equals_the_computation_without_it(spark, tmp_path, monkeypatch):
         assert result.trace.count() == len(expected.trace) > 0
         assert set(names.values()) <= set(expected.groups["group_id"])
     assert spark.sql("SET").collect() == before
-    assert not spark.sparkContext._jsc.getPersistentRDDs()
+    assert set(spark.sparkContext._jsc.getPersistentRDDs()) <= cached
 
 
 def test_the_long_day_has_25_hours_and_bad_rows_are_kept(spark, tmp_path):

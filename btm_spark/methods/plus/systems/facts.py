@@ -20,8 +20,9 @@ _LASTING_DOUBT, _FIRST_DAY_DOUBT = 0.06, 0.15
 _DULL_DAY, _MOST_DOUBT = 0.1, 10.0  # they keep those deviations finite
 _WIDE = 0.35  # of the capacity, as the reach of its interval
 _BRIGHT_PER_PEAK = 0.95  # the highest sun of such days, over the exemplars' peak
-# Roofs come near their peak once the days are this long. Before that, it may be this much higher.
-_LONG_DAY_HOURS, _SUMMER_GAIN = 11, 2.2
+# Roofs come near their peak once the days are this long. Before that it may be this much higher, as
+# on a flat roof at 50° of latitude.
+_LONG_DAY_HOURS, _SUMMER_GAIN = 11, 3.0
 
 # Equipment shows only in some seasons, so it is forgotten slowly; a week of it may be chance.
 _EQUIPMENT_DAYS, _LEAST_SHARE = 120.0, 0.3
