@@ -16,7 +16,7 @@ from btm_spark.methods.records import EquipmentFacts, MeterEstimate
 
 _BRIGHT_POWER = 6  # on a day's highest sun, so that the clear days of the high season count most
 # The capacity's deviation as a share of it: for its shade and clipping, and after one bright day.
-_LASTING_DOUBT, _FIRST_DAY_DOUBT = 0.06, 0.15
+_LASTING_DOUBT, _FIRST_DAY_DOUBT = 0.085, 0.15
 _DULL_DAY, _MOST_DOUBT = 0.1, 10.0  # they keep those deviations finite
 _WIDE = 0.35  # of the capacity, as the reach of its interval
 _BRIGHT_PER_PEAK = 0.95  # the highest sun of such days, over the exemplars' peak
