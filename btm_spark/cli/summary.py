@@ -5,19 +5,18 @@ from datetime import datetime
 from zoneinfo import ZoneInfo
 
 import pandas as pd
-from pyspark.sql import functions as F
 
 from btm_spark.cli.lists import ROWS_SHOWN, show_lists
 from btm_spark.cli.terminal import say, show_table
 from btm_spark.core.clock import day_to_date
 from btm_spark.errors import Notice
-from btm_spark.pipeline.engine.spark import to_pandas
-from btm_spark.pipeline.runs.run import Run
+from btm_spark.pipeline.runs.run import Run, on_driver
 from btm_spark.pipeline.tables.record import Record
 from btm_spark.report import risk
 
 _PEAKS = ["peak_net_kw", "peak_native_kw"]
-_GROUP_COLUMNS = ["level", "status", "hidden_capacity_kw", *_PEAKS, *risk.COLUMNS]
+_HIDDEN = ["hidden_pv_meters", "hidden_capacity_kw", "hidden_pv_kwh"]
+_GROUP_COLUMNS = ["level", "status", *_HIDDEN, *_PEAKS, *risk.COLUMNS]
 _LEVELS = ["meter", "transformer", "lateral", "feeder"]
 
 
@@ -60,10 +59,12 @@ def show_run(run: Run) -> None:
     say(
         f"{'Period':<10}{first} to {last}, {config.interval_minutes}-minute intervals, {config.method}"
     )
-    _show_levels(run)
-    groups = to_pandas(run.groups.where(F.col("level") != "meter").select(*_GROUP_COLUMNS))
+    groups = on_driver(run, "groups", list(dict.fromkeys(_GROUP_COLUMNS))).to_pandas()
+    _show_levels(groups)
+    groups = groups[groups["level"] != "meter"]
     _show_most_masked(groups)
-    show_lists(groups, to_pandas(run.events), to_pandas(run.systems), zone.key)
+    events, systems = (on_driver(run, name).to_pandas() for name in ("events", "systems"))
+    show_lists(groups, events, systems, zone.key)
     show_warnings(run.warnings)
 
 
@@ -75,17 +76,16 @@ def _sum_line(label: str, counts: Mapping[str, int], whole: str) -> str:
     return f"{label:<10}{counts[whole]:,} = {' + '.join(parts)}"
 
 
-def _show_levels(run: Run) -> None:
-    unknown = F.col("status").isin("not_estimated", "no_readings", "partial", "uncertain")
-    levels = to_pandas(
-        run.groups.groupBy("level").agg(
-            F.count("*").alias("groups"),
-            F.count_if(F.col("hidden_pv_meters") > 0).alias("with_pv"),
-            F.count_if(unknown).alias("unknown"),
-            F.sum("hidden_capacity_kw").alias("capacity"),
-            (F.sum("hidden_pv_kwh") / 1000).alias("energy"),
-        )
-    ).sort_values("level", key=lambda names: names.map(_LEVELS.index))
+def _show_levels(groups: pd.DataFrame) -> None:
+    each = {
+        "groups": 1,
+        "with_pv": groups["hidden_pv_meters"] > 0,
+        "unknown": groups["status"].isin(["not_estimated", "no_readings", "partial", "uncertain"]),
+        "capacity": groups["hidden_capacity_kw"],
+        "energy": groups["hidden_pv_kwh"] / 1000,
+    }
+    levels = pd.DataFrame(each).groupby(groups["level"]).sum(min_count=1).reset_index()
+    levels = levels.sort_values("level", key=lambda names: names.map(_LEVELS.index))
     headers = {"level": "level", "groups": "groups", "with_pv": "with PV", "unknown": "in doubt"}
     show_table("Hidden PV", levels, headers | {"capacity": "capacity kW", "energy": "energy MWh"})
 

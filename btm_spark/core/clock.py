@@ -45,19 +45,19 @@ class Clock:
     timezone: str
     shift_seconds: int = 0  # of each day's start from midnight, to meet readings on UTC hours
 
-    @property
+    @cached_property
     def slots_per_day(self) -> int:
         return 1440 // self.interval_minutes
 
-    @property
+    @cached_property
     def size(self) -> int:
         return self.days * self.slots_per_day
 
-    @property
+    @cached_property
     def interval_hours(self) -> float:
         return self.interval_minutes / 60
 
-    @property
+    @cached_property
     def end_day(self) -> int:
         """The first day after the clock."""
         return self.first_day + self.days

@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import nnls
-from scipy.stats import siegelslopes
 
 from btm_spark.core.arrays import Bools, Floats
 
@@ -67,6 +65,10 @@ def _robust_line(x: Floats, y: Floats) -> tuple[float, float, Bools]:
 
     A spike in the head's series is an outlier in x too, which a merely damped loss would follow.
     """
+    # Imported here, since only SCADA needs them and every task would pay for the import.
+    from scipy.optimize import nnls
+    from scipy.stats import siegelslopes
+
     ranks = np.linspace(0, len(x) - 1, min(len(x), _START_SAMPLE)).astype(int)
     sample = np.argsort(x, kind="stable")[ranks]
     slope, constant = siegelslopes(y[sample], x[sample])

@@ -100,6 +100,8 @@ def distinct(readings: Readings) -> tuple[Readings, Readings]:
 
 def corrected(old: Readings, new: Readings) -> tuple[Readings, int]:
     """Two distinct sets of readings, the new one winning; and how many readings that changes."""
+    if not len(new) or (len(old) and old.seconds[-1] < new.seconds[0]):  # as on most nights
+        return joined([old, new]), len(new)
     replaced = np.isin(old.seconds, new.seconds)
     before, after = old.where(replaced), new.where(np.isin(new.seconds, old.seconds))
     same = (before.kwh == after.kwh) | (np.isnan(before.kwh) & np.isnan(after.kwh))

@@ -1,6 +1,7 @@
 """Which days a job covers, and which of them stay open to correction."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from btm_spark.core.clock import Clock, day_to_date
 from btm_spark.errors import InputError
@@ -20,32 +21,32 @@ class Span:
     reported: range  # the slots from the first reading to the last
     run_start_seconds: int  # where the run's first job began
 
-    @property
+    @cached_property
     def checkpoint_day(self) -> int:
         return self.clock.first_day + self.checkpoint
 
-    @property
+    @cached_property
     def saves_states(self) -> bool:
         return self.continues or self.checkpoint > 0
 
-    @property
+    @cached_property
     def checkpoint_slot(self) -> int:
         return self.checkpoint * self.clock.slots_per_day
 
-    @property
+    @cached_property
     def start_seconds(self) -> int:
         return self.clock.day_start(self.clock.first_day)
 
-    @property
+    @cached_property
     def checkpoint_seconds(self) -> int:
         return self.clock.day_start(self.checkpoint_day)
 
-    @property
+    @cached_property
     def last_second(self) -> int:
         """The start of the last reported slot."""
         return self.start_seconds + (self.reported.stop - 1) * self.clock.interval_minutes * 60
 
-    @property
+    @cached_property
     def end_seconds(self) -> int:
         return self.clock.day_start(self.clock.end_day)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import fields, is_dataclass
+from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -26,11 +27,15 @@ def total(parts: Sequence[Additive]) -> Additive:
     elif isinstance(first, dict):
         keys = dict.fromkeys(key for part in present for key in part)
         result = type(first)({key: total([part.get(key) for part in present]) for key in keys})
-    elif is_dataclass(first) and not isinstance(first, type):
-        names = (field.name for field in fields(first))
+    elif names := _field_names(first.__class__):
         result = type(first)(**{n: total([getattr(part, n) for part in present]) for n in names})
     elif isinstance(first, list):
         result = [item for part in present for item in part]
     else:
         result = sum(present[1:], first)
     return result
+
+
+@cache
+def _field_names(kind: Any) -> list[str]:
+    return [field.name for field in fields(kind)] if is_dataclass(kind) else []

@@ -17,7 +17,7 @@ from btm_spark.pipeline.estimate.tables import OutputTables
 from btm_spark.pipeline.library.stage import learn_library
 from btm_spark.pipeline.library.stored import StoredLibrary, library_rows
 from btm_spark.pipeline.prepare.notices import input_notices
-from btm_spark.pipeline.prepare.plan import WorkPlan, make_plan, require_groups, with_history
+from btm_spark.pipeline.prepare.plan import Sizes, WorkPlan, make_plan, require_groups, with_history
 from btm_spark.pipeline.prepare.stage import InputNames, Prepared, prepare
 from btm_spark.pipeline.scada.heads import Heads, WithHeads, with_head_meters
 from btm_spark.pipeline.scada.stage import balance_heads, head_feeders
@@ -134,4 +134,9 @@ class Job:
             meters = self._stored_library.with_clusters(meters)
         levels = tuple(dict.fromkeys(self.config.levels))
         require_groups(meters, levels, self.names.meters)
-        return make_plan(meters, levels, self.previous.meters if self.previous else None)
+        if not self.previous:
+            return make_plan(meters, levels)
+        # Until the scan shows otherwise, an update has one new day.
+        checkpoint = self.previous.checkpoint
+        slots = (checkpoint.end_day + 1 - checkpoint.day) * 1440 // self.config.interval_minutes
+        return make_plan(meters, levels, self.previous.meters, Sizes.of(len(meters), slots))

@@ -3,13 +3,17 @@
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
+from pathlib import Path
+from tempfile import mkdtemp
 from typing import Self
 from uuid import uuid4
 
 from pyspark import StorageLevel
-from pyspark.sql import DataFrame
+from pyspark.sql import DataFrame, SparkSession
 
 from btm_spark.pipeline.engine.catalog_names import quoted
+from btm_spark.pipeline.engine.platform import local_scratch
+from btm_spark.pipeline.engine.wire import Wire
 
 
 class FrameCache:
@@ -23,6 +27,7 @@ class FrameCache:
         self._scratch_schema = scratch_schema
         self._has_owner = False
         self._releases: dict[int, tuple[DataFrame, Callable[[], object]]] = {}
+        self._files: Path | None = None
 
     def owned(self) -> Self:
         """The caller will see to `release_all`, as a `with` block does."""
@@ -34,6 +39,13 @@ class FrameCache:
 
     def __exit__(self, *_: object) -> None:
         self.release_all()
+
+    def wire(self, spark: SparkSession) -> Wire:
+        """For one stage's parcels."""
+        if self._has_owner and not (self._files or self._scratch_schema):
+            root = local_scratch(spark)
+            self._files = root and Path(mkdtemp(prefix="btm-spark-", dir=root))
+        return Wire(self._files and self._files / uuid4().hex)
 
     def keep(self, frame: DataFrame) -> DataFrame:
         if self._scratch_schema is None and _persisted(frame):
@@ -61,6 +73,8 @@ class FrameCache:
     def release_all(self) -> None:
         while self._releases:
             self._releases.popitem()[1][1]()
+        Wire(self._files).clear()
+        self._files = None
 
 
 def _persisted(frame: DataFrame) -> bool:

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from btm_spark.pipeline.engine.parcels import Parcel, Scan, Stage, Tag
+from btm_spark.pipeline.engine.parcels import Copies, Parcel, Scan, Stage, Tag
 from btm_spark.pipeline.engine.scan_rows import OPTIONAL_COLUMNS, REQUIRED_COLUMNS, scan_columns
 
 _BATCH_ROWS = 250_000
@@ -27,6 +27,10 @@ class MemoryParcels:
 
     def union(self, other: "MemoryParcels") -> "MemoryParcels":
         return MemoryParcels(self.items + other.items)
+
+    def with_copies(self, copies: Iterable[Copies]) -> "MemoryParcels":
+        made = [Parcel(key, tag, value) for keys, tag, value in copies for key in keys]
+        return MemoryParcels(self.items + made)
 
     def each(self, function: Callable[[Parcel], Iterable[Parcel]]) -> "MemoryParcels":
         return MemoryParcels([made for parcel in self.items for made in function(parcel)])

@@ -20,6 +20,14 @@ class Parcel(NamedTuple):
     value: Any
 
 
+class Copies(NamedTuple):
+    """One value, for a parcel under each of these keys."""
+
+    keys: Sequence[int]
+    tag: str
+    value: Any
+
+
 @dataclass(frozen=True)
 class Tag(Generic[Value]):
     """A kind of parcel, and the type of its value. Parcels are made and opened through their tag."""
@@ -28,6 +36,9 @@ class Tag(Generic[Value]):
 
     def parcel(self, value: Value, key: int = 0) -> Parcel:
         return Parcel(key, self.name, value)
+
+    def copies(self, value: Value, keys: Iterable[int]) -> Copies:
+        return Copies([int(key) for key in keys], self.name, value)
 
     def values(self, parcels: Iterable[Parcel]) -> list[Value]:
         return [parcel.value for parcel in parcels if parcel.tag == self.name]
@@ -39,6 +50,21 @@ class Tag(Generic[Value]):
 
     def collect(self, parcels: "Parcels") -> list[Value]:
         return self.values(parcels.tagged(self).collect())
+
+
+class Recent(Generic[Value]):
+    """Gives a task one object for copies that arrive again, so that what is cached for it holds."""
+
+    _MOST = 4
+
+    def __init__(self) -> None:
+        self._values: dict[str, Value] = {}
+
+    def same_as(self, name: str, copy: Value) -> Value:
+        self._values[name] = value = self._values.pop(name, copy)
+        if len(self._values) > self._MOST:
+            del self._values[next(iter(self._values))]
+        return value
 
 
 Stage = Callable[[list[Parcel]], Iterable[Parcel]]
@@ -53,6 +79,9 @@ class Parcels(Protocol):
     def keyed(self, keys: Sequence[int]) -> Self: ...
 
     def union(self, other: Any) -> Self: ...
+
+    def with_copies(self, copies: Iterable[Copies]) -> Self:
+        """With values from the driver. As data, unlike in a closure, each goes only where it must."""
 
     def each(self, function: Callable[[Parcel], Iterable[Parcel]]) -> Self: ...
 

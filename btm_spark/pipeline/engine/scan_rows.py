@@ -10,6 +10,7 @@ REQUIRED_COLUMNS = ("meter_id", "timestamp", "kwh")
 OPTIONAL_COLUMNS = ("channel", "interval_minutes", "estimated")
 
 _PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+_ENCODED = pa.dictionary(pa.int32(), pa.string())
 
 
 class ChannelCode(IntEnum):
@@ -21,22 +22,29 @@ class ChannelCode(IntEnum):
     UNUSABLE = -2
 
 
+_CODES = {"net": ChannelCode.NET, "generation": ChannelCode.GENERATION}
+
+
 def scan_columns(rows: pa.RecordBatch) -> pa.RecordBatch:
     """Canonical rows as `meter_id`, `seconds`, `channel` (a code) and `kwh`.
 
+    The ids stay dictionary-encoded if they come so from Parquet.
     If they state their intervals, also as `length`: in seconds, and 0 where a row does not.
     If they flag estimates, also as `estimated`.
     """
-    ids, instants = rows["meter_id"].cast(pa.string()), rows["timestamp"]
+    ids, instants = _text(rows["meter_id"]), rows["timestamp"]
     ticks = instants.cast(pa.int64()).fill_null(0).to_numpy()
     kwh = rows["kwh"].cast(pa.float64()).to_numpy(zero_copy_only=False)
     channel = np.full(len(rows), ChannelCode.NET, dtype=np.int8)
     if "channel" in rows.schema.names:
-        names = rows["channel"].cast(pa.string()).fill_null("net")
-        channel[_mask(pc.not_equal(names, "net"))] = ChannelCode.UNUSABLE
-        channel[_mask(pc.equal(names, "generation"))] = ChannelCode.GENERATION
+        names = _text(rows["channel"]).dictionary_encode()
+        codes = [_CODES.get(name, ChannelCode.UNUSABLE) for name in names.dictionary.to_pylist()]
+        by_name = np.array([*codes, ChannelCode.NET], np.int8)
+        channel = by_name.take(names.indices.fill_null(len(codes)).to_numpy())
     channel[~np.isfinite(kwh)] = ChannelCode.NO_VALUE
-    channel[_mask(pc.or_(ids.is_null(), instants.is_null()))] = ChannelCode.UNUSABLE
+    if ids.null_count or instants.null_count:
+        lacking = pc.or_(ids.is_null(), instants.is_null())
+        channel[lacking.to_numpy(zero_copy_only=False)] = ChannelCode.UNUSABLE
     seconds = ticks // _PER_SECOND[instants.type.unit]
     columns = {"meter_id": ids, "seconds": seconds, "channel": channel, "kwh": kwh}
     if "interval_minutes" in rows.schema.names:
@@ -47,5 +55,5 @@ def scan_columns(rows: pa.RecordBatch) -> pa.RecordBatch:
     return pa.record_batch(list(columns.values()), list(columns))
 
 
-def _mask(flags: pa.Array) -> np.ndarray:
-    return flags.to_numpy(zero_copy_only=False)
+def _text(column: pa.Array) -> pa.Array:
+    return column if column.type == _ENCODED else column.cast(pa.string())

@@ -1,28 +1,29 @@
 """Parcels as rows of a Spark DataFrame. Only the DataFrame API is used, so Spark Connect works."""
 
-import pickle
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import chain
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pyspark
-from pyspark.sql import Column, DataFrame
+from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
-from pyspark.sql.pandas.types import from_arrow_schema
+from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
 
 from btm_spark.errors import InputError
 from btm_spark.pipeline.engine import arrow_scan
 from btm_spark.pipeline.engine.cache import FrameCache
-from btm_spark.pipeline.engine.parcels import LazyTable, Parcel, Scan, Stage, Tag
+from btm_spark.pipeline.engine.parcels import Copies, LazyTable, Parcel, Scan, Stage, Tag
 from btm_spark.pipeline.engine.platform import is_connect
 from btm_spark.pipeline.engine.scan_rows import ChannelCode
+from btm_spark.pipeline.engine.wire import Wire, decode
 
-# Values are pickled only in transit within one job. Nothing that is stored is a pickle.
 _SCHEMA = "key long, tag string, value binary"
 _ARROW_SCHEMA = pa.schema([("key", pa.int64()), ("tag", pa.string()), ("value", pa.binary())])
+_COPIES = _ARROW_SCHEMA.set(0, pa.field("key", pa.list_(pa.int64())))
 _BATCH_BYTES = 4_000_000
 
 # From 4.0, Spark and the driver exchange Arrow tables directly, with no Python worker in between.
@@ -31,6 +32,8 @@ _GIVES_ARROW = hasattr(DataFrame, "toArrow")
 _TAKES_ARROW = int(pyspark.__version__.partition(".")[0]) >= 4
 
 _Batches = Iterator[pa.RecordBatch]
+_Row = tuple[Any, str, bytes]
+Share = TypeVar("Share")
 
 BATCH = Tag[pa.RecordBatch]("batch")
 _FAULT, _FAULT_KEY = Tag[InputError]("fault"), -(2**62)
@@ -40,6 +43,7 @@ _FAULT, _FAULT_KEY = Tag[InputError]("fault"), -(2**62)
 class SparkParcels:
     frame: DataFrame
     cache: FrameCache
+    wire: Wire = field(default_factory=Wire)  # of the stage that made them
 
     def tagged(self, *tags: Tag[Any]) -> "SparkParcels":
         names = [tag.name for tag in (*tags, _FAULT)]
@@ -53,25 +57,30 @@ class SparkParcels:
     def union(self, other: "SparkParcels") -> "SparkParcels":
         return replace(self, frame=self.frame.unionByName(other.frame))
 
-    def each(self, function: Callable[[Parcel], Iterable[Parcel]]) -> "SparkParcels":
-        def run(batches: _Batches) -> _Batches:
-            made = (_guarded(lambda one: function(*one), [each]) for each in _opened(batches))
-            return _wrapped(chain.from_iterable(made))
+    def with_copies(self, copies: Iterable[Copies]) -> "SparkParcels":
+        return self.union(_from_driver(self.frame.sparkSession, copies, self.cache))
 
-        return replace(self, frame=self.frame.mapInArrow(run, _SCHEMA))
+    def each(self, function: Callable[[Parcel], Iterable[Parcel]]) -> "SparkParcels":
+        def run(batches: _Batches) -> Iterable[Parcel]:
+            made = (_guarded(lambda one: function(*one), [each]) for each in _opened(batches))
+            return chain.from_iterable(made)
+
+        return _mapped(self.frame, run, self.cache)
 
     def by_key(self, stage: Stage, tasks: int) -> "SparkParcels":
+        wire = self.cache.wire(self.frame.sparkSession)
+
         def run(rows):  # type: ignore[no-untyped-def]  # Spark warns of hints that it can't place
             parcels = [
                 _open(*row) for row in zip(rows["key"], rows["tag"], rows["value"], strict=True)
             ]
-            return pd.DataFrame(
-                [_row(made) for made in _guarded(stage, parcels)], columns=_ARROW_SCHEMA.names
-            )
+            rows["value"].to_numpy()[:] = None  # Spark holds on to the frame
+            made = [_row(parcel, wire) for parcel in _guarded(stage, parcels)]
+            return pd.DataFrame(made, columns=_ARROW_SCHEMA.names)
 
         # A stated number of tasks stops adaptive execution from merging them and idling cores.
         grouped = self.frame.repartition(tasks, "key").groupBy("key")
-        return replace(self, frame=grouped.applyInPandas(run, _SCHEMA))
+        return SparkParcels(grouped.applyInPandas(run, _SCHEMA), self.cache, wire)
 
     def gathered(self, tasks: int) -> "SparkParcels":
         return replace(self, frame=self.frame.repartition(tasks))
@@ -81,6 +90,7 @@ class SparkParcels:
 
     def release(self) -> None:
         self.cache.release(self.frame)
+        self.wire.clear()
 
     def collect(self) -> list[Parcel]:
         parcels = [_open(*row) for row in self.frame.collect()]
@@ -98,25 +108,27 @@ class SparkRunner:
     def scan(self, function: Scan) -> SparkParcels:
         spark = self.readings.sparkSession
         if shares := [] if is_connect(spark) else arrow_scan.plan_tasks(self.files):
-
-            def run(numbers: _Batches) -> _Batches:
-                own = [g for batch in numbers for n in batch["id"].to_pylist() for g in shares[n]]
-                return _wrapped(function(arrow_scan.read(own)))
-
-            tasks = spark.range(len(shares), numPartitions=len(shares))
-            return SparkParcels(tasks.mapInArrow(run, _SCHEMA), self.cache)
-
-        rows = scan_frame(self.readings)
-        packed = rows.mapInArrow(lambda batches: _wrapped(function(batches)), _SCHEMA)
-        return SparkParcels(packed, self.cache)
+            return in_tasks(spark, shares, lambda own: function(arrow_scan.read(own)), self.cache)
+        return _mapped(scan_frame(self.readings), function, self.cache)
 
     def parcels(self, items: Iterable[Parcel]) -> SparkParcels:
-        spark = self.readings.sparkSession
-        if _TAKES_ARROW:
-            frame = spark.createDataFrame(pa.Table.from_batches(_wrapped(items), _ARROW_SCHEMA))
-        else:
-            frame = spark.createDataFrame([_row(parcel) for parcel in items], _SCHEMA)
-        return SparkParcels(frame, self.cache)
+        copies = (Copies([int(key)], tag, value) for key, tag, value in items)
+        return _from_driver(self.readings.sparkSession, copies, self.cache)
+
+
+def in_tasks(
+    spark: SparkSession,
+    shares: Sequence[Share],
+    function: Callable[[Share], Iterable[Parcel]],
+    cache: FrameCache,
+) -> SparkParcels:
+    """A task for each share."""
+
+    def run(batches: _Batches) -> Iterable[Parcel]:
+        numbers = [number for batch in batches for number in batch["id"].to_pylist()]
+        return chain.from_iterable(function(shares[number]) for number in numbers)
+
+    return _mapped(spark.range(len(shares), numPartitions=len(shares)), run, cache)
 
 
 def scan_frame(readings: DataFrame) -> DataFrame:
@@ -171,21 +183,31 @@ def for_each_partition(table: LazyTable, action: Callable[[_Batches], str]) -> l
 
 def batches_of(frame: DataFrame, cache: FrameCache) -> SparkParcels:
     """A DataFrame's Arrow batches, a parcel each."""
+    return _mapped(frame, lambda batches: map(BATCH.parcel, batches), cache)
 
-    def run(batches: _Batches) -> _Batches:
-        return _wrapped(BATCH.parcel(batch) for batch in batches)
 
-    return SparkParcels(frame.mapInArrow(run, _SCHEMA), cache)
+def batches_in(spark: SparkSession, files: Sequence[str], cache: FrameCache) -> SparkParcels:
+    """The same of Parquet files that the tasks have mounted, a row group each."""
+
+    def read(path: str) -> Iterator[Parcel]:
+        with pq.ParquetFile(path) as file:
+            for number in range(file.num_row_groups):
+                rows = file.read_row_group(number, use_threads=False)
+                yield from map(BATCH.parcel, rows.to_batches())
+
+    return in_tasks(spark, files, read, cache)
+
+
+def to_arrow(frame: DataFrame) -> pa.Table:
+    if _GIVES_ARROW:
+        return frame.toArrow()
+    batches = BATCH.collect(batches_of(frame, FrameCache()))
+    return pa.Table.from_batches(batches, None if batches else to_arrow_schema(frame.schema))
 
 
 def to_pandas(frame: DataFrame) -> pd.DataFrame:
     """A small table on the driver, with instants in UTC whatever the session's zone and settings."""
-    if _GIVES_ARROW:
-        rows = frame.toArrow().to_pandas()
-    elif batches := BATCH.collect(batches_of(frame, FrameCache())):
-        rows = pa.Table.from_batches(batches).to_pandas()
-    else:
-        rows = frame.limit(0).toPandas()
+    rows = to_arrow(frame).to_pandas()
     for name, kind in frame.dtypes:
         if kind == "timestamp":
             rows[name] = pd.to_datetime(rows[name], utc=True)
@@ -206,12 +228,34 @@ def _laid_out(rows: Callable[[Any], Iterable[pa.RecordBatch]], batches: _Batches
     return (made for parcel in _opened(batches) for made in rows(parcel.value) if len(made))
 
 
-def _row(parcel: Parcel) -> tuple[int, str, bytes]:
-    return int(parcel.key), parcel.tag, pickle.dumps(parcel.value, protocol=5)
+def _mapped(
+    frame: DataFrame, function: Callable[[_Batches], Iterable[Parcel]], cache: FrameCache
+) -> SparkParcels:
+    wire = cache.wire(frame.sparkSession)
+
+    def run(batches: _Batches) -> _Batches:
+        return _batches((_row(parcel, wire) for parcel in function(batches)), _ARROW_SCHEMA)
+
+    return SparkParcels(frame.mapInArrow(run, _SCHEMA), cache, wire)
+
+
+def _from_driver(spark: SparkSession, copies: Iterable[Copies], cache: FrameCache) -> SparkParcels:
+    # Compressed, since Spark Connect may send them again with every plan that uses them.
+    wire = cache.wire(spark)
+    rows = [(keys, tag, wire.encode(value, compress=True)) for keys, tag, value in copies]
+    if _TAKES_ARROW and rows:
+        frame = spark.createDataFrame(pa.Table.from_batches(_batches(rows, _COPIES), _COPIES))
+    else:
+        frame = spark.createDataFrame(rows, from_arrow_schema(_COPIES))
+    return SparkParcels(frame.selectExpr("explode(key) AS key", "tag", "value"), cache, wire)
+
+
+def _row(parcel: Parcel, wire: Wire) -> _Row:
+    return int(parcel.key), parcel.tag, wire.encode(parcel.value)
 
 
 def _open(key: int, tag: str, value: Any) -> Parcel:
-    return Parcel(key, tag, pickle.loads(value))
+    return Parcel(key, tag, decode(value))
 
 
 def _opened(batches: _Batches) -> Iterator[Parcel]:
@@ -220,19 +264,16 @@ def _opened(batches: _Batches) -> Iterator[Parcel]:
             yield _open(key.as_py(), tag.as_py(), value.as_buffer())
 
 
-def _wrapped(parcels: Iterable[Parcel]) -> Iterator[pa.RecordBatch]:
-    rows, size = [], 0
-    for parcel in parcels:
-        rows.append(_row(parcel))
-        size += len(rows[-1][2])
+def _batches(rows: Iterable[_Row], schema: pa.Schema) -> _Batches:
+    def batch(some: list[_Row]) -> pa.RecordBatch:
+        return pa.record_batch([list(column) for column in zip(*some, strict=True)], schema=schema)
+
+    waiting, size = [], 0
+    for row in rows:
+        waiting.append(row)
+        size += len(row[2])
         if size >= _BATCH_BYTES:
-            yield _batch(rows)
-            rows, size = [], 0
-    if rows:
-        yield _batch(rows)
-
-
-def _batch(rows: list[tuple[int, str, bytes]]) -> pa.RecordBatch:
-    return pa.record_batch(
-        [list(column) for column in zip(*rows, strict=True)], schema=_ARROW_SCHEMA
-    )
+            yield batch(waiting)
+            waiting, size = [], 0
+    if waiting:
+        yield batch(waiting)

@@ -1,10 +1,10 @@
 """Adding up values from many tasks, a bounded number at a time."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from btm_spark.pipeline.engine.parcels import Parcel, Parcels, Tag
+from btm_spark.pipeline.engine.parcels import Copies, Parcel, Parcels, Tag
 
 # Parts that one task adds up. It bounds a task's memory, however large a feeder or a region is.
 _FAN_IN = 32
@@ -27,18 +27,26 @@ PART = Tag[Part]("part")
 
 
 def add_up(
-    parts: Parcels, places: int, tasks: int, finish: Callable[[int, Any], Iterable[Parcel]]
+    parts: Parcels,
+    places: int,
+    tasks: int,
+    finish: Callable[[Part, list[Parcel]], Iterable[Parcel]],
+    beside: Sequence[Copies] = (),
 ) -> Parcels:
-    """Total each target's parts, whose places are below `places`, and pass the total to `finish`."""
+    """Total each target's parts, whose places are below `places`, and pass the total to `finish`.
+
+    It also gets the parcels of that last call, with those `beside`, whose keys are targets.
+    """
     while places > _FAN_IN:
         parts = parts.by_key(lambda group: [_total(group).parcel()], tasks)
         places = -(-places // _FAN_IN)
-
-    def last_round(group: list[Parcel]) -> Iterable[Parcel]:
-        total = _total(group)
-        return finish(total.target, total.value)
-
-    return parts.by_key(last_round, tasks)
+    if beside:
+        parts = parts.with_copies(
+            each._replace(keys=[target << _PLACE_BITS for target in each.keys]) for each in beside
+        )
+    return parts.by_key(
+        lambda group: finish(_total(group), group) if PART.values(group) else [], tasks
+    )
 
 
 def _total(group: list[Parcel]) -> Part:

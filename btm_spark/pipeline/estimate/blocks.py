@@ -3,10 +3,10 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from itertools import compress
+from math import isnan
 
 import numpy as np
-import pandas as pd
 
 from btm_spark.core.service import STILL
 from btm_spark.core.span import Span
@@ -26,7 +26,7 @@ from btm_spark.pipeline.estimate.routing import groups_told_of, on_its_meters
 from btm_spark.pipeline.estimate.shares import measured_share
 from btm_spark.pipeline.estimate.sums import MeterSums, cut_to
 from btm_spark.pipeline.estimate.systems import HomeSystem, daily_evidence
-from btm_spark.pipeline.prepare.block import Block, BlockMeter, each_meter
+from btm_spark.pipeline.prepare.block import Block, BlockMeter, by_section
 from btm_spark.pipeline.prepare.homes import LEAST_HOURS
 from btm_spark.pipeline.prepare.plan import is_grouped
 from btm_spark.pipeline.tables.states import METERED, SECTION, Owner, States
@@ -62,26 +62,25 @@ class _BlockEstimator:
     # The meters of each home, in the order of their service. The last has the home's series.
     homes: dict[str, list[BlockMeter]] = field(default_factory=lambda: defaultdict(list))
 
-    @cached_property
-    def registered_kw(self) -> dict[str, float]:
-        """By home, since an exchanged meter's row may not repeat it."""
-        return dict(self.block.meters.groupby("home_id")["pv_capacity_kw"].last().items())
-
     def run(self) -> BlockEstimate:
-        meters, span, shares = self.block.meters, self.span, self.result.shares
-        meters = meters[is_grouped(meters, self.method.config.levels)]
-        for meter in sorted(each_meter(meters), key=lambda meter: meter.start):
+        span, shares = self.span, self.result.shares
+        grouped = is_grouped(self.block.meters, self.method.config.levels)
+        meters = list(compress(self.block.rows, grouped))
+        for meter in sorted(meters, key=lambda meter: meter.start):
             shares[meter.row] = measured_share(meter, self.block.net, span)
             self.homes[meter.home_id].append(meter)
-        there = (meters["home_start"] < span.end_seconds) & (meters["end"] > span.start_seconds)
-        latest = meters[there & ~meters["continued"]]
-        for meter in each_meter(latest[latest["kind"] == "metered_pv"]):
+        latest = [
+            meter
+            for meter in meters
+            if meter.home_start < span.end_seconds
+            and meter.end > span.start_seconds
+            and not meter.continued
+        ]
+        for meter in (each for each in latest if each.kind == "metered_pv"):
             self._add_metered(meter)
-        for number, members in latest[latest["kind"] != "metered_pv"].groupby(
-            "section", sort=False
-        ):
+        for number, members in by_section(m for m in latest if m.kind != "metered_pv").items():
             self._estimate_section(members, Owner(SECTION, str(number)))
-        for meter in each_meter(meters):
+        for meter in meters:
             shares[meter.row] = shares[meter.row].during(meter.in_service(span.clock), span.clock)
         return self.result
 
@@ -110,18 +109,19 @@ class _BlockEstimator:
             pv[slots] = estimate.pv[slots]
         self._note(meter, estimate.findings, estimate.pv)
 
-    def _estimate_section(self, meters: pd.DataFrame, owner: Owner) -> None:
+    def _estimate_section(self, meters: list[BlockMeter], owner: Owner) -> None:
         """Add each meter's hidden PV to its share, or say there why it is unknown."""
-        exemplars, state = self.library[meters["region"].iloc[0]], self._state(meters, owner)
-        obstacles = self._obstacles(meters, exemplars)
-        ready, estimate = meters[obstacles == ""], SectionEstimate({}, state=state)
+        exemplars, state = self.library[meters[0].region], self._state(meters, owner)
+        obstacles = {meter.row: self._obstacle(meter, exemplars) for meter in meters}
+        members = [meter for meter in meters if not obstacles[meter.row]]
+        estimate = SectionEstimate({}, state=state)
         try:
-            if len(ready):
-                section = self.block.section(ready, self.span.clock)
+            if members:
+                section = self.block.section(members, self.span.clock)
                 estimate = self.method.estimate_section(section, exemplars, self.span, state)
         except _NUMERICAL_TROUBLE as error:  # it must not cost a utility its whole night's job
-            obstacles[ready.index] = f"the fit failed ({error!r})"
-        self.result.states[owner], members = estimate.state, each_meter(ready)
+            obstacles |= {meter.row: f"the fit failed ({error!r})" for meter in members}
+        self.result.states[owner] = estimate.state
         for place, fitted in estimate.meters.items():
             self._add_hidden(members[place], fitted)
         for place in sorted({*estimate.meters, *estimate.findings}):
@@ -140,28 +140,30 @@ class _BlockEstimator:
             for group, told in groups_told_of(change, members[0]):
                 self.result.changes[group].append(told)
         self._register(meters, obstacles, members, estimate)
-        for row, obstacle in obstacles[(obstacles != "") & (meters["kind"] == "net_pv")].items():
-            self.result.shares[row].tally.obstacles[obstacle] += 1
+        for meter in (each for each in meters if each.kind == "net_pv" and obstacles[each.row]):
+            self.result.shares[meter.row].tally.obstacles[obstacles[meter.row]] += 1
 
-    def _state(self, meters: pd.DataFrame, owner: Owner) -> State:
+    def _state(self, meters: list[BlockMeter], owner: Owner) -> State:
         """The section's, with that of the meters that have moved in from another."""
         states, state = self.block.states, self.block.states.get(owner, {})
-        moved = meters[meters["former_section"] != meters["section"]]
-        for same_sky, some in moved.groupby(moved["former_region"] == moved["region"]):
-            former = (states.get(Owner(SECTION, str(n)), {}) for n in some["former_section"])
-            left = {home: each for home, each in zip(some["home_id"], former, strict=True) if each}
-            state = self.method.with_newcomers(state, left, bool(same_sky)) if left else state
+        moved = [meter for meter in meters if meter.former_section != meter.section]
+        for same_sky in (False, True):
+            left = {
+                meter.home_id: former
+                for meter in moved
+                if (meter.former_region == meter.region) == same_sky
+                and (former := states.get(Owner(SECTION, str(meter.former_section))))
+            }
+            state = self.method.with_newcomers(state, left, same_sky) if left else state
         return state
 
-    def _obstacles(self, meters: pd.DataFrame, exemplars: Exemplars) -> pd.Series:
-        """Why each meter cannot be estimated; blank if it can."""
-        obstacles = pd.Series("", meters.index)
-        if not len(exemplars.sky.solar):
-            obstacles[:] = "the region has no usable metered PV"
-        if self.method.models_weather:
-            obstacles[meters["pv_capacity_kw"].isna()] = "no pv_capacity_kw is registered"
-        obstacles[~meters["usable"]] = f"under {LEAST_HOURS} hours of readings"
-        return obstacles
+    def _obstacle(self, meter: BlockMeter, exemplars: Exemplars) -> str:
+        """Why a meter cannot be estimated; blank if it can."""
+        if not meter.usable:
+            return f"under {LEAST_HOURS} hours of readings"
+        if self.method.models_weather and isnan(meter.pv_capacity_kw):
+            return "no pv_capacity_kw is registered"
+        return "" if len(exemplars.sky.solar) else "the region has no usable metered PV"
 
     def _add_hidden(self, latest: BlockMeter, fitted: MeterEstimate | None) -> None:
         clock = self.span.clock
@@ -187,16 +189,18 @@ class _BlockEstimator:
 
     def _register(
         self,
-        meters: pd.DataFrame,
-        obstacles: pd.Series,
+        meters: list[BlockMeter],
+        obstacles: dict[int, str],
         members: list[BlockMeter],
         estimate: SectionEstimate,
     ) -> None:
         """Enter each of a section's hidden systems, whether or not it was estimated."""
         places = {members[place].row: place for place in estimate.meters}
-        hidden = meters[(meters["kind"] == "net_pv") | meters.index.isin(places)]
-        for meter in each_meter(hidden):
-            place, registered_kw = places.get(meter.row, -1), self.registered_kw[meter.home_id]
+        for meter in (each for each in meters if each.kind == "net_pv" or each.row in places):
+            place, registered_kw = (
+                places.get(meter.row, -1),
+                self.block.registered_kw[meter.home_id],
+            )
             fit, system = estimate.meters.get(place), estimate.systems.get(place)
             if fit and system:
                 doubts = [each.doubt for each in estimate.findings.get(place, []) if each.doubt]

@@ -12,7 +12,7 @@ from btm_spark.core.state import stored
 from btm_spark.core.sums import total
 from btm_spark.pipeline.estimate.blocks import BlockEstimate
 from btm_spark.pipeline.estimate.sums import Group, MeterSums, MeterTally
-from btm_spark.pipeline.prepare.block import Block, BlockMeter, each_meter
+from btm_spark.pipeline.prepare.block import Block, BlockMeter
 from btm_spark.pipeline.prepare.plan import FORMER_ID_COLUMN, ID_COLUMN, ratings_of
 from btm_spark.pipeline.tables.states import Owner
 
@@ -72,7 +72,7 @@ def _members(
         for c in (ID_COLUMN, FORMER_ID_COLUMN)
     )
     members: dict[str, list[_Member]] = defaultdict(list)
-    for meter in (each for each in each_meter(block.meters) if each.row in shares):
+    for meter in (each for each in block.rows if each.row in shares):
         (group_id, parent_id), (former_id, former_parent_id) = now[meter.row], before[meter.row]
         share, slot = shares[meter.row], clock.slots_between(meter.moved_at, STILL).start
         if moves := slot > 0 and former_id != group_id:

@@ -86,6 +86,9 @@ def duty_of(kva: float, config: Config, solar: Floats | None, ambient_c: Floats)
         return None
     if solar is None:
         return Duty(kva, config, np.full(len(ambient_c), np.nan), ambient_c)
+    return Duty(kva, config, mean_sun(solar), ambient_c)
+
+
+def mean_sun(solar: Floats) -> Floats:
     known = np.count_nonzero(~np.isnan(solar), axis=0)
-    sun = np.nansum(solar, axis=0) / np.where(known > 0, known, np.nan)
-    return Duty(kva, config, sun, ambient_c)
+    return np.nansum(solar, axis=0) / np.where(known > 0, known, np.nan)

@@ -30,8 +30,7 @@ def measured_share(meter: BlockMeter, net: Channel, span: Span) -> MeterSums:
     share = MeterSums(serving=1.0, tally=_tally(meter, place >= 0, span))
     if place >= 0:
         share.net, share.reporting = net.kw[place], net.reported(meter.row)
-        filling = net.filling(meter.row)
-        share.filling = filling if filling.any() else None
+        share.filling = net.filling(meter.row)
     if meter.row in net.partly_read:
         share.partly_read = np.zeros(span.clock.size)
         share.partly_read[net.partly_read[meter.row].slots] = 1

@@ -13,15 +13,15 @@ from btm_spark.core.sums import total
 from btm_spark.errors import Notice, notices_about
 from btm_spark.methods import Method
 from btm_spark.methods.records import Exemplars, Finding
-from btm_spark.pipeline.engine.parcels import Parcel, Parcels, Tag
+from btm_spark.pipeline.engine.parcels import Copies, Parcel, Parcels, Recent, Tag
 from btm_spark.pipeline.engine.totals import PART, Part, add_up
 from btm_spark.pipeline.estimate.blocks import BlockEstimate, estimate_block
 from btm_spark.pipeline.estimate.grouping import block_groups
-from btm_spark.pipeline.estimate.groups import GroupFinisher
+from btm_spark.pipeline.estimate.groups import FinishedGroup, GroupFinisher
 from btm_spark.pipeline.estimate.series import GroupSeries, capacity_rows
-from btm_spark.pipeline.estimate.sums import Group
 from btm_spark.pipeline.estimate.systems import system_day_rows, system_rows
 from btm_spark.pipeline.prepare.block import BLOCK
+from btm_spark.pipeline.prepare.plan import blocks_by_region
 from btm_spark.pipeline.prepare.stage import Prepared
 from btm_spark.pipeline.tables.columns import batch_of_rows
 from btm_spark.pipeline.tables.schemas import EVENTS, GROUPS, SYSTEMS, WEIGHTS, GroupRow, WeightRow
@@ -66,6 +66,7 @@ class Remarks:
 
 
 _REMARKS = Tag[Remarks]("remarks")
+_EXEMPLARS = Tag[tuple[str, Exemplars]]("exemplars")  # with their region
 
 
 def estimate_groups(
@@ -75,15 +76,21 @@ def estimate_groups(
     ambient_c: Floats | None = None,
 ) -> tuple[Parcels, Remarks]:
     """Every group's results, computed now and once."""
-    function = GroupFunction(method, library, prepared.span, ambient_c)
-    results = prepared.cleaned.tagged(BLOCK).by_key(function, prepared.tasks).keep()
+    function, plan = GroupFunction(method, prepared.span, ambient_c), prepared.plan
+
+    def copies(keys: Mapping[str, Iterable[int]]) -> list[Copies]:
+        return [_EXEMPLARS.copies((name, library[name]), some) for name, some in keys.items()]
+
+    blocks = prepared.cleaned.tagged(BLOCK).with_copies(copies(blocks_by_region(plan.meters)))
+    results = blocks.by_key(function, prepared.tasks).keep()
     remarks = _REMARKS.collect(results)
-    if prepared.plan.shared:
+    if plan.shared:
         shared = add_up(
             results.tagged(PART),
-            prepared.plan.shared_places,
+            plan.shared_places,
             tasks=max(2, prepared.tasks // 8),
-            finish=lambda _, group: function.finish([group]),
+            finish=function.finish,
+            beside=copies(plan.targets_by_region()),
         ).keep()
         results, remarks = results.union(shared), remarks + _REMARKS.collect(shared)
     return results, total(remarks)
@@ -94,26 +101,36 @@ class GroupFunction:
     """Runs on each block, through `applyInPandas`."""
 
     method: Method
-    library: Mapping[str, Exemplars]
     span: Span
     ambient_c: Floats | None = None
+    _regions: Recent[Exemplars] = field(default_factory=Recent)
+
+    def _library(self, parcels: list[Parcel]) -> dict[str, Exemplars]:
+        """That of the regions which this call has meters in."""
+        return {name: self._regions.same_as(name, own) for name, own in _EXEMPLARS.values(parcels)}
 
     def __call__(self, parcels: list[Parcel]) -> Iterator[Parcel]:
-        block = BLOCK.value(*parcels)
-        estimate = estimate_block(block, self.method, self.library, self.span)
+        block, library = BLOCK.value(*parcels), self._library(parcels)
+        estimate = estimate_block(block, self.method, library, self.span)
         yield _REMARKS.parcel(Remarks(findings=estimate.findings))
         if self.span.saves_states:
             yield state_parcel(estimate.states)
         yield from self._homes(estimate)
-        whole, levels = [], dict.fromkeys(self.method.config.levels)
-        for group in (
-            g for level in levels for g in block_groups(block, estimate, level, self.span.clock)
-        ):
-            if group.key in block.shared:
-                yield Part(*block.shared[group.key], group).parcel()
-            else:
-                whole.append(group)
-        yield from self.finish(whole)
+        finisher, done = self._finisher(library), []
+        for level in dict.fromkeys(self.method.config.levels):
+            for group in block_groups(block, estimate, level, self.span.clock):
+                if group.key in block.shared:
+                    yield Part(*block.shared[group.key], group).parcel()
+                else:
+                    done.append(finisher(group))
+        yield from self._parcels(done)
+
+    def finish(self, whole: Part, parcels: list[Parcel]) -> Iterator[Parcel]:
+        """A group that spans blocks."""
+        return self._parcels([self._finisher(self._library(parcels))(whole.value)])
+
+    def _finisher(self, library: Mapping[str, Exemplars]) -> GroupFinisher:
+        return GroupFinisher(self.method, library, self.span, self.ambient_c)
 
     def _homes(self, estimate: BlockEstimate) -> Iterator[Parcel]:
         span = self.span
@@ -126,9 +143,8 @@ class GroupFunction:
             if rows := system_day_rows(estimate.systems, days, span.clock):
                 yield tag.parcel(rows)
 
-    def finish(self, groups: Iterable[Group]) -> Iterator[Parcel]:
+    def _parcels(self, done: list[FinishedGroup]) -> Iterator[Parcel]:
         span = self.span
-        done = list(map(GroupFinisher(self.method, self.library, span, self.ambient_c), groups))
         yield GROUPS.parcel(batch_of_rows(GroupRow, [each.row for each in done]))
         yield EVENTS.parcel(batch_of_rows(EventRow, [row for each in done for row in each.events]))
         yield WEIGHTS.parcel(batch_of_rows(WeightRow, [w for each in done for w in each.weights]))

@@ -1,19 +1,18 @@
 """Averaging every `no_pv` meter into its cluster's demand exemplar, without leaving Spark."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
-import pandas as pd
 
-from btm_spark.core.arrays import Bools, Floats, Ints
+from btm_spark.core.arrays import Floats, Ints
 from btm_spark.core.clustering import daily_profiles, nearest
 from btm_spark.core.span import Span
 from btm_spark.methods import Method
 from btm_spark.methods.records import Sky
-from btm_spark.pipeline.engine.parcels import Parcel
+from btm_spark.pipeline.engine.parcels import Parcel, Recent, Tag
 from btm_spark.pipeline.engine.totals import Part
-from btm_spark.pipeline.prepare.block import BLOCK, Block, each_meter
+from btm_spark.pipeline.prepare.block import BLOCK, Block, BlockMeter, by_section
 from btm_spark.pipeline.tables.states import SECTION, Owner
 
 
@@ -48,52 +47,60 @@ class DemandSums:
 
 
 @dataclass(frozen=True)
+class RegionDemand:
+    """What summing needs to know of a region."""
+
+    name: str
+    target: int  # of its total
+    clusters: DemandClusters
+    sky: Sky | None  # if its meters are screened for unregistered PV
+
+
+REGION_DEMAND = Tag[RegionDemand]("region demand")
+
+
+@dataclass(frozen=True)
 class DemandSummer:
     method: Method
-    regions: list[str]
-    clusters: Mapping[str, DemandClusters]
-    skies: Mapping[str, Sky]  # of the regions whose meters are screened for unregistered PV
     span: Span
+    _regions: Recent[RegionDemand] = field(default_factory=Recent)
 
-    def __call__(self, parcel: Parcel) -> Iterator[Parcel]:
-        block = BLOCK.value(parcel)
-        meters = block.meters
-        for region, members in meters[meters["usable"] & (meters["kind"] == "no_pv")].groupby(
-            "region"
-        ):
-            if self.clusters[region].count:
-                sums = self._sum(block, members[self._without_pv(block, members, region)], region)
-                yield Part(self.regions.index(region), parcel.key, sums).parcel()
+    def __call__(self, parcels: list[Parcel]) -> Iterator[Parcel]:
+        block = BLOCK.value(*parcels)
+        without_pv = [meter for meter in block.rows if meter.usable and meter.kind == "no_pv"]
+        for given in REGION_DEMAND.values(parcels):
+            region = self._regions.same_as(given.name, given)
+            members = [meter for meter in without_pv if meter.region == region.name]
+            if region.clusters.count and members:
+                yield Part(
+                    region.target, parcels[0].key, self._sum(block, members, region)
+                ).parcel()
 
-    def _without_pv(self, block: Block, members: pd.DataFrame, region: str) -> Bools:
-        sound = pd.Series(True, members.index)
-        if region in self.skies:
-            for number, rows in members.groupby("section"):
+    def _sum(self, block: Block, members: list[BlockMeter], region: RegionDemand) -> DemandSums:
+        count, clock = region.clusters.count, self.span.clock
+        shape = count, clock.size
+        sums = DemandSums(np.zeros(shape), np.zeros(shape), [[] for _ in range(count)])
+        for number, meters in by_section(members).items():
+            section, shows_pv = block.section(meters, clock), np.zeros(len(meters), bool)
+            if region.sky:
                 state = block.states.get(Owner(SECTION, str(number)), {})
-                section, sky = block.section(rows, self.span.clock), self.skies[region]
-                sound[rows.index] = ~self.method.shows_pv(section, sky, self.span, state)
-        return sound.to_numpy()
-
-    def _sum(self, block: Block, members: pd.DataFrame, region: str) -> DemandSums:
-        clusters, clock = self.clusters[region], self.span.clock
-        sums = DemandSums(
-            np.zeros((clusters.count, clock.size)),
-            np.zeros((clusters.count, clock.size)),
-            [[] for _ in range(clusters.count)],
-        )
-        net = block.net.of(members.index.to_numpy())[0]
-        labels = self._labels(members, net, clusters)
-        for kw, label, meter in zip(net, labels, each_meter(members), strict=True):
-            if 0 <= label < clusters.count:
-                slots = meter.of_its_home(clock)
-                sums.kw[label, slots] += kw[slots]
-                sums.meters[label, slots] += 1
-                sums.members[label].append(meter.meter_id)
+                shows_pv = self.method.shows_pv(section, region.sky, self.span, state)
+            labels = np.where(
+                shows_pv, -1, self._labels(block, meters, section.net, region.clusters)
+            )
+            for kw, label, meter in zip(section.net, labels, meters, strict=True):
+                if 0 <= label < count:
+                    slots = meter.of_its_home(clock)
+                    sums.kw[label, slots] += kw[slots]
+                    sums.meters[label, slots] += 1
+                    sums.members[label].append(meter.meter_id)
         return sums
 
-    def _labels(self, members: pd.DataFrame, net: Floats, clusters: DemandClusters) -> Ints:
+    def _labels(
+        self, block: Block, meters: list[BlockMeter], net: Floats, clusters: DemandClusters
+    ) -> Ints:
         if clusters.centres is None:
-            return members["exemplar"].to_numpy()
+            return block.meters["exemplar"].to_numpy()[[meter.row for meter in meters]]
         closest = nearest(daily_profiles(net, self.span.clock), clusters.centres)
-        pairs = zip(members["meter_id"], closest, strict=True)
-        return np.array([clusters.sample_labels.get(meter, label) for meter, label in pairs])
+        pairs = zip(meters, closest, strict=True)
+        return np.array([clusters.sample_labels.get(m.meter_id, label) for m, label in pairs])

@@ -16,9 +16,16 @@ from btm_spark.methods.records import Exemplars, MeterSeries, Sky, SolarClusters
 from btm_spark.pipeline.engine.parcels import Parcels, Tag
 from btm_spark.pipeline.engine.totals import add_up
 from btm_spark.pipeline.library import sampling
-from btm_spark.pipeline.library.demand import DemandClusters, DemandSummer, DemandSums
+from btm_spark.pipeline.library.demand import (
+    REGION_DEMAND,
+    DemandClusters,
+    DemandSummer,
+    DemandSums,
+    RegionDemand,
+)
 from btm_spark.pipeline.library.stored import DemandExemplars, StoredLibrary
 from btm_spark.pipeline.prepare.block import BLOCK
+from btm_spark.pipeline.prepare.plan import blocks_by_region
 from btm_spark.pipeline.prepare.stage import InputNames, Prepared
 from btm_spark.pipeline.tables.states import REGION, Owner, States
 
@@ -158,17 +165,18 @@ class Learner:
     def _demand_sums(
         self, clusters: dict[str, DemandClusters], skies: dict[str, Sky]
     ) -> dict[str, DemandSums]:
-        regions = list(clusters)
-        screened = {
-            region: _travelling(sky)
-            for region, sky in skies.items()
-            if self.method.finds_changes and len(sky.solar)
-        }
+        regions = list(skies)
+        blocks, copies = blocks_by_region(self.meters), []
+        for target, (region, sky) in enumerate(skies.items()):
+            screened = _travelling(sky) if self.method.finds_changes and len(sky.solar) else None
+            known = RegionDemand(region, target, clusters[region], screened)
+            copies.append(REGION_DEMAND.copies(known, blocks[region]))
+        summer = DemandSummer(self.method, self.span)
         totals = add_up(
-            self.blocks.each(DemandSummer(self.method, regions, clusters, screened, self.span)),
+            self.blocks.with_copies(copies).by_key(summer, self.tasks),
             places=int(self.meters["block"].max()) + 1,
             tasks=min(self.tasks, len(regions) * (1 + self.tasks // 8)),
-            finish=lambda target, sums: [_DEMAND_SUMS.parcel((regions[target], sums))],
+            finish=lambda sums, _: [_DEMAND_SUMS.parcel((regions[sums.target], sums.value))],
         )
         return dict(_DEMAND_SUMS.collect(totals))
 

@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 _ROW_GROUP_ROWS, _ROW_GROUP_BYTES = 250_000, 32_000_000
+_BATCH_VALUES = 16_384
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,9 @@ class ArrowWriter:
         # Measured values hardly repeat, so a dictionary of them is wasted work.
         repeating = [name for name in self.schema.names if not name.endswith(("_kw", "arrays"))]
         with (self.folder / name).open("wb") as file:
-            with pq.ParquetWriter(file, self.schema, use_dictionary=repeating) as writer:
+            with pq.ParquetWriter(
+                file, self.schema, use_dictionary=repeating, write_batch_size=_BATCH_VALUES
+            ) as writer:
                 for rows in _row_groups(batches):
                     writer.write_table(rows)
             file.flush()

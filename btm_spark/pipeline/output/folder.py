@@ -13,7 +13,7 @@ from pyspark.sql.types import StructType
 from btm_spark.errors import InputError
 from btm_spark.pipeline.engine.parcels import LazyTable
 from btm_spark.pipeline.output.contents import OPEN_PREFIX, PART, faults, found_in, parts_in
-from btm_spark.pipeline.output.files import files_at, literal
+from btm_spark.pipeline.output.files import files_at, literal, plain_folder
 from btm_spark.pipeline.output.journal import WORK, Change, Journal, Version
 from btm_spark.pipeline.output.lock import locked
 from btm_spark.pipeline.output.staging import write_table
@@ -48,13 +48,18 @@ class Folder:
     def read(self, table: str, schema: StructType | None = None) -> DataFrame:
         """With a `schema`, the columns that an older format's files lack are null."""
         with self._naming_faults():
-            listed = self._version().files.get(table, {})
-            self._require_whole({table: listed})
+            listed = self._listed(table)
             present = {name for name in self._files.children(table) if name[0] not in "._"}
         # Spark lists a folder far faster than its files one by one.
         names = [table] if present == set(listed) else [f"{table}/{name}" for name in listed]
         reader = self._spark.read.schema(schema) if schema else self._spark.read
         return reader.parquet(*(literal(self._files.uri(name)) for name in names))
+
+    def mounted(self, table: str) -> list[str]:
+        """The paths of a table's files, if they can be read without Spark."""
+        root = plain_folder(self._files)
+        with self._naming_faults():
+            return [str(root / table / name) for name in self._listed(table)] if root else []
 
     def read_staged(self, staging: str, table: str) -> DataFrame:
         return self._spark.read.parquet(literal(self._files.uri(f"{staging}/new/{table}")))
@@ -152,6 +157,11 @@ class Folder:
         text = self._files.read(self._record)
         record = self._parsed(text)
         return Version(text, record.get("files") or found_in(self._files, record["tables"]))
+
+    def _listed(self, table: str) -> dict[str, int]:
+        listed = self._version().files.get(table, {})
+        self._require_whole({table: listed})
+        return listed
 
     def _parsed(self, text: str) -> Record:
         return parse_record(text, f"{self.name}/{self._record}")

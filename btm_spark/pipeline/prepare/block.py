@@ -1,7 +1,10 @@
 """A block's meters with their series, as the library and the group function take them."""
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from math import isnan
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,11 +13,12 @@ from numpy.typing import NDArray
 
 from btm_spark.core.arrays import Bools, Floats, Ints
 from btm_spark.core.clock import Clock
+from btm_spark.core.state import State
 from btm_spark.methods.records import Section
 from btm_spark.pipeline.engine.parcels import Tag
 from btm_spark.pipeline.prepare.plan import SharedPlace
 from btm_spark.pipeline.prepare.series import EstimatedSlots, FilledSeries
-from btm_spark.pipeline.tables.states import Owner, States
+from btm_spark.pipeline.tables.states import Owner
 
 
 class PartlyRead(NamedTuple):
@@ -83,14 +87,16 @@ class Channel:
             reported[estimated.slots] = True
         return reported
 
-    def filling(self, meter: int) -> Floats:
-        """The part of a meter's kW that no reading accounts for."""
+    def filling(self, meter: int) -> Floats | None:
+        """The part of a meter's kW that no reading accounts for; None if there is none."""
         kw, observed = self.kw[self.rows[meter]], self.observed[self.rows[meter]]
+        if meter not in self.partly_read and observed.all():
+            return None
         filling = np.where(observed, 0.0, kw)
         if meter in self.partly_read:
             slots, read_kw, *_ = self.partly_read[meter]
             filling[slots] = kw[slots] - read_kw
-        return filling
+        return filling if filling.any() else None
 
 
 class BlockMeter(NamedTuple):
@@ -113,6 +119,12 @@ class BlockMeter(NamedTuple):
     home_id: str
     home_start: int
     moved_at: int
+    section: int
+    former_section: int
+    former_region: str
+    pv_capacity_kw: float
+    usable: bool
+    continued: bool  # by a later meter of its home
 
     def in_service(self, clock: Clock) -> slice:
         return clock.slots_between(self.start, self.end)
@@ -129,23 +141,35 @@ class Block:
     meters: pd.DataFrame
     net: Channel
     generation: Channel
-    states: States
+    states: Mapping[Owner, State]
     shared: dict[Owner, SharedPlace]
 
-    def section(self, meters: pd.DataFrame, clock: Clock) -> Section:
+    @cached_property
+    def rows(self) -> list[BlockMeter]:
+        """`meters`, in the form that is quick to use one by one."""
+        columns = (self.meters[name].tolist() for name in BlockMeter._fields[1:])
+        return list(map(BlockMeter._make, zip(range(len(self.meters)), *columns, strict=True)))
+
+    @cached_property
+    def registered_kw(self) -> dict[str, float]:
+        """By home, since an exchanged meter's row may not repeat it. The latest counts."""
+        known = {m.home_id: m.pv_capacity_kw for m in self.rows if not isnan(m.pv_capacity_kw)}
+        return {meter.home_id: np.nan for meter in self.rows} | known
+
+    def section(self, meters: Sequence[BlockMeter], clock: Clock) -> Section:
         """Some of its usable meters as a method takes them, each under the id of its home."""
-        ids = meters["transformer_id"]
-        transformer, transformer_ids = pd.factorize(ids.where(ids != ""))
-        first_slots = np.array([meter.of_its_home(clock).start for meter in each_meter(meters)])
-        # An exchanged meter's row may not repeat the capacity that is registered for its home.
-        of_home = self.meters.groupby("home_id")["pv_capacity_kw"].transform("last")
+        ids = list(dict.fromkeys(meter.transformer_id for meter in meters if meter.transformer_id))
+        places = {"": -1} | {name: place for place, name in enumerate(ids)}
+        first_slots = np.array([meter.of_its_home(clock).start for meter in meters])
+        own_kw = np.array([meter.pv_capacity_kw for meter in meters], dtype=np.float64)
+        home_kw = [self.registered_kw[meter.home_id] for meter in meters]
         return Section(
-            meters["home_id"].tolist(),
-            *self.net.of(meters.index.to_numpy()),
-            has_pv=(meters["kind"] == "net_pv").to_numpy(),
-            transformer=transformer.astype(np.int64),
-            transformer_ids=transformer_ids.tolist(),
-            registered_kw=meters["pv_capacity_kw"].fillna(of_home).to_numpy(),
+            [meter.home_id for meter in meters],
+            *self.net.of(np.array([meter.row for meter in meters])),
+            has_pv=np.array([meter.kind == "net_pv" for meter in meters]),
+            transformer=np.array([places[meter.transformer_id] for meter in meters], np.int64),
+            transformer_ids=ids,
+            registered_kw=np.where(np.isnan(own_kw), home_kw, own_kw),
             first_day=np.minimum(first_slots // clock.slots_per_day, clock.days - 1),
         )
 
@@ -153,7 +177,8 @@ class Block:
 BLOCK = Tag[Block]("block")
 
 
-def each_meter(meters: pd.DataFrame) -> list[BlockMeter]:
-    """Rows of a block's `meters`."""
-    columns = (meters[name].tolist() for name in BlockMeter._fields[1:])
-    return list(map(BlockMeter._make, zip(meters.index.tolist(), *columns, strict=True)))
+def by_section(meters: Iterable[BlockMeter]) -> dict[int, list[BlockMeter]]:
+    sections = defaultdict(list)
+    for meter in meters:
+        sections[meter.section].append(meter)
+    return sections

@@ -7,25 +7,26 @@ import numpy as np
 import pandas as pd
 
 from btm_spark.core.calendar import DailyReports
-from btm_spark.core.readings import Readings
+from btm_spark.core.readings import NO_READINGS, Readings
 from btm_spark.core.service import Service
 from btm_spark.core.span import Span
 from btm_spark.core.state import State, nest, part
 from btm_spark.core.sums import total
 from btm_spark.pipeline.engine.parcels import Parcel, Tag
-from btm_spark.pipeline.engine.scan_rows import ChannelCode
 from btm_spark.pipeline.prepare.block import BLOCK, Block, Channel
 from btm_spark.pipeline.prepare.counts import CONTRADICTING, OUTSIDE_SERVICE, RowCounts
+from btm_spark.pipeline.prepare.fragments import FRAGMENT, unpack
 from btm_spark.pipeline.prepare.homes import Filled, cut_to_readings, join_homes, with_services
 from btm_spark.pipeline.prepare.plan import NOT_LEFT, BlockPlan
 from btm_spark.pipeline.prepare.resume import DRIVER, opened_states
-from btm_spark.pipeline.prepare.scan import FRAGMENT, series_number, unpack
 from btm_spark.pipeline.prepare.series import MeasuredSeries
 from btm_spark.pipeline.prepare.series_past import SeriesPast
 from btm_spark.pipeline.prepare.survey import Measured, survey_meters
 from btm_spark.pipeline.tables.columns import batch_of_columns
 from btm_spark.pipeline.tables.schemas import REJECTED, RejectedRow
 from btm_spark.pipeline.tables.states import READINGS, Owner, state_parcel
+
+_CHANNELS = ("net", "generation")  # by their codes
 
 BLOCK_PLAN = Tag[BlockPlan]("block plan")
 SURVEY = Tag[pd.DataFrame]("survey")  # the plan's rows, with all that was found of them
@@ -48,7 +49,7 @@ class Cleaner:
         plan, states = BLOCK_PLAN.value(*parcels), opened_states(parcels)
         meters = plan.meters.reset_index(drop=True).assign(declared_kind=lambda rows: rows["kind"])
         owners = [Owner(READINGS, meter_id) for meter_id in meters["meter_id"]]
-        net, generation = self._measure(plan, parcels, [states.pop(each, {}) for each in owners])
+        net, generation = self._measure(plan, parcels, list(map(states.take, owners)))
         meters = meters.assign(**survey_meters(meters, net, generation, clock, self.kinds_stick))
 
         net_kw, net_states = _fill(net)
@@ -73,7 +74,7 @@ class Cleaner:
                 for row, owner in enumerate(owners)
             }
         )
-        for name, channel in [("net", net), ("generation", generation)]:
+        for name, channel in zip(_CHANNELS, (net, generation), strict=True):
             for row, series in channel.items():
                 yield from _rejected(owners[row].id, name, series.contradicting, CONTRADICTING)
                 yield from _rejected(owners[row].id, name, series.outside_service, OUTSIDE_SERVICE)
@@ -81,23 +82,26 @@ class Cleaner:
     def _measure(
         self, plan: BlockPlan, parcels: list[Parcel], before: list[State]
     ) -> tuple[Measured, Measured]:
-        fresh, meters = unpack(FRAGMENT.values(parcels)), plan.meters
+        meters, span = plan.meters, self.span
         declared = list(
             map(Service, meters["declared_start"].tolist(), meters["declared_end"].tolist())
         )
 
-        def channel(code: ChannelCode, name: str) -> Measured:
-            measured = {}
-            for row, place in enumerate(meters.index):
-                pieces, state = fresh.pop(series_number(place, code), []), part(before[row], name)
-                if pieces or state:
-                    past = SeriesPast.of(state, self.span.clock)
-                    measured[row] = MeasuredSeries(
-                        pieces, past, declared[row], self.span, self.until
-                    )
-            return measured
+        def measured(row: int, name: str, readings: Readings) -> MeasuredSeries:
+            past = SeriesPast.of(part(before[row], name), span.clock)
+            return MeasuredSeries(readings, past, declared[row], span, self.until)
 
-        return channel(ChannelCode.NET, "net"), channel(ChannelCode.GENERATION, "generation")
+        channels: tuple[dict[int, MeasuredSeries], ...] = ({}, {})
+        for number, readings in unpack(FRAGMENT.values(parcels)):
+            place, code = divmod(number, 2)
+            row = place - int(meters.index[0])
+            channels[code][row] = measured(row, _CHANNELS[code], readings)
+        for name, channel in zip(_CHANNELS, channels, strict=True):
+            for row in range(len(meters)):
+                if row not in channel and part(before[row], name):
+                    channel[row] = measured(row, name, NO_READINGS)
+        net, generation = (dict(sorted(channel.items())) for channel in channels)
+        return net, generation
 
     def _daily_reports(
         self, meters: pd.DataFrame, net: Measured, generation: Measured
@@ -111,9 +115,9 @@ class Cleaner:
         }
         for row, region in meters.loc[expected, "region"].items():
             if series := net.get(row) or generation.get(row):
-                share = series.covered().reshape(days, -1).mean(axis=1)
-                reports[region].any[share > 0] += 1
-                reports[region].most[share > 0.5] += 1
+                slots = series.covered.reshape(days, -1).sum(axis=1)
+                reports[region].any[:] += slots > 0
+                reports[region].most[:] += 2 * slots > self.span.clock.slots_per_day
         return reports
 
 

@@ -1,7 +1,7 @@
 """Each of a block's meters' time in service, and the exchanged ones that are one home."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, fields, replace
+from dataclasses import fields, replace
 
 import numpy as np
 import pandas as pd
@@ -24,6 +24,11 @@ from btm_spark.pipeline.prepare.survey import Measured
 # A home with fewer hours of readings than this says too little to estimate from or to learn from.
 LEAST_HOURS = 48
 
+_PRESENCE = [
+    *("meter_id", "transformer_id", "lateral_id", "section", "kind", "is_head"),
+    *("declared_start", "declared_end", "joined", "left"),
+]
+
 Filled = Mapping[int, FilledSeries]
 
 
@@ -37,7 +42,9 @@ def with_services(
     """Surveyed meters with their `Service`. `late_regions` has the second at which each feed began."""
     clock, present = span.clock, []
     columns = (meters[field.name].tolist() for field in fields(Service))
-    for row, (meter, *before) in enumerate(zip(meters.itertuples(), *columns, strict=True)):
+    for row, (meter, *before) in enumerate(
+        zip(meters[_PRESENCE].itertuples(), *columns, strict=True)
+    ):
         seen = [channel[row].seen(clock.size) for channel in measured if row in channel]
         first, last = (
             min((s for s, _ in seen), default=STILL),
@@ -51,7 +58,9 @@ def with_services(
                 meter.kind,
                 first,
                 last,
-                net[row].kw.reshape(clock.days, -1).mean(axis=0) if row in net else None,
+                net[row].kw.reshape(clock.days, -1).sum(axis=0) / clock.days
+                if row in net
+                else None,
                 Service(meter.declared_start, meter.declared_end),
                 listed=meter.left == NOT_LEFT,
                 added=meter.joined != FROM_THE_START,
@@ -69,7 +78,7 @@ def with_services(
         ):
             services[row] = replace(service, start_reason=LATE_FEED)
     meters = meters.assign(
-        **pd.DataFrame(map(asdict, services)),
+        **pd.DataFrame(map(vars, services)),
         first_reading=[meter.first for meter in present],
         last_reading=[meter.last for meter in present],
     )

@@ -4,8 +4,12 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
+from btm_spark.core.arrays import Ints
 from btm_spark.pipeline.engine.parcels import Parcel, Parcels, Tag
 from btm_spark.pipeline.prepare.plan import FORMER_ID_COLUMN, ID_COLUMN, WorkPlan
 from btm_spark.pipeline.tables.states import (
@@ -14,8 +18,7 @@ from btm_spark.pipeline.tables.states import (
     REGION,
     SECTION,
     Owner,
-    States,
-    decode,
+    StoredStates,
 )
 
 # The key of the regions' states, which go to the driver.
@@ -36,9 +39,9 @@ class Checkpoint:
     shift_seconds: int  # of its clock
 
 
-def opened_states(parcels: list[Parcel]) -> States:
+def opened_states(parcels: list[Parcel]) -> StoredStates:
     routed = ROUTED_STATES.values(parcels)
-    return {owner: decode(stored) for some in routed for owner, stored in some.items()}
+    return StoredStates({owner: stored for some in routed for owner, stored in some.items()})
 
 
 @dataclass(frozen=True)
@@ -49,33 +52,42 @@ class StateRouter:
     totals, which the first block takes.
     """
 
-    routes: Mapping[str, pd.DataFrame]  # by scope: `id` and `block`
+    routes: Mapping[str, tuple[pa.Array, Ints]]  # by scope: ids, and a block for each
     levels: tuple[str, ...]
 
     @classmethod
     def of(cls, plan: WorkPlan) -> "StateRouter":
-        def pairs(*columns: str) -> pd.DataFrame:
-            ids = pd.concat([plan.meters[column].astype(str) for column in columns])
-            blocks = pd.concat([plan.meters["block"]] * len(columns))
-            return pd.DataFrame(
-                {"id": ids.to_numpy(), "block": blocks.to_numpy()}
-            ).drop_duplicates()
+        def pairs(*columns: str, first_only: bool = False) -> tuple[pa.Array, Ints]:
+            rows = pd.concat(
+                plan.meters[[column, "block"]].set_axis(["id", "block"], axis=1)
+                for column in columns
+            ).drop_duplicates("id" if first_only else None)
+            return pa.array(rows["id"].astype(str), pa.string()), rows["block"].to_numpy()
 
         routes = dict.fromkeys((READINGS, METERED), pairs("meter_id"))
         routes[SECTION] = pairs("section", "former_section")
         for level in plan.levels:
-            routes[level] = pairs(ID_COLUMN[level], FORMER_ID_COLUMN[level]).drop_duplicates("id")
+            routes[level] = pairs(ID_COLUMN[level], FORMER_ID_COLUMN[level], first_only=True)
         return cls(routes, plan.levels)
 
     def __call__(self, stored: Parcel) -> Iterator[Parcel]:
         routed: dict[int, dict[Owner, bytes]] = defaultdict(dict)
-        for scope, rows in stored.value.to_pandas().groupby("scope"):
-            if scope == REGION:
-                rows = rows.assign(block=DRIVER)
-            else:
-                how = "left" if scope in self.levels else "inner"
-                rows = rows.merge(self.routes[scope], how, on="id").fillna({"block": 0})
-            for row in rows.itertuples():
-                routed[int(row.block)][Owner(scope, row.id)] = row.arrays
+        rows = stored.value
+        for scope in rows["scope"].unique().to_pylist():
+            own = rows.filter(pc.equal(rows["scope"], scope))
+            blocks = self._blocks(scope, own["id"])
+            otherwise = [DRIVER] if scope == REGION else [0] if scope in self.levels else []
+            for name, arrays in zip(own["id"].to_pylist(), own["arrays"].to_pylist(), strict=True):
+                for block in blocks.get(name, otherwise):
+                    routed[block][Owner(scope, name)] = arrays
         for key, states in routed.items():
             yield ROUTED_STATES.parcel(states, key)
+
+    def _blocks(self, scope: str, wanted: pa.Array) -> dict[str, list[int]]:
+        found = defaultdict(list)
+        if scope != REGION:
+            ids, blocks = self.routes[scope]
+            rows = np.flatnonzero(pc.is_in(ids, wanted.cast(ids.type)).to_numpy(False))
+            for name, block in zip(ids.take(rows).to_pylist(), blocks[rows].tolist(), strict=True):
+                found[name].append(block)
+        return found

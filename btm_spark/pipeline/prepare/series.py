@@ -45,55 +45,58 @@ class MeasuredSeries:
     """The readings on the job's clock, with no gap filled yet."""
 
     def __init__(
-        self, pieces: list[Readings], past: SeriesPast, declared: Service, span: Span, until: int
+        self, new: Readings, past: SeriesPast, declared: Service, span: Span, until: int
     ) -> None:
         """Readings after the span are kept for a later job, up to the second `until`."""
-        self._past, self._span = past, span
-        new = joined(sorted(pieces, key=lambda piece: piece.seconds[0]))
-        inside = (new.seconds >= span.start_seconds) & (new.seconds < until)
-        new, self.outside_service = _within(declared, new if inside.all() else new.where(inside))
+        self._past, self._span, clock = past, span, span.clock
+        if len(new) and not span.start_seconds <= new.seconds.min() <= new.seconds.max() < until:
+            new = new.where((new.seconds >= span.start_seconds) & (new.seconds < until))
+        new, self.outside_service = _within(declared, new)
         readings, self.contradicting = distinct(new)
+        known = np.count_nonzero(np.isfinite(readings.kwh))
         self.counts = RowCounts(
             contradicting=len(self.contradicting),
             outside_service=len(self.outside_service),
-            duplicate=len(new) - int(np.isfinite(readings.kwh).sum()) - len(self.contradicting),
+            duplicate=len(new) - int(known) - len(self.contradicting),
             changed=len(readings),
         )
         if len(past.open_readings):
             stored = _within(declared, past.open_readings)[0]
             readings, self.counts.changed = corrected(stored, readings)
-        self._readings = readings
-        self._lengths = lengths = reading_lengths(readings, past.length, until=span.end_seconds)
+        lengths = reading_lengths(readings, past.length, until=span.end_seconds)
 
-        long = lengths > LONGEST_INTERVAL_SECONDS
-        self.too_coarse = bool(len(long) and long.all() and not past.length)
-        self.has_long_readings = bool(long.any()) and not self.too_coarse
-        self._long = np.flatnonzero(long & np.isfinite(readings.kwh) & self.has_long_readings)
-        short = np.flatnonzero(~long) if long.any() else slice(None)
-        self._length = int(lengths[short][-1]) if not long.all() else past.length
-        self._kwh, self._seconds = to_energy(readings.where(short), lengths[short], span.clock)
-        self.kw = mean_power(self._kwh, self._seconds, span.clock)  # NaN where it did not report
-        self._estimated = np.zeros(span.clock.size, bool)
-        if readings.is_estimated().any():
-            flags = replace(readings, kwh=np.where(readings.is_estimated(), readings.kwh, np.nan))
-            self._estimated = to_energy(flags.where(short), lengths[short], span.clock)[1] > 0
+        # Only what is needed of the readings stays: at five minutes they dwarf all the rest.
+        first_open = np.count_nonzero(readings.seconds + lengths <= span.checkpoint_seconds)
+        self._still_open = readings.where(np.arange(first_open, len(readings)))
+        long = np.flatnonzero(lengths > LONGEST_INTERVAL_SECONDS)
+        self.too_coarse = 0 < len(long) == len(readings) and not past.length
+        self.has_long_readings = len(long) > 0 and not self.too_coarse
+        self._long = _placed(readings, lengths, long, span) if self.has_long_readings else []
+        middle = readings.seconds[len(readings) // 2] if len(readings) else None
+        if len(long):
+            short = lengths <= LONGEST_INTERVAL_SECONDS
+            readings, lengths = readings.where(short), lengths[short]
+        self._length = int(lengths[-1]) if len(lengths) else past.length
+        # Its readings straddle the slots, which smears their peaks.
+        self.off_grid = middle is not None and not self.too_coarse and self._straddles(middle)
+        self._kwh, self._seconds = to_energy(readings, lengths, clock)
+        self.kw = mean_power(self._kwh, self._seconds, clock)  # NaN where it did not report
+        self._estimated = np.zeros(clock.size, bool)
+        self.has_estimates = False
+        if readings.estimated is not None:
+            flags = replace(readings, kwh=np.where(readings.estimated, readings.kwh, np.nan))
+            self._estimated = to_energy(flags, lengths, clock)[1] > 0
+            self.has_estimates = bool(self._estimated.any())
+        self.covered = self._covered()
 
     @property
     def measured_kw(self) -> Floats:
         """Without the slots that hold an estimate, which are no evidence about PV."""
-        return np.where(self._estimated, np.nan, self.kw) if self._estimated.any() else self.kw
+        return np.where(self._estimated, np.nan, self.kw) if self.has_estimates else self.kw
 
-    @property
-    def has_estimates(self) -> bool:
-        return bool(self._estimated.any())
-
-    @property
-    def off_grid(self) -> bool:
-        """Its readings straddle the slots, which smears their peaks."""
-        if not len(self._readings) or self.too_coarse:
-            return False
+    def _straddles(self, seconds: int) -> bool:
         step = min(self._length, self._span.clock.interval_minutes * 60)
-        phase = (self._readings.seconds[len(self._readings) // 2] - self._span.start_seconds) % step
+        phase = (seconds - self._span.start_seconds) % step
         return bool(_WANDER_SECONDS < phase < step - _WANDER_SECONDS)
 
     def drop_zero_days(self) -> bool:
@@ -110,39 +113,40 @@ class MeasuredSeries:
         lengths[0] += carried
         dropped = zero & (lengths[run] >= least)
         self.kw[dropped], self._seconds[dropped] = np.nan, 0
+        self.covered = self._covered()
         return bool(dropped.any())
 
-    def covered(self) -> Bools:
+    def _covered(self) -> Bools:
         """The slots of which any part was read."""
         covered = self._seconds > 0
-        for slots, _ in self._long_readings():
+        for slots, _ in self._long:
             covered[slots] = True
         return covered
 
     def seen(self, slots: int) -> tuple[int, int]:
         """The start of its first reading and the end of its last, up to a slot."""
-        past, covered = self._past, self.covered()[:slots]
-        if not covered.any():
+        past, covered = self._past, self.covered[:slots]
+        if not (len(covered) and covered[first := int(covered.argmax())]):
             return past.first, past.last
         zero, step = self._span.start_seconds, self._span.clock.interval_minutes * 60
-        first, stop = int(covered.argmax()), len(covered) - int(covered[::-1].argmax())
+        stop = len(covered) - int(covered[::-1].argmax())
         return min(past.first, zero + first * step), zero + stop * step
 
     def filled(self) -> tuple[FilledSeries, SeriesPast]:
         """The series, and its past as of the checkpoint."""
         span, past, clock = self._span, self._past, self._span.clock
         observed = ~np.isnan(self.measured_kw)
-        estimated = self._estimated & ~np.isnan(self.kw)
         (kw,), usual = fill_gaps(self.measured_kw[None], clock, span.checkpoint, past.usual)
-        if estimated.any() and np.isnan(kw).any():  # nothing was ever measured
-            kw = fill_gaps(self.kw[None], clock, 0)[0][0]
-        filling_kw, kw[estimated] = kw[estimated], self.kw[estimated]
-        read_kw = self._kwh / clock.interval_hours
-        partly = (self._seconds > 0) & (self._seconds < clock.interval_minutes * 60) | estimated
-        readings = self._readings
-        first_open = np.count_nonzero(readings.seconds + self._lengths <= span.checkpoint_seconds)
-        still_open = readings.where(np.arange(first_open, len(readings)))
-        for slots, kwh in self._long_readings():
+        partly = (self._seconds > 0) & (self._seconds < clock.interval_minutes * 60)
+        estimated, filling_kw = self._estimated, np.zeros(0)
+        if self.has_estimates:
+            estimated = estimated & ~np.isnan(self.kw)
+            if estimated.any() and np.isnan(kw).any():  # nothing was ever measured
+                kw = fill_gaps(self.kw[None], clock, 0)[0][0]
+            filling_kw, kw[estimated] = kw[estimated], self.kw[estimated]
+            partly |= estimated
+        read_kw, still_open = self._kwh / clock.interval_hours, self._still_open
+        for slots, kwh in self._long:
             spread = _spread_by(kw[slots], kwh / clock.interval_hours)
             read_kw[slots] += spread
             kw[slots], partly[slots], observed[slots] = read_kw[slots], True, False
@@ -171,16 +175,17 @@ class MeasuredSeries:
             flags = EstimatedSlots(np.flatnonzero(estimated), filling_kw, share)
         return FilledSeries(kw, observed, hours(observed), mixed, read_kw[mixed], flags), left
 
-    def _long_readings(self) -> list[tuple[slice, float]]:
-        """The slots of each reading of over an hour, and its kWh within the clock."""
-        span, found = self._span, []
-        for row in self._long:
-            start, length = int(self._readings.seconds[row]), int(self._lengths[row])
-            inside = min(start + length, span.end_seconds) - max(start, span.start_seconds)
-            if inside > 0:
-                kwh = self._readings.kwh[row] * inside / length
-                found.append((span.clock.slots_between(start, start + length), kwh))
-        return found
+
+def _placed(readings: Readings, lengths: Ints, rows: Ints, span: Span) -> list[tuple[slice, float]]:
+    """The slots of each of these readings, and its kWh within the clock."""
+    found = []
+    for row in rows[np.isfinite(readings.kwh[rows])]:
+        start, length = int(readings.seconds[row]), int(lengths[row])
+        inside = min(start + length, span.end_seconds) - max(start, span.start_seconds)
+        if inside > 0:
+            kwh = readings.kwh[row] * inside / length
+            found.append((span.clock.slots_between(start, start + length), kwh))
+    return found
 
 
 def _within(declared: Service, readings: Readings) -> tuple[Readings, Readings]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import pandas as pd
 
@@ -15,17 +16,18 @@ from btm_spark.pipeline.engine.parcels import Parcel, Parcels, Runner, Tag
 from btm_spark.pipeline.engine.progress import Stages
 from btm_spark.pipeline.prepare.clean import BLOCK_PLAN, DAILY_REPORTS, ROW_COUNTS, SURVEY, Cleaner
 from btm_spark.pipeline.prepare.counts import RowCounts
+from btm_spark.pipeline.prepare.fragments import FRAGMENT, rerouted
 from btm_spark.pipeline.prepare.period import ScannedDays
-from btm_spark.pipeline.prepare.plan import WorkPlan
+from btm_spark.pipeline.prepare.plan import Sizes, WorkPlan
 from btm_spark.pipeline.prepare.resume import ROUTED_STATES, Checkpoint, StateRouter, opened_states
-from btm_spark.pipeline.prepare.scan import FRAGMENT, SCAN_COUNTS, UNLISTED, Packer, ScanCounts
+from btm_spark.pipeline.prepare.scan import SCAN_COUNTS, UNLISTED, Packer, ScanCounts
 from btm_spark.pipeline.tables.record import FeederLosses
 from btm_spark.pipeline.tables.states import States
 
 # A task takes about this many readings, or the work of as many; never so few that cores stay idle.
 _READINGS_PER_TASK = 4_000_000
 _LEAST_WORK_PER_METER = 2000
-_LEAST_TASKS = 4
+_LEAST_TASKS = 8
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,7 @@ def prepare(
     checkpoint: Checkpoint | None = None,
 ) -> Prepared:
     with stages("Scan the readings"):
-        packed = runner.scan(Packer.of(plan, config)).keep()
+        packed = runner.scan(Packer.of(plan.meters, config)).keep()
         scanned = total([ScanCounts(), *SCAN_COUNTS.collect(packed)])
         unlisted = _unlisted(packed) if scanned.unlisted else UnlistedMeters()
         _require_readings(scanned, unlisted.examples, names)
@@ -80,10 +82,11 @@ def prepare(
         _require_mostly_usable(counts, config, names)
 
     with stages("Clean each meter's series"):
+        plan, fragments = _sized(plan, packed.tagged(FRAGMENT), scanned, period.clock.size)
         work = max(scanned.rows, len(plan.meters) * max(period.clock.size, _LEAST_WORK_PER_METER))
         tasks = min(plan.blocks, max(_LEAST_TASKS, work // _READINGS_PER_TASK))
         plans = (BLOCK_PLAN.parcel(own, block) for block, own in plan.by_block())
-        inputs = packed.tagged(FRAGMENT).union(runner.parcels(plans))
+        inputs = fragments.union(runner.parcels(plans))
         if checkpoint:
             inputs = inputs.union(checkpoint.states.each(StateRouter.of(plan)))
 
@@ -110,9 +113,22 @@ def prepare(
     meters["warnings"] = judged_by_fleet(meters)
     span = _as_reported(cleaner.span, meters, names)
     counts = total([counts, *ROW_COUNTS.values(found), period.rows_ahead(scanned, span)])
-    states = opened_states(found)
+    states = dict(opened_states(found))
     notices, accepted = period.notices(calendar, span), range(span.start_seconds, period.until)
     return Prepared(plan, meters, span, accepted, cleaned, tasks, counts, unlisted, states, notices)
+
+
+def _sized(
+    plan: WorkPlan, fragments: Parcels, scanned: ScanCounts, slots: int
+) -> tuple[WorkPlan, Parcels]:
+    """Only the scan shows how many readings the meters have, and so how many a task can take."""
+    meters = plan.meters["block"].value_counts().to_dict()
+    readings = max(rows / meters[block] for block, rows in scanned.by_block.items())
+    sized = plan.resized(Sizes.of(len(plan.meters), slots, readings))
+    if sized is plan:
+        return plan, fragments
+    places = pd.Index(sized.meters["meter_id"]).get_indexer(plan.meters["meter_id"])
+    return sized, fragments.each(partial(rerouted, places, sized.meters["block"].to_numpy()))
 
 
 def _as_reported(span: Span, meters: pd.DataFrame, names: InputNames) -> Span:

@@ -1,10 +1,11 @@
 """Running and updating on Spark: the steps that the Python API and the command line share."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
+import pandas as pd
 from pyspark.sql import SparkSession
 
 from btm_spark.config import Config, load_config
@@ -13,8 +14,10 @@ from btm_spark.core.state import StateError
 from btm_spark.errors import InputError, Notice
 from btm_spark.pipeline.engine.cache import FrameCache
 from btm_spark.pipeline.engine.catalog_names import TABLE_PREFIX
+from btm_spark.pipeline.engine.parcels import Parcels
+from btm_spark.pipeline.engine.platform import is_connect
 from btm_spark.pipeline.engine.progress import Stages
-from btm_spark.pipeline.engine.spark import batches_of, to_pandas
+from btm_spark.pipeline.engine.spark import batches_in, batches_of
 from btm_spark.pipeline.job import Job
 from btm_spark.pipeline.library.stored import StoredLibrary
 from btm_spark.pipeline.output.catalog import Catalog
@@ -23,11 +26,12 @@ from btm_spark.pipeline.prepare.notices import input_notices
 from btm_spark.pipeline.runs.inputs import Inputs
 from btm_spark.pipeline.runs.result import Result, store
 from btm_spark.pipeline.runs.revision import Revision, revise
-from btm_spark.pipeline.runs.run import Run, load_run
+from btm_spark.pipeline.runs.run import Run, load_run, on_driver
 from btm_spark.pipeline.runs.scada_input import read_heads
 from btm_spark.pipeline.runs.settled import settled_rows
 from btm_spark.pipeline.tables.record import recorded
 from btm_spark.pipeline.tables.schemas import table_names
+from btm_spark.pipeline.tables.states import Owner
 from btm_spark.pipeline.update.previous import PreviousRun
 from btm_spark.pipeline.update.settings import continued_settings
 
@@ -89,7 +93,7 @@ def update_in(
         with FrameCache(settings.scratch_schema) as cache, _naming_damage(folder):
             inputs = read(settings, cache)
             with stages("Open the stored run"):
-                previous = _previous(run, folder, cache)
+                previous = _previous(spark, run, folder, cache)
             revision = Revision(None, previous, 0, [])
             if revising and previous.checkpoint.has_settled_days:
                 with stages("Revise the settled days"):
@@ -121,13 +125,20 @@ def _job(inputs: Inputs, config: Config, cache: FrameCache, stages: Stages) -> J
     return Job(runner, config, inputs.names, stages, inputs.weather, heads, ratings=inputs.ratings)
 
 
-def _previous(run: Run, folder: Folder, cache: FrameCache) -> PreviousRun:
-    library = StoredLibrary.of(to_pandas(run.library), f"{folder.name}/library")
-    states = batches_of(folder.read("state"), cache)
-    previous = PreviousRun.of(
-        run.record, to_pandas(run.meters), library, states, lambda: to_pandas(run.groups)
-    )
-    return replace(previous, settled_rows=settled_rows(run.estimates, previous.open_seconds, cache))
+def _previous(spark: SparkSession, run: Run, folder: Folder, cache: FrameCache) -> PreviousRun:
+    def table(name: str) -> pd.DataFrame:
+        return on_driver(run, name).to_pandas()
+
+    library = StoredLibrary.of(table("library"), f"{folder.name}/library")
+    files = [] if is_connect(spark) else folder.mounted("state")
+    states = batches_in(spark, files, cache) if files else batches_of(folder.read("state"), cache)
+    previous = PreviousRun.of(run.record, table("meters"), library, states, lambda: table("groups"))
+
+    def settled(groups: Collection[Owner] | None) -> Parcels:
+        # Opened only on demand: `estimates` gains files with every update.
+        return settled_rows(run.estimates, previous.open_seconds, cache)(groups)
+
+    return replace(previous, settled_rows=settled)
 
 
 @contextmanager

@@ -1,11 +1,15 @@
 """A job's result on Spark, and how it is stored."""
 
+from dataclasses import replace
 from functools import reduce
 from pathlib import Path
 from typing import Self
 
+import pyarrow as pa
+import pyarrow.compute as pc
 from pyspark.sql import DataFrame
 
+from btm_spark.core.span import Span
 from btm_spark.pipeline.engine.cache import FrameCache
 from btm_spark.pipeline.engine.catalog_names import TABLE_PREFIX
 from btm_spark.pipeline.engine.parcels import LazyTable
@@ -16,8 +20,9 @@ from btm_spark.pipeline.output.folder import OPEN, Folder
 from btm_spark.pipeline.runs.describe import describe
 from btm_spark.pipeline.runs.inputs import Inputs
 from btm_spark.pipeline.runs.rejected import passed_over
-from btm_spark.pipeline.runs.run import Run
-from btm_spark.pipeline.tables.schemas import GROWING
+from btm_spark.pipeline.runs.run import Run, on_driver
+from btm_spark.pipeline.tables.columns import INSTANT
+from btm_spark.pipeline.tables.schemas import EVENTS, GROWING
 
 
 class Result(Run):
@@ -60,6 +65,12 @@ class Result(Run):
     def __exit__(self, *_: object) -> None:
         self.release()
 
+    @property
+    def _has_rejected_input(self) -> bool:
+        ingested = self._inputs.ingested
+        in_exports = ingested and ingested.counts and ingested.counts.rejected
+        return bool(in_exports or self._job_output.prepared.counts.rejected)
+
     def _compute(self, name: str) -> DataFrame:
         table = as_frame(self._job_output.tables.table(name))
         if name != "rejected":
@@ -86,7 +97,8 @@ def store(
     tables: dict[str, DataFrame | LazyTable] = {}
     for name in result.record["tables"]:
         if name not in GROWING:
-            tables[name] = result.rejected if name == "rejected" else job_output.tables.table(name)
+            is_joined = name == "rejected" and result._has_rejected_input
+            tables[name] = result.rejected if is_joined else job_output.tables.table(name)
             continue
         tables[name + OPEN] = job_output.tables.table(name, "open")
         if span.checkpoint:
@@ -97,8 +109,7 @@ def store(
         result.record["revisions"] = previous.record.get("revisions", 0)
         result.record["period"]["start"] = previous.record["period"]["start"]
     if previous and span.continues:
-        settled = previous.events.where(f"unix_seconds(detected_at) <= {span.start_seconds}")
-        tables["events"] = settled.unionByName(result.events).repartition(1)
+        tables["events"] = _with_settled(job_output.tables.table("events"), previous, span)
     extended = [*GROWING, "rejected"] if previous else []
     if revised is not None:
         tables["estimates"] = revised.unionByName(
@@ -109,3 +120,11 @@ def store(
     with result._stages("Write the tables"):
         staging = folder.stage(tables)
     folder.commit(staging, result.record, tuple(extended))
+
+
+def _with_settled(events: LazyTable, previous: Run, span: Span) -> LazyTable:
+    before = on_driver(previous, "events")
+    start = pa.scalar(span.start_seconds * 10**6, INSTANT)
+    batches = before.filter(pc.less_equal(before["detected_at"], start)).to_batches()
+    parcels = events.parcels.with_copies(EVENTS.copies(batch, [0]) for batch in batches)
+    return replace(events, parcels=parcels.gathered(1))

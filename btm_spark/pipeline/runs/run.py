@@ -1,14 +1,17 @@
 """A run's tables as DataFrames: just computed, or opened from where they were stored."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
+import pyarrow as pa
+import pyarrow.parquet as pq
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.pandas.types import from_arrow_schema
 
 from btm_spark.config import Config, load_config
 from btm_spark.errors import InputError, Notice
 from btm_spark.pipeline.engine.catalog_names import TABLE_PREFIX
+from btm_spark.pipeline.engine.spark import to_arrow
 from btm_spark.pipeline.output.catalog import Catalog
 from btm_spark.pipeline.output.folder import Folder
 from btm_spark.pipeline.tables.record import Record, notices_in
@@ -35,11 +38,15 @@ class Run:
     trace = _table("trace", "α, β and the weights by interval; empty unless `trace` was set.")
 
     def __init__(
-        self, spark: SparkSession, record: Record, read: Callable[[str], DataFrame]
+        self,
+        spark: SparkSession,
+        record: Record,
+        read: Callable[[str], DataFrame],
+        mounted: Callable[[str], list[str]] = lambda name: [],
     ) -> None:
         self.record = record  # what run.json holds
         self._spark = spark
-        self._read = read
+        self._read, self._mounted = read, mounted
 
     @property
     def config(self) -> Config:
@@ -59,6 +66,14 @@ class Run:
         return self._spark.createDataFrame([], from_arrow_schema(SCHEMAS[name]))
 
 
+def on_driver(run: Run, name: str, columns: Sequence[str] = ()) -> pa.Table:
+    """A small table. Reading its files here, where that is possible, spares a Spark job."""
+    schema = pa.schema([SCHEMAS[name].field(column) for column in columns or SCHEMAS[name].names])
+    if files := run._mounted(name):
+        return pq.read_table(files, schema=schema, partitioning=None)
+    return to_arrow(run._table(name).select(*schema.names)).cast(schema)
+
+
 def load_run(spark: SparkSession, location: str | Path) -> Run:
     """Open a stored run: its folder, or `table:catalog.schema`."""
     in_catalog = str(location).startswith(TABLE_PREFIX)
@@ -68,4 +83,10 @@ def load_run(spark: SparkSession, location: str | Path) -> Run:
         raise InputError(
             f"{location}: no complete run is stored here. Give the --output of a finished run."
         )
-    return Run(spark, record, lambda name: store.read(name, from_arrow_schema(SCHEMAS[name])))
+
+    def read(name: str) -> DataFrame:
+        return store.read(name, from_arrow_schema(SCHEMAS[name]))
+
+    if isinstance(store, Folder):
+        return Run(spark, record, read, store.mounted)
+    return Run(spark, record, read)

@@ -19,7 +19,7 @@ from btm_spark.core.sums import total
 from btm_spark.errors import Notice, notices_about
 from btm_spark.pipeline.engine.parcels import Parcel, Tag
 from btm_spark.pipeline.engine.totals import Part, add_up
-from btm_spark.pipeline.prepare.block import BLOCK, Channel, each_meter
+from btm_spark.pipeline.prepare.block import BLOCK, Channel
 from btm_spark.pipeline.prepare.stage import Prepared
 from btm_spark.pipeline.scada.heads import HEAD_PREFIX, Heads
 from btm_spark.pipeline.scada.losses import ExaminedFeeder, HeadFlow, examine, with_borrowed
@@ -95,7 +95,7 @@ def _balance(
         blocks.each(partial(_parts, {name: n for n, name in enumerate(feeder_ids)}, clock)),
         places=prepared.plan.shared_places,
         tasks=min(prepared.tasks, len(feeder_ids) * (1 + prepared.tasks // 8)),
-        finish=lambda target, sums: _flow(feeder_ids[target], homes[target], sums),
+        finish=lambda sums, _: _flow(feeder_ids[sums.target], homes[sums.target], sums.value),
     ).keep()
     found = flows.each(lambda flow: [_EXAMINED.parcel(examine(_FLOW.value(flow), config, stored))])
     feeders = dict(stored) | with_borrowed(_EXAMINED.collect(found))
@@ -119,7 +119,7 @@ def _parts(targets: Mapping[str, int], clock: Clock, parcel: Parcel) -> Iterator
     meters, net = block.meters[block.meters["feeder_id"].isin(targets)], block.net
     for feeder_id, members in meters.groupby("feeder_id"):
         sums = _FeederSums(np.zeros(clock.size), np.zeros(clock.size), np.zeros(clock.size))
-        for meter in each_meter(members):
+        for meter in (block.rows[row] for row in members.index):
             row = net.rows[meter.row]
             if meter.meter_id != HEAD_PREFIX + feeder_id:
                 slots = meter.in_service(clock)

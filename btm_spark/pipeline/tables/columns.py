@@ -7,6 +7,8 @@ from collections.abc import Sequence
 from functools import cache
 from typing import Annotated, Any, get_type_hints
 
+import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 INSTANT = pa.timestamp("us", tz="UTC")
@@ -40,8 +42,12 @@ def batch_of_rows(table: type, rows: Sequence[object]) -> pa.RecordBatch:
 
 
 def _batch(columns: list[Any], schema: pa.Schema) -> pa.RecordBatch:
-    arrays = [
-        column if isinstance(column, pa.Array) else pa.array(column, kind, from_pandas=True)
-        for column, kind in zip(columns, schema.types, strict=True)
-    ]
-    return pa.RecordBatch.from_arrays(arrays, schema=schema)
+    return pa.RecordBatch.from_arrays(list(map(_array, columns, schema.types)), schema=schema)
+
+
+def _array(column: Any, kind: pa.DataType) -> pa.Array:
+    if isinstance(column, pa.Array):
+        return column
+    # Arrow's own search for NaN is several times as slow.
+    is_whole = isinstance(column, np.ndarray) and kind == pa.float64() and not pd.isna(column).any()
+    return pa.array(column, kind, from_pandas=not is_whole)

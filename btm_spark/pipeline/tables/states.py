@@ -4,7 +4,8 @@ A state is stored as a length, a JSON header of names, types and shapes, and the
 """
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from math import prod
 from typing import NamedTuple
 
@@ -50,6 +51,26 @@ def decode(stored: bytes) -> State:
     except (ValueError, TypeError):
         raise StateError("its arrays cannot be read") from None
     return state
+
+
+@dataclass(frozen=True)
+class StoredStates(Mapping[Owner, State]):
+    """Each is decoded when it is asked for: as bytes, they are quick to move."""
+
+    encoded: dict[Owner, bytes]
+
+    def __getitem__(self, owner: Owner) -> State:
+        return decode(self.encoded[owner])
+
+    def __iter__(self) -> Iterator[Owner]:
+        return iter(self.encoded)
+
+    def __len__(self) -> int:
+        return len(self.encoded)
+
+    def take(self, owner: Owner) -> State:
+        """Remove it; empty if there is none."""
+        return decode(self.encoded.pop(owner)) if owner in self.encoded else {}
 
 
 def state_parcel(states: Mapping[Owner, State]) -> Parcel:

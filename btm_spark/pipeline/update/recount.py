@@ -43,7 +43,7 @@ class Recount:
     clock: Clock  # of the settled days
     config: Config
     ratings: Mapping[str, float]  # by transformer
-    solar: Mapping[str, Floats]  # each region's exemplars
+    solar: Mapping[str, Floats]  # the mean of each region's exemplars, as one row
     ambient_c: Floats
     calls: int
 

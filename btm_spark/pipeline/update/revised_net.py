@@ -13,12 +13,14 @@ import pandas as pd
 import pyarrow as pa
 
 from btm_spark.config import Config
+from btm_spark.core.readings import NO_READINGS
 from btm_spark.core.service import ALWAYS, Service
 from btm_spark.core.span import Span
 from btm_spark.pipeline.engine.parcels import LazyTable, Parcel, Runner, Tag
 from btm_spark.pipeline.engine.scan_rows import ChannelCode
-from btm_spark.pipeline.prepare.plan import BLOCK_METERS, FORMER_ID_COLUMN, ID_COLUMN, WorkPlan
-from btm_spark.pipeline.prepare.scan import FRAGMENT, Packer, series_number, unpack
+from btm_spark.pipeline.prepare.fragments import FRAGMENT, series_number, unpack
+from btm_spark.pipeline.prepare.plan import BLOCK_METERS, FORMER_ID_COLUMN, ID_COLUMN
+from btm_spark.pipeline.prepare.scan import Packer
 from btm_spark.pipeline.prepare.series import MeasuredSeries
 from btm_spark.pipeline.prepare.series_past import SeriesPast
 from btm_spark.pipeline.tables.columns import (
@@ -69,7 +71,7 @@ def revised_sums(runner: Runner, previous: PreviousRun, config: Config) -> tuple
     clock = previous.clock(checkpoint.day)
     span = Span(clock, 0, False, range(clock.size), checkpoint.run_start_seconds)
 
-    fragments = runner.scan(Packer.of(WorkPlan(meters, (level,), {}), config)).tagged(FRAGMENT)
+    fragments = runner.scan(Packer.of(meters, config)).tagged(FRAGMENT)
     listed = runner.parcels(_METERS.parcel(own, block) for block, own in meters.groupby("block"))
     tasks = min(int(meters["block"].iloc[-1]) + 1, _MOST_TASKS)
     summed = fragments.union(listed).by_key(partial(_sum_block, span), tasks).keep()
@@ -78,17 +80,17 @@ def revised_sums(runner: Runner, previous: PreviousRun, config: Config) -> tuple
 
 
 def _sum_block(span: Span, parcels: list[Parcel]) -> Iterator[Parcel]:
-    fresh, clock = unpack(FRAGMENT.values(parcels)), span.clock
-    stamps = [piece.seconds for pieces in fresh.values() for piece in pieces]
+    fresh, clock = dict(unpack(FRAGMENT.values(parcels))), span.clock
+    stamps = [readings.seconds for readings in fresh.values()]
     inside = ((each >= span.start_seconds) & (each < span.end_seconds) for each in stamps)
     yield _ROWS.parcel(int(sum(each.sum() for each in inside)))
 
     for group_id, meters in _METERS.value(*parcels).groupby("group_id"):
-        pieces = [fresh.get(series_number(row, ChannelCode.NET), []) for row in meters.index]
-        if not (group_id and any(pieces)):
+        nets = [fresh.get(series_number(row, ChannelCode.NET), NO_READINGS) for row in meters.index]
+        if not (group_id and any(nets)):
             continue
         read_kw, reporting, serving = np.zeros(clock.size), *np.zeros((2, clock.size), np.int64)
-        for meter, own in zip(meters.itertuples(), pieces, strict=True):
+        for meter, own in zip(meters.itertuples(), nets, strict=True):
             series = MeasuredSeries(own, SeriesPast(), Service(), span, span.end_seconds)
             if meter.known_kind != "no_pv":
                 series.drop_zero_days()

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from btm_spark.config import Config
+from btm_spark.pipeline.estimate.history import mean_sun
 from btm_spark.pipeline.prepare.plan import ID_COLUMN, ratings_of
 from btm_spark.pipeline.prepare.resume import Checkpoint
 from btm_spark.pipeline.tables.states import Owner
@@ -50,6 +51,9 @@ def recounted(
     clock = previous.clock(checkpoint.day)
     air = air_on(clock, weather, previous.air).celsius
     regions = set(previous.library.rows["region"])
-    solar = {region: previous.library.series(region, "solar", clock) for region in regions}
+    # Only the mean, since every task gets every region's.
+    solar = {
+        name: mean_sun(previous.library.series(name, "solar", clock))[None] for name in regions
+    }
     recount = Recount(groups, clock, config, ratings, solar, air, Recount.calls_for(count, clock))
     return replace(checkpoint, states=recount.states(checkpoint.states, previous.settled_rows))

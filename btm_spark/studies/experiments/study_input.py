@@ -19,8 +19,9 @@ from btm_spark.pipeline.engine.progress import Stages
 from btm_spark.pipeline.engine.scan_rows import ChannelCode
 from btm_spark.pipeline.job import Job
 from btm_spark.pipeline.prepare.block import BLOCK
+from btm_spark.pipeline.prepare.fragments import FRAGMENT, unpack
 from btm_spark.pipeline.prepare.notices import input_notices
-from btm_spark.pipeline.prepare.scan import FRAGMENT, Packer, unpack
+from btm_spark.pipeline.prepare.scan import Packer
 from btm_spark.pipeline.prepare.stage import InputNames, Prepared
 from btm_spark.studies.evaluation.scoring import meter_truth
 from btm_spark.studies.experiments import sites as choosing
@@ -173,10 +174,10 @@ class StudyInput:
 
 def _scan_truth(truth: Runner, prepared: Prepared, config: Config, name: str) -> _ScannedTruth:
     meters = prepared.plan.meters
-    packer = Packer.of(prepared.plan, config)
+    packer = Packer.of(meters, config)
     fragments = truth.scan(packer).tagged(FRAGMENT).keep()
     listed = fragments.each(
-        lambda parcel: [_SERIES_NUMBERS.parcel(FRAGMENT.value(parcel).series.tolist())]
+        lambda parcel: [_SERIES_NUMBERS.parcel(FRAGMENT.value(parcel).series.values.tolist())]
     )
     found = {number for numbers in _SERIES_NUMBERS.collect(listed) for number in numbers}
     # A file with no generation channel holds nothing but generation.
@@ -215,9 +216,9 @@ class _TruthSender:
 
     def __call__(self, parcel: Parcel) -> Iterator[Parcel]:
         bundles = defaultdict(list)
-        for number, pieces in unpack([FRAGMENT.value(parcel)]).items():
+        for number, readings in unpack([FRAGMENT.value(parcel)]):
             for key in self.routes.get(self.series.get(number, ""), []):
-                bundles[key].append((self.series[number], joined(pieces)))
+                bundles[key].append((self.series[number], readings))
         return (_TRUTH.parcel(bundle, key) for key, bundle in bundles.items())
 
 

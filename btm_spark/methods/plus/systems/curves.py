@@ -36,6 +36,7 @@ _T5_PEAK, _T3_PEAK = 0.38, 0.37  # of Student's densities with 5 and 3 degrees o
 _HOUR_WEIGHT = 0.7  # neighbouring hours are not independent
 # The most that a day can say. A busy day hides PV, but no demand can fake it.
 _MOST_AGAINST_MORE, _MOST_AGAINST_LESS = 3.5, 8.0
+_LANES = 8  # the loop over capacities is padded to whole vectors
 _SHARPNESS = 4  # of the weights that interpolate between `CAPACITIES`
 
 
@@ -92,7 +93,8 @@ def day_curves(
 
 
 def _mean(values: Floats | Bools, weights: Floats | Bools) -> Floats:
-    return np.asarray((values * weights).sum(axis=1) / (weights.sum(axis=1) + TINY))
+    ones = np.ones(weights.shape[1])  # a product sums short rows faster than `sum` does
+    return np.asarray((values * weights) @ ones / (weights @ ones + TINY))
 
 
 @compiled
@@ -106,8 +108,10 @@ def _curves(
     busy: Floats,
     capacities: Floats,
 ) -> Floats:
-    size = len(capacities)
-    curves = np.empty((len(excess), size))
+    count = len(capacities)
+    curves, size = np.empty((len(excess), count)), -(-count // _LANES) * _LANES
+    tried = np.zeros(size)
+    tried[:count] = capacities
     product, last, last_variance = np.empty(size), np.zeros(size), np.zeros(size)
     for day in range(len(excess)):
         product[:], staying = 1.0, 0.0
@@ -119,24 +123,27 @@ def _curves(
             net, light, cloud = excess[day, hour], sun[day, hour], spread[day, hour]
             scale = busy[day] + _LEAST_DEVIATION + usual
             for k in range(size):
-                height = net + capacities[k] * light  # of demand, above its floor
-                variance, above = least + capacities[k] ** 2 * cloud, max(height, 0.0)
-                width = variance + (usual**2 if height > 0 else 0.0)
-                near = (1 / (1 + height**2 / (5 * width))) ** 3
-                reach = scale + np.sqrt(variance)
-                free = 1 / (reach * (1 + above / (2 * reach)) ** 3)
+                height = net + tried[k] * light  # of demand, above its floor
+                variance, above = least + tried[k] ** 2 * cloud, height if height > 0 else 0.0
+                width = 5 * (variance + (usual**2 if height > 0 else 0.0))
+                near = (width / (width + height**2)) ** 3
+                reach = 2 * (scale + np.sqrt(variance))
                 moved = variance + last_variance[k] + _STAY_HABIT * usual**2
                 moved += (_STAY_WIDTH * last[k]) ** 2
-                stay = _T3_PEAK / (
-                    (1 + (height - last[k]) ** 2 / (3 * moved)) ** 2 * np.sqrt(moved)
+                # Each density is a fraction. Dividing is most of the cost, so they share one division.
+                stay, stay_over = (
+                    9 * _T3_PEAK * moved * np.sqrt(moved),
+                    (3 * moved + (height - last[k]) ** 2) ** 2,
                 )
-                active = staying * stay + (1 - _RESTING - staying) * free
-                rest = _RESTING * _T5_PEAK * near / np.sqrt(width)
+                free, free_over = 2 * reach**2, (reach + above) ** 3
+                active = staying * stay * free_over + (1 - _RESTING - staying) * free * stay_over
+                active /= stay_over * free_over
+                rest = _RESTING * _T5_PEAK * near / np.sqrt(0.2 * width)
                 product[k] *= rest + active * (1.0 if height > 0 else near) + _LEAST_DENSITY
                 last[k], last_variance[k] = above, variance
             staying = _STAYING
-        best = np.argmax(product)
-        for k in range(size):
+        best = np.argmax(product[:count])
+        for k in range(count):
             most = _MOST_AGAINST_MORE if k > best else _MOST_AGAINST_LESS
             against = _HOUR_WEIGHT * np.log(product[best] / product[k])
             curves[day, k] = -against / np.sqrt(1 + (against / most) ** 2)

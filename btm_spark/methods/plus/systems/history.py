@@ -1,6 +1,8 @@
 """What became of a system: its steps as events, and the days on which it was whole."""
 
+from collections.abc import Callable
 from dataclasses import astuple, dataclass, field, replace
+from math import isnan
 
 import numpy as np
 
@@ -61,15 +63,20 @@ class History:
 
     def total(self, name: str, daily: Floats, memory: Memory) -> Floats:
         """The sum of (days, ...) over all the days on which it was whole, earlier jobs' too."""
-        inherited = memory.recall(name, np.zeros(daily.shape[1:]))
+        return self.total_by(name, lambda days: days @ daily, memory)
 
-        def until(standing: Standing, stop: int) -> Floats:
-            resized = not np.array_equal(standing.sized_from, self.first.sized_from, equal_nan=True)
-            days = standing.whole & self.counted
-            return np.asarray(inherited * (not resized) + days[:stop] @ daily[:stop])
+    def total_by(self, name: str, summed: Callable[[Floats], Floats], memory: Memory) -> Floats:
+        """The same, where `summed` gives a sum for each row of weights on the days."""
+        days = np.array([self.settled.whole, self.now.whole], np.float64) * self.counted
+        days[0, memory.checkpoint :] = 0
+        settled, now = summed(days)
+        inherited, sized = memory.recall(name, np.zeros(now.shape)), self.first.sized_from
 
-        memory.left[name] = until(self.settled, memory.checkpoint)
-        return until(self.now, len(daily))
+        def kept(standing: Standing) -> bool:
+            return standing.sized_from == sized or (isnan(standing.sized_from) and isnan(sized))
+
+        memory.left[name] = np.asarray(inherited * kept(self.settled) + settled)
+        return np.asarray(inherited * kept(self.now) + now)
 
 
 def follow(

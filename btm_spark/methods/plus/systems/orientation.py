@@ -4,10 +4,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from btm_spark.core.arrays import Floats, Ints
-from btm_spark.core.clear_sky import clear_sky_pv_per_kw
 from btm_spark.core.clock import Clock
 from btm_spark.methods.plus.daylight import Daylight
 from btm_spark.methods.plus.guards import TINY
@@ -35,7 +33,7 @@ class ClearHours:
 
     latitude: float
     slots: Ints
-    by_day: csr_array  # (days, slots), which sums them
+    days: Ints  # each one's
     models: Floats  # (slots, roofs), AC kW per kW of DC
     squares: Floats  # (days, roofs), their sums by day
     slot_hours: float
@@ -43,9 +41,11 @@ class ClearHours:
     def roof(self, potential: Floats, history: History, memory: Memory) -> RoofFacts:
         """Eq. S7, from PV before curtailment. Unknown until there are enough clear hours."""
         kw = np.nan_to_num(potential).take(self.slots)
-        own = self.by_day @ np.column_stack([kw**2, np.ones(len(kw))])
-        own_squares, count = history.total("own", own, memory)
-        products = history.total("products", self.by_day @ (self.models * kw[:, None]), memory)
+        own = np.column_stack([kw**2, np.ones(len(kw))])
+        own_squares, count = history.total_by("own", lambda days: days[:, self.days] @ own, memory)
+        products = history.total_by(
+            "products", lambda days: (days[:, self.days] * kw) @ self.models, memory
+        )
         squares = history.total("squares", self.squares, memory)
         if count * self.slot_hours < _LEAST_HOURS or own_squares < TINY:
             return RoofFacts()
@@ -67,8 +67,10 @@ def clear_hours(
     clear = (clearness.take(lit) > _CLEAR) & light.known.take(lit)
     slots, models = lit[clear], models[clear].astype(np.float64)
     day = slots // clock.slots_per_day
-    by_day = csr_array((np.ones(len(day)), (day, np.arange(len(day)))), (clock.days, len(day)))
-    return ClearHours(location[0], slots, by_day, models, by_day @ models**2, clock.interval_hours)
+    edges = np.searchsorted(day, np.arange(clock.days + 1))
+    running = np.vstack([np.zeros(len(_TILTS)), np.cumsum(models**2, axis=0)])
+    squares = np.diff(running[edges], axis=0)
+    return ClearHours(location[0], slots, day, models, squares, clock.interval_hours)
 
 
 def _equator(latitude: float) -> float:
@@ -78,6 +80,8 @@ def _equator(latitude: float) -> float:
 @lru_cache(maxsize=1)
 def _models(clock: Clock, latitude: float, longitude: float) -> tuple[Ints, Floats]:
     """The slots with a fair sun, and each roof's output in them."""
+    from btm_spark.core.clear_sky import clear_sky_pv_per_kw  # pvlib is slow to import
+
     middles = clock.epoch_seconds + clock.interval_minutes * 30
     place, azimuths = (latitude, longitude), _equator(latitude) + _TURNS
     usual = clear_sky_pv_per_kw(middles, *place, _TILTS[[_USUAL]], azimuths[[_USUAL]])

@@ -1,0 +1,88 @@
+"""A parcel's value as bytes. Values are pickled only in transit within one job, and never stored.
+
+Spark copies a value some ten times between two Python tasks. Where all tasks run on one machine, a
+large value goes to a scratch file instead, and Spark routes only that file's name.
+"""
+
+import os
+import pickle
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from uuid import uuid4
+
+import numpy as np
+import pyarrow as pa
+
+_LEAST_FILE_BYTES = 32_768
+_ALIGNMENT = 64
+
+
+@dataclass(frozen=True)
+class Wire:
+    folder: Path | None = None  # for scratch files, if every task can reach it
+
+    def encode(self, value: Any, compress: bool = False) -> bytes:
+        if self.folder:
+            parts = _parts(value)
+            if sum(map(len, parts)) >= _LEAST_FILE_BYTES:
+                return pickle.dumps(_write(self.folder, parts))
+        data = pickle.dumps(value, 5)
+        if compress:
+            return pickle.dumps(_Deferred(_unzip, (pa.compress(data, "zstd", True), len(data))))
+        return data
+
+    def clear(self) -> None:
+        if self.folder:
+            shutil.rmtree(self.folder, ignore_errors=True)
+
+
+decode = pickle.loads
+
+
+@dataclass(frozen=True)
+class _Deferred:
+    """Unpickles as the result of a call."""
+
+    function: Any
+    arguments: tuple[Any, ...]
+
+    def __reduce__(self) -> tuple[Any, tuple[Any, ...]]:
+        return self.function, self.arguments
+
+
+def _parts(value: Any) -> list[memoryview]:
+    """Its pickle, and then its large arrays, uncopied."""
+    large = []
+
+    def is_small(buffer: pickle.PickleBuffer) -> bool:
+        if len(buffer.raw()) < _LEAST_FILE_BYTES:
+            return True
+        large.append(buffer.raw())
+        return False
+
+    return [memoryview(pickle.dumps(value, 5, buffer_callback=is_small)), *large]
+
+
+def _write(folder: Path, parts: list[memoryview]) -> _Deferred:
+    folder.mkdir(parents=True, exist_ok=True)
+    path, places = folder / uuid4().hex, []
+    with path.open("wb") as file:
+        for part in parts:
+            file.write(bytes(-file.tell() % _ALIGNMENT))
+            places.append((file.tell(), len(part)))
+            file.write(part)
+    return _Deferred(_read, (os.fspath(path), places))
+
+
+def _read(path: str, places: list[tuple[int, int]]) -> Any:
+    data = np.fromfile(path, np.uint8)
+    if len(data) != sum(places[-1]):
+        raise OSError(f"the scratch file {path} is incomplete")
+    pickled, *buffers = (data[start : start + size].data for start, size in places)
+    return pickle.loads(pickled, buffers=buffers)
+
+
+def _unzip(data: bytes, size: int) -> Any:
+    return pickle.loads(pa.decompress(data, size, "zstd"))
