@@ -4,24 +4,22 @@ from __future__ import annotations
 
 import logging
 import os
-import re
-import shutil
-import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib.util import find_spec
 from pathlib import Path
+from threading import Thread
 from typing import TYPE_CHECKING
 
+from btm_spark.cli.java import java_options, require_java
 from btm_spark.cli.terminal import Terminal, show_error
 from btm_spark.errors import InputError
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
-_JAVA_NEEDED = 17
 # On less input than this, a job ends before the JVM's optimising compiler has paid for itself.
 _SMALL_BYTES = 50_000_000
 # Set by spark-submit, for Spark Connect, and on Databricks.
@@ -60,10 +58,12 @@ def spark_session(*inputs: str | Path) -> Iterator[tuple[SparkSession, Terminal]
             "This PySpark is Databricks' client, which starts no Spark of its own. Set SPARK_REMOTE "
             "to your workspace, or install 'btm-spark[spark]' in an environment without it."
         )
-    require_java()
+    options = java_options(require_java(), brief=_are_small(inputs))
     handle, log = tempfile.mkstemp(prefix="btm-spark-", suffix=".log")
     with terminal("Start Spark"), _stderr_to(handle):
-        spark = _local_session(brief=_are_small(inputs))
+        spark = _local_session(options)
+    starting = Thread(target=_start_workers, args=[spark])
+    starting.start()
     try:
         yield spark, terminal.watching(spark)
     except (InputError, KeyboardInterrupt):
@@ -73,25 +73,10 @@ def spark_session(*inputs: str | Path) -> Iterator[tuple[SparkSession, Terminal]
         log = ""
         raise
     finally:
+        starting.join()
         spark.stop()
         if log and os.name == "posix":  # Windows cannot delete a file that the JVM still holds
             Path(log).unlink(missing_ok=True)
-
-
-def require_java() -> None:
-    home = os.environ.get("JAVA_HOME")
-    java = shutil.which("java", path=str(Path(home, "bin")) if home else None)
-    fix = (
-        f"Spark needs Java {_JAVA_NEEDED} or newer: install it (openjdk-17-jre-headless on Debian)"
-    )
-    if java is None:
-        where = f"JAVA_HOME ({home}) holds no Java" if home else "Java was not found"
-        raise InputError(f"{where}. {fix}, or correct JAVA_HOME.")
-    answer = subprocess.run([java, "-version"], capture_output=True, text=True, check=False)
-    version = re.search(r'version "(?:1\.)?(\d+)', answer.stderr + answer.stdout)
-    if version is None or int(version[1]) < _JAVA_NEEDED:
-        found = f"is Java {version[1]}" if version else "does not run"
-        raise InputError(f"{java} {found}. {fix}, or set JAVA_HOME.")
 
 
 def _platform_session() -> SparkSession:
@@ -118,7 +103,7 @@ def _are_small(inputs: Sequence[str | Path]) -> bool:
     return True
 
 
-def _local_session(brief: bool) -> SparkSession:
+def _local_session(options: list[str]) -> SparkSession:
     from pyspark.sql import SparkSession
 
     # Workers must have this interpreter's packages, whichever `python3` is first on the path.
@@ -127,16 +112,25 @@ def _local_session(brief: bool) -> SparkSession:
     cores = os.cpu_count() or 1
     settings = _JOB_SETTINGS | {
         "spark.driver.memory": f"{1024 + 512 * cores}m",
-        "spark.driver.extraJavaOptions": "-XX:+UseParallelGC" + brief * " -XX:TieredStopAtLevel=1",
+        "spark.driver.extraJavaOptions": " ".join(options),
         "spark.python.sql.dataFrameDebugging.enabled": "false",
         "spark.sql.shuffle.partitions": str(4 * cores),
+        "spark.sql.sources.parallelPartitionDiscovery.threshold": "10000",  # no job to list folders
         "spark.ui.enabled": "false",
         "spark.ui.showConsoleProgress": "false",
     }
+    if sys.platform == "linux":  # elsewhere, these libraries may not survive a fork
+        settings["spark.python.daemon.module"] = "btm_spark.cli.daemon"
     builder = SparkSession.builder.master("local[*]").appName("btm-spark")
     for key, value in settings.items():
         builder = builder.config(key, value)
     return builder.getOrCreate()
+
+
+def _start_workers(spark: SparkSession) -> None:
+    """They load their modules while the driver loads its own, and opens the input."""
+    with suppress(Exception):  # the job will meet the same fault, and report it
+        spark.sparkContext.parallelize([0], 1).foreach(lambda _: None)
 
 
 @contextmanager

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import re
 import time
-from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager, nullcontext
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from threading import Event, Thread
 from typing import TYPE_CHECKING, Any, Self
 
 from rich import box
@@ -15,6 +16,7 @@ from rich.progress_bar import ProgressBar
 from rich.spinner import Spinner
 from rich.table import Table
 
+from btm_spark.cli.task_progress import Pace, Tasks, running_tasks
 from btm_spark.pipeline.engine.progress import Stages
 
 if TYPE_CHECKING:
@@ -23,46 +25,64 @@ if TYPE_CHECKING:
 
 console = Console(markup=False, emoji=False, highlight=False)
 
+_LOOK_SECONDS, _LOG_SECONDS = 0.25, 30.0
+
 
 class Terminal(Stages):
     """Shows each stage while it runs, with Spark's tasks where the session tells of them."""
 
     def __init__(self) -> None:
         super().__init__()
-        self._tracker: Any = None
+        self._spark: SparkSession | None = None
         self._spinner = Spinner("dots")
 
     def watching(self, spark: SparkSession) -> Self:
-        from btm_spark.pipeline.engine.platform import is_connect
-
-        if not is_connect(spark):
-            self._tracker = spark.sparkContext.statusTracker()
+        self._spark = spark
         return self
 
     @contextmanager
     def __call__(self, name: str) -> Iterator[None]:
-        started = time.perf_counter()
-        live = Live(
-            get_renderable=lambda: self._line(name, started),
-            console=console,
-            transient=True,
-            redirect_stderr=False,
-        )
-        with super().__call__(name), live if console.is_terminal else nullcontext():
-            yield
+        started, ended = time.perf_counter(), Event()
+        with super().__call__(name), running_tasks(self._spark) as tasks:
+            show = self._animate if console.is_terminal else self._log
+            watcher = Thread(target=show, args=[name, _watched(tasks, ended)], daemon=True)
+            watcher.start()
+            try:
+                yield
+            finally:
+                ended.set()
+                watcher.join()
         console.print(f"  {name:<36}{time.perf_counter() - started:6.1f} s", style="dim")
 
-    def _line(self, name: str, started: float) -> Table:
-        cells: list[Any] = [self._spinner, f"{name:<35}", f"{time.perf_counter() - started:6.1f} s"]
-        ids = self._tracker.getActiveStageIds() if self._tracker else []
-        running = [stage for stage in (self._tracker.getStageInfo(each) for each in ids) if stage]
-        if running:
-            done = sum(stage.numCompletedTasks for stage in running)
-            total = sum(stage.numTasks for stage in running)
-            cells += [ProgressBar(total, done, width=16), f"{done}/{total} tasks"]
-        line = Table.grid(padding=(0, 1))
-        line.add_row(*cells)
-        return line
+    def _animate(self, name: str, moments: Iterator[tuple[float, Pace]]) -> None:
+        with Live(
+            console=console, auto_refresh=False, transient=True, redirect_stderr=False
+        ) as live:
+            for seconds, pace in moments:
+                cells: list[Any] = [self._spinner, f"{name:<35}", f"{seconds:6.1f} s"]
+                if pace.tasks.total:
+                    bar = ProgressBar(pace.tasks.total, pace.tasks.done, width=8)
+                    cells += [bar, pace.describe(seconds)]
+                line = Table.grid(padding=(0, 1))
+                line.add_row(*cells)
+                live.update(line, refresh=True)
+
+    def _log(self, name: str, moments: Iterator[tuple[float, Pace]]) -> None:
+        due = _LOG_SECONDS
+        for seconds, pace in moments:
+            if seconds >= due:
+                due += _LOG_SECONDS
+                say(f"  {name:<36}{seconds:6.0f} s so far  {pace.describe(seconds)}".rstrip())
+
+
+def _watched(tasks: Callable[[], Tasks], ended: Event) -> Iterator[tuple[float, Pace]]:
+    """The seconds so far and the pace, again and again until the stage ends."""
+    started, pace = time.perf_counter(), Pace()
+    while not ended.wait(_LOOK_SECONDS if console.is_terminal else 4 * _LOOK_SECONDS):
+        seconds = time.perf_counter() - started
+        with suppress(Exception):  # if Spark has gone, the job itself will say so
+            pace.see(tasks(), seconds)
+        yield seconds, pace
 
 
 def say(text: str = "", style: str | None = None) -> None:
