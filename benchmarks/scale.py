@@ -1,136 +1,144 @@
-"""The whole default job against Spark's own floor, on a simulated utility, in one session.
+"""What must stay bounded as a simulated utility grows, through the command line.
 
-python benchmarks/scale.py FOLDER [--meters 10000] [--days 365] [--interval-minutes 60]
+python benchmarks/scale.py FOLDER [--only regions connect tasks history]
 
-(a) a bare scan; (b) the empty plan: join, sum by transformer and hour, identity applyInPandas, write;
-(c) the job, with all levels and tables; (d) the same from a DataFrame, which Spark itself must scan;
-(e) an update with one more day. FOLDER keeps the simulated input for the next time.
+regions, connect: 100,000 meters in 100 regions over 30 days, on local Spark and through a Connect server.
+tasks: the largest task with fine readings, fine results and long runs, with all meters on one lateral.
+history: an update after one year and after three. FOLDER keeps the simulated input for the next time.
 """
 
 import argparse
+import os
+import shutil
+import socket
+import subprocess
+import sys
 import tempfile
-import threading
 import time
 from collections import Counter
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from statistics import median
 
+import pandas as pd
 import psutil
-from pyspark.sql import functions as F
+import pyspark
+from workloads import run_command, simulated, update_command
 
-from btm_spark import disaggregate, load_config, read_meters, update
-from btm_spark.cli.run import reader
-from btm_spark.cli.session import spark_session
-from btm_spark.pipeline.runs.on_spark import run_to
-from btm_spark.studies.simulation import Utility, simulate
+HOST = "127.0.0.1"
+MANY_REGIONS = {"meters": 100_000, "days": 30, "meters_per_feeder": 1000, "meters_per_region": 1000}
+TASKS = {
+    "hourly": ({"days": 365}, 1),
+    "5-minute readings": ({"days": 365, "interval_minutes": 5}, 1),
+    "15-minute results": ({"days": 365, "interval_minutes": 15}, 0.25),
+    "three years": ({"days": 1095}, 1),
+    "all three": ({"days": 1095, "interval_minutes": 5}, 0.25),
+}
+
+
+def measured(command, server=None, **more):
+    """Seconds, and the peak resident MB of the Python driver, the JVM and the largest task."""
+    started, peak_mb = time.perf_counter(), Counter()
+    driver = psutil.Popen(command, stdout=subprocess.DEVNULL, env=os.environ | more)
+    while driver.poll() is None:
+        with suppress(psutil.Error):
+            spark = server or driver
+            for process in {driver, spark, *spark.children(recursive=True)}:
+                role = "JVM" if process.name() == "java" else "task"
+                role = "driver" if process == driver else role
+                is_forking = role == "task" and "btm_spark" in process.cmdline()
+                if not is_forking:
+                    peak_mb[role] = max(peak_mb[role], _peak_bytes(process) // 10**6)
+        time.sleep(0.2)
+    if driver.returncode:
+        raise SystemExit(f"failed: {command}")
+    return {"seconds": round(time.perf_counter() - started, 1), **dict(sorted(peak_mb.items()))}
+
+
+def _peak_bytes(process):
+    """Linux keeps the true peak. Elsewhere, samples must do."""
+    with suppress(OSError, IndexError):
+        status = Path(f"/proc/{process.pid}/status").read_text()
+        return int(status.split("VmHWM:")[1].split()[0]) * 1024
+    return process.memory_info().rss
 
 
 @contextmanager
-def measured(seconds, name, peak_mb=None):
-    """Time a step, and sample the resident memory of the driver, the JVM and the largest worker."""
-    done, driver = threading.Event(), psutil.Process()
-
-    def sample():
-        while peak_mb is not None and not done.wait(0.1):
-            for process in [driver, *driver.children(recursive=True)]:
-                with suppress(psutil.Error):
-                    role = "JVM" if process.name() == "java" else "largest Python task"
-                    role = "Python driver" if process == driver else role
-                    peak_mb[role] = max(peak_mb[role], process.memory_info().rss // 2**20)
-
-    threading.Thread(target=sample, daemon=True).start()
-    started = time.perf_counter()
-    yield
-    seconds[name] = time.perf_counter() - started
-    done.set()
-
-
-def empty_plan(spark, folder, output):
-    meters = spark.read.csv(str(folder / "meters.csv"), header=True)
-    hour = F.floor(F.unix_seconds("timestamp") / 3600).alias("hour")
-    sums = (
-        spark.read.parquet(str(folder / "readings.parquet"))
-        .join(F.broadcast(meters.select("meter_id", "transformer_id")), "meter_id", "inner")
-        .groupBy("transformer_id", hour)
-        .agg(F.sum("kwh").alias("kwh"))
-    )
-    sums.groupBy("transformer_id").applyInPandas(lambda rows: rows, sums.schema).write.parquet(
-        output
-    )
+def connect_server():
+    with socket.socket() as probe:
+        probe.bind((HOST, 0))
+        port = probe.getsockname()[1]
+    command = [
+        Path(pyspark.__file__).parent / "bin/spark-submit",
+        *["--class", "org.apache.spark.sql.connect.service.SparkConnectServer"],
+        *["--master", "local[*]", "--driver-memory", "3g", "--conf", "spark.ui.enabled=false"],
+        *["--conf", f"spark.connect.grpc.binding.address={HOST}"],
+        *["--conf", f"spark.connect.grpc.binding.port={port}"],
+    ]
+    home = str(Path(pyspark.__file__).parent)
+    env = os.environ | {
+        "PYSPARK_PYTHON": sys.executable,
+        "SPARK_LOCAL_IP": HOST,
+        "SPARK_HOME": home,
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        server = psutil.Popen(command, env=env, cwd=folder, stderr=subprocess.DEVNULL)
+        try:
+            while not any(each.laddr.port == port for each in server.net_connections()):
+                time.sleep(0.2)
+            yield server, f"sc://{HOST}:{port}"
+        finally:
+            server.terminate()
+            server.wait()
 
 
-def job(spark, terminal, folder, output):
-    read = reader(spark, [str(folder / "readings.parquet")], str(folder / "meters.csv"), terminal)
-    run_to(spark, output, load_config(folder / "config.toml"), read, None, terminal)
+def regions(root, out):
+    folder = simulated(root, **MANY_REGIONS)
+    print("100 regions", measured(run_command(folder, folder / "readings.parquet", out / "run")))
 
 
-def job_from_frame(spark, folder, output):
-    readings = spark.read.parquet(str(folder / "readings.parquet"))
-    meters = read_meters(spark, folder / "meters.csv")
-    with disaggregate(readings, meters, folder / "config.toml") as result:
-        result.save(output)
+def connect(root, out):
+    folder = simulated(root, **MANY_REGIONS)
+    command = run_command(folder, folder / "readings.parquet", out / "run")
+    with connect_server() as (server, address):
+        print("100 regions, Connect", measured(command, server, SPARK_REMOTE=address))
 
 
-def one_more_day(spark, folder, path):
-    """The last day's readings, moved on by a day."""
-    rows = spark.read.parquet(str(folder / "readings.parquet"))
-    seconds = F.unix_seconds("timestamp")
-    last_day = rows.where(seconds > rows.select(F.max(seconds)).first()[0] - 86_400)
-    last_day.withColumn("timestamp", F.timestamp_seconds(seconds + 86_400)).write.parquet(path)
-    return spark.read.parquet(path)
+def tasks(root, out):
+    for name, (options, hours) in TASKS.items():
+        folder, inputs = simulated(root, meters=500, **options), out / name
+        inputs.mkdir()
+        meters = pd.read_csv(folder / "meters.csv", dtype=str)
+        meters.assign(lateral_id="L1").to_csv(inputs / "meters.csv", index=False)
+        settings = (
+            (folder / "config.toml").read_text().replace("weather.csv", f"{folder}/weather.csv")
+        )
+        (inputs / "config.toml").write_text(f"interval_hours = {hours}\n{settings}")
+        print(name, measured(run_command(inputs, folder / "readings.parquet", inputs / "run")))
 
 
-def simulated(spark, root, **options):
-    folder = root / "-".join(str(value) for value in options.values())
-    if not (folder / "config.toml").exists():
-        simulate(spark, Utility(**options), str(folder))
-    return folder
+def history(root, out):
+    folders = {years: simulated(root, meters=2000, days=365 * years) for years in (1, 3)}
+    seconds = {years: [] for years in folders}
+    for years, folder in folders.items():
+        measured(run_command(folder, folder / "readings.parquet", out / str(years)))
+    for turn in range(3):
+        for years, folder in folders.items():
+            run = shutil.copytree(out / str(years), out / f"{years}-{turn}")
+            seconds[years].append(measured(update_command(folder, run))["seconds"])
+    ratio = median(seconds[3]) / median(seconds[1])
+    print(f"An update after one year {seconds[1]} s, after three {seconds[3]} s: {ratio:.2f} ×")
 
 
 def main():
+    parts = {part.__name__: part for part in (regions, connect, tasks, history)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--meters", type=int, nargs="+", default=[10_000])
-    parser.add_argument("--days", type=int, default=365)
-    parser.add_argument("--interval-minutes", type=int, default=60)
-    parser.add_argument("--meters-per-feeder", type=int, default=2000)
-    parser.add_argument("--only-job", action="store_true", help="time only (c) and (e)")
+    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     arguments = parser.parse_args()
-    options = {k: getattr(arguments, k) for k in ("days", "interval_minutes", "meters_per_feeder")}
-
-    with (
-        spark_session("table:large") as (spark, terminal),
-        tempfile.TemporaryDirectory() as scratch,
-    ):
-        folders = {
-            n: simulated(spark, arguments.folder, meters=n, **options) for n in arguments.meters
-        }
-        print("Warming up: starting workers and compiling are paid once, and left out.")
-        small = simulated(spark, arguments.folder, meters=300, days=90)
-        empty_plan(spark, small, f"{scratch}/warm-empty")
-        job(spark, terminal, small, f"{scratch}/warm")
-        for meters, folder in folders.items():
-            print(f"\n{meters:,} meters, {options}")
-            seconds, peak_mb = {}, Counter()
-            with measured(seconds, "(c) job", peak_mb):
-                job(spark, terminal, folder, f"{scratch}/job-{meters}")
-            news = one_more_day(spark, folder, f"{scratch}/news-{meters}")
-            with measured(seconds, "(e) update, a day"):
-                update(f"{scratch}/job-{meters}", news)
-            if not arguments.only_job:
-                with measured(seconds, "(a) scan"):
-                    rows = spark.read.parquet(str(folder / "readings.parquet"))
-                    rows.write.format("noop").mode("overwrite").save()
-                with measured(seconds, "(b) empty plan"):
-                    empty_plan(spark, folder, f"{scratch}/empty-{meters}")
-                with measured(seconds, "(d) from a frame"):
-                    job_from_frame(spark, folder, f"{scratch}/frame-{meters}")
-            floor = seconds.get("(b) empty plan")
-            for name, spent in sorted(seconds.items()):
-                print(
-                    f"{name:<18}{spent:7.1f} s" + (f"{spent / floor:7.2f} × (b)" if floor else "")
-                )
-            print("Peak memory in (c), MB:", dict(peak_mb))
+    for name in arguments.only:
+        with tempfile.TemporaryDirectory() as out:
+            parts[name](arguments.folder.absolute(), Path(out))
 
 
 if __name__ == "__main__":
