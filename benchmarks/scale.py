@@ -2,7 +2,7 @@
 
 python benchmarks/scale.py FOLDER [--only regions connect tasks history]
 
-regions, connect: 100,000 meters in 100 regions over 30 days, on local Spark and through a Connect server.
+regions, connect: 100,000 meters in 100 regions over 30 days, locally and through Connect.
 tasks: the largest task with fine readings, fine results and long runs, with all meters on one lateral.
 history: an update after one year and after three. FOLDER keeps the simulated input for the next time.
 """

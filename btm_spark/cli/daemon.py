@@ -5,11 +5,14 @@ It loads the job's modules once, before it forks the workers.
 
 import ctypes
 import gc
+import re
 import sys
 from contextlib import suppress
 from importlib import import_module
+from importlib.machinery import PathFinder
 
 _PRELOADED = ("pyspark.worker", "pyarrow.parquet", "pvlib", "btm_spark.pipeline.job")
+_SPARKS_ARCHIVES = re.compile(r"(pyspark\.zip|py4j[^/]*\.zip|\.jar)$")
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # glibc's numbers for them
 
 
@@ -33,9 +36,16 @@ def _spare_old_objects() -> None:
     gc.set_threshold(20_000, 10, 10**9)  # only then, so that nothing of a running task is frozen
 
 
+def _prefer_installed_pyspark() -> None:
+    """Spark puts its archives first. Each process would compile them, and each task list them."""
+    plain = [path for path in sys.path if not _SPARKS_ARCHIVES.search(path)]
+    if all(PathFinder.find_spec(name, plain) for name in ("pyspark", "py4j")):
+        sys.path[:] = plain
+        sys.path_importer_cache.clear()
+
+
 if __name__ == "__main__":
-    # Spark puts its zipped copy of PySpark first, which each process would have to compile.
-    sys.path.sort(key=lambda path: path.endswith((".zip", ".jar")))
+    _prefer_installed_pyspark()
     _keep_freed_memory()
     gc.disable()
     for name in _PRELOADED:

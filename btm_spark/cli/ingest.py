@@ -14,7 +14,7 @@ def ingest(
 ) -> None:
     """Convert meter exports to canonical readings, and check them."""
     settings = load_config(config, timezone=timezone)
-    with spark_session(*readings) as (spark, terminal):
+    with spark_session(*readings, routes_parcels=":/" not in output) as (spark, terminal):
         from btm_spark.cli.summary import show_input, show_warnings
         from btm_spark.pipeline.runs.conversion import convert
         from btm_spark.pipeline.tables.record import notices_in

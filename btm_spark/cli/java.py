@@ -12,13 +12,6 @@ from pathlib import Path
 from btm_spark.errors import InputError
 
 _JAVA_NEEDED = 17
-# Only the hottest code is worth the optimising compiler, which otherwise takes a core from the tasks.
-_LATE_OPTIMISING = (
-    "-XX:Tier4InvocationThreshold=300000",
-    "-XX:Tier4MinInvocationThreshold=30000",
-    "-XX:Tier4CompileThreshold=600000",
-    "-XX:Tier4BackEdgeThreshold=1000000",
-)
 _UNUSED_ARCHIVE_SECONDS = 30 * 86_400
 
 
@@ -40,9 +33,9 @@ def require_java() -> str:
     return f"{java} {answer.stderr}{answer.stdout}"
 
 
-def java_options(java: str, brief: bool) -> list[str]:
-    """`java` is from `require_java`. A `brief` job ends before any optimising has paid for itself."""
-    options = ["-XX:+UseParallelGC", *(["-XX:TieredStopAtLevel=1"] if brief else _LATE_OPTIMISING)]
+def java_options(java: str, optimising: bool) -> list[str]:
+    """`java` is from `require_java`. Its `optimising` compiler takes a core from the tasks."""
+    options = ["-XX:+UseParallelGC", *([] if optimising else ["-XX:TieredStopAtLevel=1"])]
     with suppress(OSError, RuntimeError):  # no home, or none to write to
         options += _class_archive(java)
     return options

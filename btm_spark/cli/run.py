@@ -52,7 +52,8 @@ def run(
         config, method=method, timezone=timezone, trace=trace or None, levels=level or None
     )
     settings.require_timezone()
-    with spark_session(*readings) as (spark, terminal):
+    is_mounted = ":/" not in output and not output.startswith("table:")
+    with spark_session(*readings, routes_parcels=is_mounted) as (spark, terminal):
         from btm_spark.pipeline.runs.inputs import stored_library
         from btm_spark.pipeline.runs.on_spark import run_to
 
@@ -80,7 +81,7 @@ def update(
 ) -> None:
     """Continue a stored run with new days and late corrections."""
     settings = load_config(config)
-    with spark_session(*readings, f"{run}/state") as (spark, terminal):
+    with spark_session(*readings, run, routes_parcels=True) as (spark, terminal):
         from btm_spark.pipeline.runs.on_spark import update_in
 
         read = reader(spark, readings, meters, terminal, scada, ratings)

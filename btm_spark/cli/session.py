@@ -36,8 +36,13 @@ _JOB_SETTINGS = {
 
 
 @contextmanager
-def spark_session(*inputs: str | Path) -> Iterator[tuple[SparkSession, Terminal]]:
-    """A session to suit these inputs, and the terminal that shows its stages."""
+def spark_session(
+    *inputs: str | Path, routes_parcels: bool = False
+) -> Iterator[tuple[SparkSession, Terminal]]:
+    """A session to suit these inputs, and the terminal that shows its stages.
+
+    A job that `routes_parcels` leaves the JVM little to do, as long as its files are mounted.
+    """
     if find_spec("pyspark") is None:
         raise InputError(
             "PySpark is not installed. Install btm-spark with its extra: 'btm-spark[spark]'."
@@ -58,7 +63,8 @@ def spark_session(*inputs: str | Path) -> Iterator[tuple[SparkSession, Terminal]
             "This PySpark is Databricks' client, which starts no Spark of its own. Set SPARK_REMOTE "
             "to your workspace, or install 'btm-spark[spark]' in an environment without it."
         )
-    options = java_options(require_java(), brief=_are_small(inputs))
+    is_light = _are_mounted(inputs) and (routes_parcels or _are_small(inputs))
+    options = java_options(require_java(), optimising=not is_light)
     handle, log = tempfile.mkstemp(prefix="btm-spark-", suffix=".log")
     with terminal("Start Spark"), _stderr_to(handle):
         spark = _local_session(options)
@@ -91,11 +97,14 @@ def _platform_session() -> SparkSession:
     return spark
 
 
+def _are_mounted(inputs: Sequence[str | Path]) -> bool:
+    """None is a glob, a table or a remote file."""
+    return all(os.path.exists(path) for path in inputs)  # noqa: PTH110
+
+
 def _are_small(inputs: Sequence[str | Path]) -> bool:
     size = 0
     for path in map(Path, inputs):
-        if not os.path.exists(path):  # a glob, a table or a remote file  # noqa: PTH110
-            return False
         for file in path.rglob("*") if path.is_dir() else [path]:
             size += file.stat().st_size if file.is_file() else 0
             if size > _SMALL_BYTES:

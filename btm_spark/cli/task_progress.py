@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from btm_spark.pipeline.engine.platform import is_connect
@@ -54,7 +54,7 @@ def running_tasks(spark: Any) -> Iterator[Callable[[], Tasks]]:
 class Pace:
     """The time that the running tasks still need, at the rate of those that have ended."""
 
-    tasks: Tasks = Tasks()
+    tasks: Tasks = field(default_factory=Tasks)
     _done_at_start: int = 0
     _started: float = 0.0
     _last_ended: float = 0.0

@@ -1,8 +1,10 @@
 """What can become of a value or a row."""
 
+from collections.abc import Iterable
 from enum import IntEnum, auto
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 
@@ -76,6 +78,13 @@ HARMLESS = (RowOutcome.NOT_A_READING, RowOutcome.OTHER_QUANTITY, RowOutcome.FORE
 BLANKS = (RowOutcome.PARTLY_BLANK, RowOutcome.NO_VALUE)
 
 
+def is_one_of(outcome: NDArray[Any], wanted: Iterable[RowOutcome]) -> NDArray[Any]:
+    table = np.zeros(len(RowOutcome), bool)
+    table[list(wanted)] = True
+    return table.take(outcome)
+
+
 def mark(outcome: NDArray[Any], where: NDArray[Any], fault: RowOutcome) -> None:
     """Record a fault, unless a more basic one is there already."""
-    outcome[where & ((outcome == RowOutcome.USED) | (outcome > fault))] = fault
+    if where.any():
+        outcome[where & ((outcome == RowOutcome.USED) | (outcome > fault))] = fault

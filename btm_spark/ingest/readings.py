@@ -24,8 +24,9 @@ from btm_spark.ingest.sources.contents import spark_reading
 from btm_spark.ingest.sources.files import FileListing, SourcePaths, list_files, source_names
 from btm_spark.ingest.sources.parquet import from_parquet
 from btm_spark.ingest.sources.spark_tables import SparkTable, from_frame
-from btm_spark.ingest.spark_job import readings_of, rejected_of, run_job
+from btm_spark.ingest.spark_job import run_job
 from btm_spark.ingest.tally import IngestTally
+from btm_spark.wire import Wire
 
 
 def read_readings(
@@ -35,6 +36,7 @@ def read_readings(
     keep: Callable[[DataFrame], DataFrame] = lambda frame: frame,
     *,
     strict: bool = False,
+    wire: Wire | None = None,
 ) -> Ingested:
     """Canonical readings from files, folders, globs, URIs, catalog tables or a DataFrame.
 
@@ -43,9 +45,12 @@ def read_readings(
             Without it, each use of the result parses the files again.
         strict: account for every row of canonical Parquet or tables too, instead of passing
             them on unread.
+        wire: a job's own way to move large values. `keep` must then store the DataFrame.
     """
     opened = _open(spark, source)
-    return ask_once(config, lambda tried: _read(spark, *opened, tried, keep, strict))
+    return ask_once(
+        config, lambda tried: _read(spark, *opened, tried, keep, strict, wire or Wire())
+    )
 
 
 def _read(
@@ -56,6 +61,7 @@ def _read(
     config: Config,
     keep: Callable[[DataFrame], DataFrame],
     strict: bool,
+    wire: Wire,
 ) -> Ingested:
     files = list({f.path: f for each in listings for f in each.files if not f.is_parquet}.values())
     skipped = [path for listing in listings for path in listing.skipped]
@@ -78,13 +84,12 @@ def _read(
         raise InputError(f"{name}: is empty, or has only a header. Export the readings again.")
     with spark_reading(name):
         assembled, plan, tally = read_until_consistent(
-            plan, samples, lambda tried: run_job(spark, tried, listings, filled, values, keep)
+            plan, samples, lambda tried: run_job(spark, tried, listings, filled, values, keep, wire)
         )
     counts = count_rows(plan, tally, name)
     notices = list_notices(plan, tally, skipped)
-    return Ingested(
-        readings_of(assembled), rejected_of(assembled), describe(plan, tally), counts, notices
-    )
+    tables_of = assembled.readings(), assembled.rejected()
+    return Ingested(*tables_of, describe(plan, tally), counts, notices, (), assembled.batches())
 
 
 def _open(

@@ -48,3 +48,4 @@ class Ingested:
     counts: Counts | None
     notices: list[Notice]
     files: tuple[str, ...] = ()  # the Parquet files passed on, if there was nothing else
+    batches: DataFrame | None = None  # parsed readings as they travel: see `Assembled.batches`

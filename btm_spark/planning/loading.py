@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from btm_spark.config import Config
+from btm_spark.config.settings import Config
 from btm_spark.core.arrays import Floats
 from btm_spark.planning.ageing import Rises, ageing_hours
 from btm_spark.planning.flows import Flows

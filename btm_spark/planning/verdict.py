@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from btm_spark.config import Config
+from btm_spark.config.settings import Config
 from btm_spark.planning.loading import Peaks, Wear
 
 # A series that is unknown in less of the time than this is taken as whole, as for a group's status.

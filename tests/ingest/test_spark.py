@@ -16,6 +16,7 @@ from btm_spark.ingest import (
     read_readings,
     read_typed_frames,
     spark_job,
+    spark_lines,
 )
 from btm_spark.ingest.formats import base
 from btm_spark.ingest.sources import files
@@ -97,6 +98,17 @@ def test_large_files_are_split_into_blocks_and_keep_their_order(
         "utf-16-le",
     ]
     assert (result.counts.rows, result.counts.used) == (296, 295)
+
+
+def test_tasks_read_a_mounted_file_themselves(ingest, tmp_path, monkeypatch):
+    monkeypatch.setattr(files, "_SMALL_BYTES", 4000)
+    monkeypatch.setattr(spark_lines, "_TASK_BYTES", 3000)
+    monkeypatch.setattr(spark_job, "_BUCKET_VALUES", 300)
+    text = exports.two_columns(TRUTH).to_csv(index=False, lineterminator="\r\n", quoting=1)
+    (tmp_path / "a.csv").write_bytes(text.encode("utf-8-sig"))
+    result = ingest(tmp_path / "a.csv")
+    assert_same(collect(result.readings), TRUTH)
+    assert not result.readings.inputFiles()
 
 
 def test_files_that_only_spark_can_reach(spark, ingest, tmp_path, monkeypatch, remote):

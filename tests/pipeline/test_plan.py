@@ -4,7 +4,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from btm_spark.ingest import canonical_meters
-from btm_spark.pipeline.prepare.plan import BLOCK_METERS, SECTION_METERS, make_plan, with_history
+from btm_spark.pipeline.prepare.plan import (
+    BLOCK_METERS,
+    SECTION_METERS,
+    Sizes,
+    make_plan,
+    with_history,
+)
 from btm_spark.pipeline.tables import states as state
 
 LEVELS = ("transformer", "lateral", "feeder")
@@ -31,6 +37,19 @@ def test_blocks_are_bounded_however_skewed_the_groups(sizes, per_transformer):
     for level in LEVELS:
         spans = meters.groupby(f"{level}_id")["block"].transform("nunique") > 1
         assert spans.tolist() == [(level, id_) in plan.shared for id_ in meters[f"{level}_id"]]
+
+
+@given(st.integers(1, 3), st.sampled_from([1, 4, 12]), st.sampled_from([1, 4, 12]))
+def test_a_block_holds_fewer_meters_the_more_readings_they_have(
+    years, slots_an_hour, readings_a_slot
+):
+    slots = 8760 * years * slots_an_hour
+    plan = make_plan(network([900, 30], 5), LEVELS)
+    meters = plan.resized(Sizes.of(930, slots, slots * readings_a_slot)).meters
+    largest = meters.groupby("block").size().max()
+    assert largest * slots <= 4_500_000
+    assert largest * slots * readings_a_slot <= 36_000_000
+    assert sorted(meters["meter_id"]) == sorted(plan.meters["meter_id"])
 
 
 def test_new_meters_move_nobody_to_another_section():

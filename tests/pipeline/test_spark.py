@@ -119,6 +119,20 @@ def test_files_that_spark_would_read_otherwise_are_left_to_it(tmp_path):
         assert not arrow_scan.plan_tasks([str(tmp_path / name)])
 
 
+def test_folders_by_date_in_many_regions_give_the_same_estimates(spark, tmp_path, monkeypatch):
+    """With blocks that the scan shows to be too large, and a library for each region."""
+    utility = simulated(meters=90, days=20, meters_per_feeder=30, meters_per_region=30)
+    expected = run(utility.readings, utility.meters, "rgvp-plus").estimates
+    monkeypatch.setattr(plan, "_YEAR_HOURS", 24)
+    dated = utility.readings.assign(date=utility.readings["timestamp"].dt.strftime("%Y-%m-%d"))
+    dated.to_parquet(tmp_path / "r", partition_cols=["date"], coerce_timestamps="us", index=False)
+    found = btm_spark.read_readings(spark, tmp_path / "r", settings())
+    assert arrow_scan.plan_tasks(found.files)
+    with btm_spark.disaggregate(found, utility.meters, settings("rgvp-plus")) as result:
+        assert_same(to_pandas(result.estimates), expected, tolerance=1e-10)
+        assert result.library.select("region").distinct().count() == 3
+
+
 def scratch_tables(spark):
     return spark.sql("SHOW TABLES IN scratch").where("NOT isTemporary")
 

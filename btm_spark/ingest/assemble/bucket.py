@@ -38,11 +38,16 @@ class MeterBucket:
         order = np.lexsort([table[name].to_numpy() for name in ("line", "block", "origin")])
 
         def column(name: str) -> Array:
-            return table[name].to_numpy()[order]
+            return table[name].to_numpy().take(order)
 
         def codes(name: str) -> tuple[list[str], Array]:
-            encoded = pc.dictionary_encode(table[name].combine_chunks())
-            return encoded.dictionary.to_pylist(), to_numpy(encoded.indices)[order]
+            # A chunk's dictionary may hold a text twice, as two spellings of one id do.
+            chunks = table[name].chunks
+            merged = pc.dictionary_encode(pa.concat_arrays([each.dictionary for each in chunks]))
+            ends = np.cumsum([len(each.dictionary) for each in chunks])
+            numbers = zip(np.split(to_numpy(merged.indices), ends[:-1]), chunks, strict=True)
+            index = np.concatenate([own.take(to_numpy(each.indices)) for own, each in numbers])
+            return merged.dictionary.to_pylist(), index.take(order)
 
         self.origin, self.wall, self.offset = column("origin"), column("wall"), column("offset")
         self.minutes, self.value, self.power = column("minutes"), column("value"), column("power")
@@ -50,9 +55,9 @@ class MeterBucket:
         self.estimated = column("estimated")
         self.meters, self.meter = codes("meter")
         self.registers, self.register = codes("register")
-        self.format = np.array([origin.format for origin in plan.origins])[self.origin]
-        self.is_end = np.array([form.stamp == "end" for form in plan.formats])[self.format]
-        self.cumulative = np.array([form.cumulative for form in plan.formats])[self.format]
+        self.format = np.array([origin.format for origin in plan.origins]).take(self.origin)
+        self.is_end = np.array([form.stamp == "end" for form in plan.formats]).take(self.format)
+        self.cumulative = np.array([form.cumulative for form in plan.formats]).take(self.format)
         self.row_starts = np.flatnonzero(pc.is_valid(table["text"]).to_numpy()[order])
         self._text, self._order = table["text"], order
 
@@ -64,7 +69,8 @@ class MeterBucket:
 
     def reject(self, cells: Array, outcome: RowOutcome) -> None:
         """Give an outcome to the cells that are still in use."""
-        self.outcome[cells[self.outcome[cells] == RowOutcome.USED]] = outcome
+        if len(cells):
+            self.outcome[cells[self.outcome[cells] == RowOutcome.USED]] = outcome
 
     def meter_of(self, cell: int) -> str:
         return self.meters[self.meter[cell]]

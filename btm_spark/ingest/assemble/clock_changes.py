@@ -27,10 +27,12 @@ class CandidateInstants:
 
 
 def candidates(bucket: MeterBucket, cells: Array) -> CandidateInstants:
-    found = CandidateInstants(*(bucket.wall - bucket.offset for _ in range(4)))
+    stated = bucket.wall - bucket.offset
+    found = CandidateInstants(stated, stated.copy(), stated.copy(), stated.copy())
     naive = cells[bucket.offset[cells] == NO_OFFSET]
-    for number in np.unique(bucket.format[naive]):
-        form, own = bucket.plan.formats[number], naive[bucket.format[naive] == number]
+    formats = bucket.format[naive]
+    for number in np.flatnonzero(np.bincount(formats)):
+        form, own = bucket.plan.formats[number], naive[formats == number]
         zone = require_zone(form.zone)
         bucket.evidence_of(own[0]).on_wall_clock = True
         early, late = instants(bucket.wall[own], zone)
@@ -57,7 +59,9 @@ def place(
         )
         # A repeated hour is months from the next, and lies within one such stretch.
         night = (bucket.wall[cells[near]] + DAY // 2) // DAY
-        for key in np.unique(np.stack([bucket.origin[cells[near]], night]), axis=1).T:
+        for key in sorted(
+            set(zip(bucket.origin[cells[near]].tolist(), night.tolist(), strict=True))
+        ):
             here = near[(bucket.origin[cells[near]] == key[0]) & (night == key[1])]
             _repeated_hour(bucket, cells, here, time, spread, options)
     share = np.where(spread & ~bucket.power[cells], 0.5, 1.0)

@@ -20,6 +20,8 @@ _HOUR = LONGEST_INTERVAL_SECONDS
 def are_totals(time: Array, minutes: Array, is_end: bool) -> Array:
     """Which rows of a stated long length have other rows within them. `time` is sorted."""
     long = np.flatnonzero(minutes < 0)
+    if not len(long):
+        return minutes < 0
     # Less an hour, since a length on the wall clock may span a change of the clocks.
     reach = -60 * minutes[long].astype(np.int64) - _HOUR - 1
     low, high = (time[long] - reach, time[long]) if is_end else (time[long], time[long] + reach)

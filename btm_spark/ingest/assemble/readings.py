@@ -12,7 +12,7 @@ from btm_spark.ingest.assemble.long_rows import aligned
 from btm_spark.ingest.assemble.registers import read_register
 from btm_spark.ingest.assemble.testimony import testify
 from btm_spark.ingest.formats.plan import ExportPlan
-from btm_spark.ingest.outcomes import REASONS, RowOutcome
+from btm_spark.ingest.outcomes import REASONS, RowOutcome, is_one_of
 from btm_spark.ingest.tally import IngestTally
 from btm_spark.ingest.text.arrays import runs
 from btm_spark.ingest.text.fields import TABLE_SEPARATOR
@@ -38,7 +38,7 @@ class AssembledBucket:
 def assemble(table: pa.Table, plan: ExportPlan, tally: IngestTally) -> AssembledBucket:
     """`table` must hold all the values of the meters that are in it."""
     bucket = MeterBucket(table, plan, tally)
-    cells = np.flatnonzero(np.isin(bucket.outcome, _PLACEABLE))
+    cells = np.flatnonzero(is_one_of(bucket.outcome, _PLACEABLE))
     options = candidates(bucket, cells)
     cells = cells[np.lexsort((bucket.register[cells], bucket.meter[cells]))]
     series = []
@@ -62,7 +62,7 @@ def assemble(table: pa.Table, plan: ExportPlan, tally: IngestTally) -> Assembled
 def _account(bucket: MeterBucket) -> list[tuple[str, str, str]]:
     """Count every row once, and list the rejected ones."""
     outcome = np.minimum.reduceat(bucket.outcome, bucket.row_starts)
-    rows = np.flatnonzero(np.isin(outcome, list(REASONS)))
+    rows = np.flatnonzero(is_one_of(outcome, REASONS))
     origins = bucket.origin[bucket.row_starts[rows]]
     rejected = [
         (
@@ -72,10 +72,11 @@ def _account(bucket: MeterBucket) -> list[tuple[str, str, str]]:
         )
         for origin, text, code in zip(origins, bucket.texts(rows), outcome[rows], strict=True)
     ]
-    for code, count in zip(*np.unique(outcome, return_counts=True), strict=True):
+    counts = np.bincount(outcome)
+    for code in np.flatnonzero(counts).tolist():
         firsts = [rejected[at] for at in np.flatnonzero(outcome[rows] == code)[:3]]
         examples = [f"{file}: {text[:120]!r}" for file, text, _ in firsts]
-        bucket.tally.rows.add(RowOutcome(code), count, examples)
+        bucket.tally.rows.add(RowOutcome(code), counts[code], examples)
     # A used row may have lost some of its values.
     in_used_row = np.repeat(outcome == 0, np.diff(bucket.row_starts, append=len(bucket.outcome)))
     lost = (

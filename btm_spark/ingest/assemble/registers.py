@@ -14,7 +14,7 @@ from btm_spark.ingest.assemble.clock_changes import CandidateInstants, place
 from btm_spark.ingest.assemble.long_rows import are_totals, daily_steps, long_minutes
 from btm_spark.ingest.assemble.revisions import within_later_rows, without_replaced_days
 from btm_spark.ingest.formats.records import RegisterName
-from btm_spark.ingest.outcomes import RowOutcome
+from btm_spark.ingest.outcomes import RowOutcome, is_one_of
 from btm_spark.ingest.tally import NOVEL_ROWS, Remark, Sign
 from btm_spark.ingest.text.arrays import Array
 from btm_spark.ingest.time.stamps import DAY
@@ -87,7 +87,7 @@ def _energy(
     outcome = bucket.outcome[cells]
     value = np.where(outcome == RowOutcome.USED, bucket.value[cells] * share, np.nan)
     # A spoilt value makes the interval unknown. What a blank means depends on the other registers.
-    kept = (outcome == RowOutcome.USED) | np.isin(outcome, _SPOILT)
+    kept = (outcome == RowOutcome.USED) | is_one_of(outcome, _SPOILT)
     start = time - minutes * 60 * is_end
     blanks = start[outcome == RowOutcome.NO_VALUE]
     if form.cumulative:
@@ -136,9 +136,9 @@ def _minutes(bucket: MeterBucket, cells: Array, time: Array, is_end: bool) -> tu
         # A run sees more of the meter than this file may, so it judges a reading before a gap.
         before_gap = np.diff(times, append=times[-1]) > LONGEST_INTERVAL_SECONDS
         certain = certain & ~(before_gap[index] & (stated == 0))
-    for length, count in enumerate(np.bincount(minutes[short]).tolist()):
-        if length and count:
-            bucket.evidence_of(cells[0]).minutes[length] += count
+    counts = np.bincount(minutes[short])
+    for length in (np.flatnonzero(counts[1:]) + 1).tolist():
+        bucket.evidence_of(cells[0]).minutes[length] += int(counts[length])
     return np.where(short, minutes, long), certain | ~short
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from btm_spark.ingest.outcomes import RowOutcome, mark
-from btm_spark.ingest.text.arrays import Array, distinct_texts, matches
+from btm_spark.ingest.text.arrays import Array, coded, distinct_texts, encoded, matches
 from btm_spark.ingest.text.ids import ROUNDED_ID, clean_ids
 from btm_spark.ingest.text.vocabulary import UNKNOWN
 from btm_spark.ingest.time.stamps import EARLIEST, INTERVAL_MINUTES, LATEST, NO_TIME
@@ -75,7 +75,7 @@ class ParsedValues:
 
     lines: Lines
     row: Array  # in `lines`
-    meter: pa.Array
+    meter: pa.Array  # these two may be dictionary-encoded
     register: pa.Array  # `RegisterName.to_text`
     wall: Array
     offset: Array
@@ -111,8 +111,8 @@ def to_table(values: ParsedValues) -> pa.Table:
     ids, outcome, row = clean_ids(ids), values.outcome, values.row
     # What is no reading of energy needs neither meter nor time.
     other = outcome == RowOutcome.OTHER_QUANTITY
-    mark(outcome, matches(ids, "^$")[index], RowOutcome.NO_METER_ID)
-    mark(outcome, matches(ids, ROUNDED_ID)[index], RowOutcome.ROUNDED_METER_ID)
+    mark(outcome, matches(ids, "^$").take(index), RowOutcome.NO_METER_ID)
+    mark(outcome, matches(ids, ROUNDED_ID).take(index), RowOutcome.ROUNDED_METER_ID)
     mark(outcome, values.wall == NO_TIME, RowOutcome.BAD_TIME)
     mark(outcome, (values.wall < EARLIEST) | (values.wall >= LATEST), RowOutcome.STRAY_DATE)
     mark(outcome, values.minutes <= -_TOO_MANY_MINUTES, RowOutcome.LONG_INTERVAL)
@@ -124,8 +124,8 @@ def to_table(values: ParsedValues) -> pa.Table:
             "block": lines.block[row],
             "line": lines.line[row],
             "text": lines.text.take(pa.array(row, mask=later)),
-            "meter": ids.take(index),
-            "register": values.register,
+            "meter": coded(ids, index),
+            "register": encoded(values.register),
             "wall": values.wall,
             "offset": values.offset.astype(np.int32),
             "minutes": values.minutes.astype(np.int16),

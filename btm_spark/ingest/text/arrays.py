@@ -24,10 +24,40 @@ def matches(texts: pa.Array, pattern: str) -> Array:
     return to_numpy(pc.match_substring_regex(texts, pattern))
 
 
+def rows_containing(texts: pa.Array, part: str) -> Array:
+    """For a part that is rare: one search of all their bytes mostly shows that none has it."""
+    _, offsets, data = texts.buffers()
+    if len(texts) and texts.type == pa.string():
+        first, last = np.frombuffer(offsets, np.int32, len(texts) + 1, 4 * texts.offset)[[0, -1]]
+        if first == last or part.encode() not in data[first:last].to_pybytes():
+            return np.zeros(0, np.int64)
+    return np.flatnonzero(to_numpy(pc.match_substring(texts, part)))
+
+
+def encoded(texts: pa.Array) -> pa.DictionaryArray:
+    return texts if isinstance(texts, pa.DictionaryArray) else pc.dictionary_encode(texts)
+
+
+def coded(texts: pa.Array, index: Array) -> pa.DictionaryArray:
+    """`texts.take(index)`, without copying them."""
+    return pa.DictionaryArray.from_arrays(index.astype(np.int32, copy=False), texts, safe=False)
+
+
 def distinct_texts(texts: pa.Array) -> tuple[pa.Array, Array]:
     """The distinct texts without padding, and each row's index among them."""
-    encoded = pc.dictionary_encode(texts)
-    return pc.utf8_trim(encoded.dictionary, PADDING), to_numpy(encoded.indices)
+    codes = encoded(texts)
+    return pc.utf8_trim(codes.dictionary, PADDING), to_numpy(codes.indices)
+
+
+def joined_texts(first: pa.Array, second: pa.Array, separator: str) -> pa.DictionaryArray:
+    """Each row's two texts as one. Each distinct pair is joined once."""
+    first, second = encoded(first), encoded(second)
+    width = len(second.dictionary)
+    numbers = to_numpy(first.indices).astype(np.int64) * width + to_numpy(second.indices)
+    pairs = pc.dictionary_encode(numbers)
+    left, right = np.divmod(to_numpy(pairs.dictionary), max(width, 1))
+    parts = first.dictionary.take(left), second.dictionary.take(right)
+    return coded(pc.binary_join_element_wise(*parts, separator), to_numpy(pairs.indices))
 
 
 def map_distinct(texts: pa.Array, function: Callable[[str], Any], dtype: Any) -> Array:

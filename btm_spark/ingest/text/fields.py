@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from btm_spark.ingest.text.arrays import PADDING, Array, places, to_numpy
+from btm_spark.ingest.text.arrays import PADDING, Array, matches, places, rows_containing, to_numpy
 
 MAX_LINE_CHARACTERS = 500_000
 # Joins the fields of a Parquet or catalog row. Such fields are never quoted.
@@ -42,7 +42,8 @@ def join_line(cells: Sequence[str], separator: str) -> str:
 
 def join_broken_cells(lines: pa.Array, separator: str, width: int) -> pa.Array:
     """Put a quoted cell with line breaks back on its first line, and leave the others empty."""
-    odd = np.flatnonzero(to_numpy(pc.count_substring(lines, '"')) % 2)
+    quoted = rows_containing(lines, '"')
+    odd = quoted[to_numpy(pc.count_substring(lines.take(quoted), '"')) % 2 == 1]
     if len(odd) < 2 or separator == TABLE_SEPARATOR:
         return lines
     texts = lines.to_pylist()
@@ -71,6 +72,8 @@ class Fields:
         return self.flat.take(index).fill_null("")
 
     def column(self, column: int) -> pa.Array:
+        if (self.count > column).all():
+            return self.flat.take(self.start + column)
         return self.cells(np.arange(len(self.start)), column)
 
     def row(self, row: int) -> list[str]:
@@ -80,6 +83,8 @@ class Fields:
     def overflows(self, width: int) -> Array:
         """Which rows have text beyond the first `width` fields."""
         surplus = np.maximum(self.count - width, 0)
+        if not surplus.any():
+            return surplus > 0
         rows = np.repeat(np.arange(len(surplus)), surplus)
         texts = pc.utf8_trim(self.cells(rows, width + places(surplus)), PADDING)
         filled = rows[to_numpy(pc.binary_length(texts)) > 0]
@@ -88,15 +93,26 @@ class Fields:
 
 def split_fields(lines: pa.Array, separator: str) -> Fields:
     """Split lines without ever dropping a surplus field, as CSV readers do."""
-    lists = pc.split_pattern(lines, separator)
-    quoted = np.flatnonzero(to_numpy(pc.match_substring(lines, '"')))
-    order = np.arange(len(lines))
+    quoted = rows_containing(lines, '"')
+    if len(quoted) and separator != TABLE_SEPARATOR:
+        needless = matches(lines, _needless_quotes(separator))
+        lines = pc.if_else(needless, pc.replace_substring(lines, '"', ""), lines)
+        quoted = quoted[~needless[quoted]]
+    lists, order = pc.split_pattern(lines, separator), np.arange(len(lines))
     if len(quoted):
         rows = [split_line(line, separator) for line in lines.take(quoted).to_pylist()]
         lists = pa.concat_arrays([lists, pa.array(rows, lists.type)])
         order[quoted] = len(lines) + np.arange(len(quoted))
     offsets = to_numpy(lists.offsets).astype(np.int64)
     return Fields(lists.values, offsets[order], np.diff(offsets)[order])
+
+
+def _needless_quotes(separator: str) -> str:
+    """The pattern of a line that `split_line` would read the same without its quotes."""
+    mark = rf"\x{{{ord(separator):x}}}"
+    special = rf'"\x00\r\n{mark}'
+    field = rf'(?:"[^{special}]*"|[^ {special}][^{special}]*|)'
+    return rf"^{field}(?:{mark}{field})*$"
 
 
 def is_filler(lines: pa.Array, separator: str) -> Array:

@@ -13,7 +13,7 @@ from pyspark.sql import DataFrame, SparkSession
 
 from btm_spark.pipeline.engine.catalog_names import quoted
 from btm_spark.pipeline.engine.platform import local_scratch
-from btm_spark.pipeline.engine.wire import Wire
+from btm_spark.wire import Wire
 
 
 class FrameCache:
@@ -45,7 +45,7 @@ class FrameCache:
         if self._has_owner and not (self._files or self._scratch_schema):
             root = local_scratch(spark)
             self._files = root and Path(mkdtemp(prefix="btm-spark-", dir=root))
-        return Wire(self._files and self._files / uuid4().hex)
+        return Wire(self._files).part()
 
     def keep(self, frame: DataFrame) -> DataFrame:
         if self._scratch_schema is None and _persisted(frame):

@@ -18,8 +18,8 @@ from btm_spark.pipeline.engine import arrow_scan
 from btm_spark.pipeline.engine.cache import FrameCache
 from btm_spark.pipeline.engine.parcels import Copies, LazyTable, Parcel, Scan, Stage, Tag
 from btm_spark.pipeline.engine.platform import is_connect
-from btm_spark.pipeline.engine.scan_rows import ChannelCode
-from btm_spark.pipeline.engine.wire import Wire, decode
+from btm_spark.pipeline.engine.scan_rows import ChannelCode, scan_columns
+from btm_spark.wire import Wire, decode
 
 _SCHEMA = "key long, tag string, value binary"
 _ARROW_SCHEMA = pa.schema([("key", pa.int64()), ("tag", pa.string()), ("value", pa.binary())])
@@ -104,9 +104,15 @@ class SparkRunner:
     readings: DataFrame  # canonical
     cache: FrameCache
     files: Sequence[str] = ()  # Parquet files that hold just these readings, as they are
+    batches: DataFrame | None = None  # or just these readings, as an encoded batch in each `value`
 
     def scan(self, function: Scan) -> SparkParcels:
+        def of_batches(rows: _Batches) -> Iterable[Parcel]:
+            return function(scan_columns(parcel.value) for parcel in _opened(rows))
+
         spark = self.readings.sparkSession
+        if self.batches is not None:
+            return _mapped(encoded_batches(self.batches, self.cache).frame, of_batches, self.cache)
         if shares := [] if is_connect(spark) else arrow_scan.plan_tasks(self.files):
             return in_tasks(spark, shares, lambda own: function(arrow_scan.read(own)), self.cache)
         return _mapped(scan_frame(self.readings), function, self.cache)
@@ -184,6 +190,11 @@ def for_each_partition(table: LazyTable, action: Callable[[_Batches], str]) -> l
 def batches_of(frame: DataFrame, cache: FrameCache) -> SparkParcels:
     """A DataFrame's Arrow batches, a parcel each."""
     return _mapped(frame, lambda batches: map(BATCH.parcel, batches), cache)
+
+
+def encoded_batches(frame: DataFrame, cache: FrameCache) -> SparkParcels:
+    """The same of the batches in a column `value`."""
+    return SparkParcels(frame.selectExpr("0L AS key", f"'{BATCH.name}' AS tag", "value"), cache)
 
 
 def batches_in(spark: SparkSession, files: Sequence[str], cache: FrameCache) -> SparkParcels:

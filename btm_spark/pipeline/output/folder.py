@@ -61,9 +61,6 @@ class Folder:
         with self._naming_faults():
             return [str(root / table / name) for name in self._listed(table)] if root else []
 
-    def read_staged(self, staging: str, table: str) -> DataFrame:
-        return self._spark.read.parquet(literal(self._files.uri(f"{staging}/new/{table}")))
-
     @contextmanager
     def held(self) -> Iterator[None]:
         """Be this folder's only writer."""

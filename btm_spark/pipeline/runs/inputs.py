@@ -31,9 +31,11 @@ class Inputs:
     ingested: ingest.Ingested | None = None
     scada: DataFrame | str | Path | None = None
     ratings: ingest.Ratings | None = None
+    batches: DataFrame | None = None  # only where no caller can have changed `readings` since
 
     def runner(self, cache: FrameCache) -> SparkRunner:
-        return SparkRunner(self.readings, cache, self.ingested.files if self.ingested else ())
+        files = self.ingested.files if self.ingested else ()
+        return SparkRunner(self.readings, cache, files, self.batches)
 
 
 def session_of(readings: DataFrame | ingest.Ingested) -> SparkSession:
@@ -80,10 +82,14 @@ def from_files(
 ) -> Inputs:
     listed = None if meters is None else ingest.read_meters(spark, meters, config)
     rated = _ratings(spark, ratings, config)
-    ingested = ingest.read_readings(spark, list(readings), config, cache.keep)
+    ingested = ingest.read_readings(
+        spark, list(readings), config, cache.keep, wire=cache.wire(spark)
+    )
     names = InputNames(", ".join(readings), meters or "the run's meters table")
     weather = weather_for_method(spark, config)
-    return Inputs(ingested.readings, listed, names, weather, ingested, ratings=rated)
+    return Inputs(
+        ingested.readings, listed, names, weather, ingested, None, rated, ingested.batches
+    )
 
 
 def _ratings(

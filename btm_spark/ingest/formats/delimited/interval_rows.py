@@ -4,9 +4,6 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-import numpy as np
-import pyarrow.compute as pc
-
 from btm_spark.config.inputs import ReadingsSettings
 from btm_spark.errors import InputError
 from btm_spark.ingest.detect.header import names_in
@@ -17,7 +14,7 @@ from btm_spark.ingest.formats.delimited.row_reader import RowReader
 from btm_spark.ingest.formats.records import Lines, ParsedValues, RegisterName
 from btm_spark.ingest.messages import listing
 from btm_spark.ingest.tally import FormatEvidence
-from btm_spark.ingest.text.arrays import to_numpy
+from btm_spark.ingest.text.arrays import rows_containing
 from btm_spark.ingest.text.fields import is_filler, join_broken_cells
 from btm_spark.ingest.text.vocabulary import has, is_value, unit_in
 
@@ -75,7 +72,7 @@ class DelimitedRows(ExportFormat):
         if self.is_typed:
             return lines.where(keep)
         date = names[self.columns.when.date] or names[-1]
-        for row in np.flatnonzero(to_numpy(pc.match_substring(lines.text, date))):
+        for row in rows_containing(lines.text, date):
             if names_in(lines.text[row].as_py(), separator) != names:
                 continue
             if self.header.title and not self.names_meters:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +18,15 @@ from btm_spark.ingest.formats.records import Lines, ParsedValues, RegisterName, 
 from btm_spark.ingest.outcomes import RowOutcome, mark
 from btm_spark.ingest.tally import MOST_NOVELTIES, NOVEL_ROWS
 from btm_spark.ingest.text import vocabulary as vocab
-from btm_spark.ingest.text.arrays import Array, distinct_texts, is_blank, map_distinct, to_numpy
+from btm_spark.ingest.text.arrays import (
+    Array,
+    coded,
+    distinct_texts,
+    encoded,
+    is_blank,
+    map_distinct,
+    to_numpy,
+)
 from btm_spark.ingest.text.encodings import require_known_encoding
 from btm_spark.ingest.text.fields import split_fields
 from btm_spark.ingest.text.flags import Flag, flag_in_words, flag_of
@@ -97,8 +105,8 @@ class RowReader:
         )
         registers = pa.concat_arrays(list(register)).take(order)
         return ParsedValues(
-            self.lines, row, meter.take(row), registers, wall, offset, minutes, value, power,
-            revision[row], outcome.astype(np.int8), flags[row] == Flag.ESTIMATED,
+            self.lines, row, encoded(meter).take(row), registers, wall, offset, minutes, value,
+            power, revision[row], outcome.astype(np.int8), flags[row] == Flag.ESTIMATED,
         )  # fmt: skip
 
     def numbers(self, texts: pa.Array, unit: str | None) -> tuple[Array, Array]:
@@ -175,14 +183,20 @@ class RowReader:
             require_known_encoding(ids, self.format.encoding, "readings")
         return ids
 
-    def _labels(self, quantity: Quantity) -> _Labels:
-        empty = pa.repeat("", self.size)
+    @cached_property
+    def _label_texts(self) -> tuple[pa.Array, Array]:
+        """The distinct combinations of channel, unit and parts, and each row's index among them."""
         roles = (self.columns.channel, self.columns.unit, *self.columns.parts)
-        texts = [empty if column is None else self.fields.column(column) for column in roles]
-        unique, index = distinct_texts(pc.binary_join_element_wise(*texts, "\x1e"))
+        if all(column is None for column in roles):
+            return pa.array(["\x1e"]), np.zeros(self.size, np.int32)
+        texts = ["" if column is None else self.fields.column(column) for column in roles]
+        return distinct_texts(pc.binary_join_element_wise(*texts, "\x1e"))
+
+    def _labels(self, quantity: Quantity) -> _Labels:
+        unique, index = self._label_texts
         found = [self._label(quantity, *text.split("\x1e")) for text in unique.to_pylist()]
         register, *arrays = zip(*found, strict=True)
-        return _Labels(pa.array(register).take(index), *(np.array(a)[index] for a in arrays))
+        return _Labels(coded(pa.array(register), index), *(np.array(a).take(index) for a in arrays))
 
     def _label(
         self, quantity: Quantity, label: str, unit_text: str, *parts: str

@@ -6,14 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from btm_spark.ingest.detect.roles import ColumnRoles
 from btm_spark.ingest.detect.time_columns import clock_text
 from btm_spark.ingest.formats.base import ExportFormat
 from btm_spark.ingest.formats.records import stated_minutes
 from btm_spark.ingest.tally import DateSign, FormatEvidence
-from btm_spark.ingest.text.arrays import Array, distinct_texts, map_distinct
+from btm_spark.ingest.text.arrays import Array, coded, distinct_texts, joined_texts, map_distinct
 from btm_spark.ingest.text.fields import Fields
 from btm_spark.ingest.time.stamps import (
     DAY,
@@ -62,11 +61,9 @@ class RowTimes:
         if when.time is not None:
             dates = _rewrite(texts, lambda text: split_stamp(text)[0])
             times = _rewrite(column(when.time), lambda text: clock_text(text) or "?")
-            texts = pc.binary_join_element_wise(dates, times, " ")
+            texts = joined_texts(dates, times, " ")
         if when.offset is not None:
-            texts = _rewrite(
-                pc.binary_join_element_wise(texts, column(when.offset), "|"), _add_zone
-            )
+            texts = _rewrite(joined_texts(texts, column(when.offset), "|"), _add_zone)
         stamps = self._stamps(texts, (*ORDER_SIGNS, DateSign.HOUR_24))
         if when.counter is not None:
             return self._counted(stamps.wall)
@@ -140,7 +137,7 @@ class RowTimes:
 
 def _rewrite(texts: pa.Array, function: Callable[[str], str]) -> pa.Array:
     unique, index = distinct_texts(texts)
-    return pa.array([function(text) for text in unique.to_pylist()], pa.string()).take(index)
+    return coded(pa.array([function(text) for text in unique.to_pylist()], pa.string()), index)
 
 
 def _add_zone(text: str) -> str:

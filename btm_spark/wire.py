@@ -1,4 +1,4 @@
-"""A parcel's value as bytes. Values are pickled only in transit within one job, and never stored.
+"""Values as bytes between tasks. They are pickled only in transit within one job, and never stored.
 
 Spark copies a value some ten times between two Python tasks. Where all tasks run on one machine, a
 large value goes to a scratch file instead, and Spark routes only that file's name.
@@ -32,6 +32,10 @@ class Wire:
         if compress:
             return pickle.dumps(_Deferred(_unzip, (pa.compress(data, "zstd", True), len(data))))
         return data
+
+    def part(self) -> "Wire":
+        """One whose files can be cleared on their own."""
+        return Wire(self.folder and self.folder / uuid4().hex)
 
     def clear(self) -> None:
         if self.folder:
