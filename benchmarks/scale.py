@@ -8,6 +8,7 @@ history: an update after one year and after three. FOLDER keeps the simulated in
 """
 
 import argparse
+import json
 import os
 import shutil
 import socket
@@ -41,18 +42,24 @@ def measured(command, server=None, **more):
     started, peak_mb = time.perf_counter(), Counter()
     driver = psutil.Popen(command, stdout=subprocess.DEVNULL, env=os.environ | more)
     while driver.poll() is None:
-        with suppress(psutil.Error):
-            spark = server or driver
-            for process in {driver, spark, *spark.children(recursive=True)}:
-                role = "JVM" if process.name() == "java" else "task"
-                role = "driver" if process == driver else role
-                is_forking = role == "task" and "btm_spark" in process.cmdline()
-                if not is_forking:
-                    peak_mb[role] = max(peak_mb[role], _peak_bytes(process) // 10**6)
+        for role, process in _roles(driver, server or driver):
+            with suppress(psutil.Error):
+                peak_mb[role] = max(peak_mb[role], _peak_bytes(process) // 10**6)
         time.sleep(0.2)
     if driver.returncode:
         raise SystemExit(f"failed: {command}")
     return {"seconds": round(time.perf_counter() - started, 1), **dict(sorted(peak_mb.items()))}
+
+
+def _roles(driver, spark):
+    yield "driver", driver
+    with suppress(psutil.Error):
+        for process in [spark, *spark.children(recursive=True)]:
+            with suppress(psutil.Error):
+                if process.name() == "java":
+                    yield "JVM", process
+                elif any(part.endswith(".daemon") for part in process.cmdline()):
+                    yield "task", process
 
 
 def _peak_bytes(process):
@@ -95,6 +102,7 @@ def connect_server():
 def regions(root, out):
     folder = simulated(root, **MANY_REGIONS)
     print("100 regions", measured(run_command(folder, folder / "readings.parquet", out / "run")))
+    print(json.loads((out / "run/run.json").read_text())["timings_seconds"])
 
 
 def connect(root, out):
@@ -102,6 +110,7 @@ def connect(root, out):
     command = run_command(folder, folder / "readings.parquet", out / "run")
     with connect_server() as (server, address):
         print("100 regions, Connect", measured(command, server, SPARK_REMOTE=address))
+    print(json.loads((out / "run/run.json").read_text())["timings_seconds"])
 
 
 def tasks(root, out):
@@ -115,6 +124,7 @@ def tasks(root, out):
         )
         (inputs / "config.toml").write_text(f"interval_hours = {hours}\n{settings}")
         print(name, measured(run_command(inputs, folder / "readings.parquet", inputs / "run")))
+        shutil.rmtree(inputs)
 
 
 def history(root, out):

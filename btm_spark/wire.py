@@ -7,6 +7,7 @@ large value goes to a scratch file instead, and Spark routes only that file's na
 import os
 import pickle
 import shutil
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -43,6 +44,18 @@ class Wire:
 
 
 decode = pickle.loads
+
+
+def sealed(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """For tasks: the function as it is now, whatever the driver does to its objects later.
+
+    Spark Connect pickles a function anew for each action, and a cached plan with other bytes in it
+    is computed again.
+    """
+    from pyspark import cloudpickle
+
+    held: Any = _Deferred(pickle.loads, (cloudpickle.dumps(function),))
+    return lambda argument: held(argument)
 
 
 @dataclass(frozen=True)

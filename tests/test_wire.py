@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
+from pyspark import cloudpickle
 
-from btm_spark.wire import Wire, decode
+from btm_spark.wire import Wire, decode, sealed
 
 VALUE = {
     "large": np.arange(20_000.0).reshape(4, -1).T,
@@ -25,6 +26,15 @@ def test_a_scratch_file_that_was_cut_short_is_an_error(tmp_path):
     file.write_bytes(file.read_bytes()[:-1])
     with pytest.raises(OSError, match="incomplete"):
         decode(data)
+
+
+def test_a_sealed_function_pickles_the_same_whatever_happens_to_its_objects():
+    known = {"a": 1}
+    function = sealed(lambda key: known[key])
+    before = cloudpickle.dumps(function)
+    known["a"] = 2
+    assert cloudpickle.dumps(function) == before
+    assert decode(before)("a") == 1
 
 
 def test_a_part_is_cleared_alone(tmp_path):

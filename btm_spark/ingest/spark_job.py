@@ -24,7 +24,7 @@ from btm_spark.ingest.sources.files import FileListing
 from btm_spark.ingest.sources.spark_tables import SparkTable
 from btm_spark.ingest.spark_lines import Batches, Reader, file_sources, split_lines
 from btm_spark.ingest.tally import IngestTally
-from btm_spark.wire import Wire, decode
+from btm_spark.wire import Wire, decode, sealed
 
 # A bucket is assembled in memory, at about 400 bytes a value.
 _BUCKET_VALUES = 750_000
@@ -70,14 +70,13 @@ def run_job(
     sources = [*file_sources(spark, plan, listings), *((t.lines(), split_lines) for t in tables)]
     parcels = [
         frame.mapInArrow(
-            partial(_to_parcels, plan, reader, buckets, passing), from_arrow_schema(_PARCELS)
+            sealed(partial(_to_parcels, plan, reader, buckets, passing)),
+            from_arrow_schema(_PARCELS),
         )
         for frame, reader in sources
     ]
 
-    def assemble_bucket(frame: pd.DataFrame) -> pd.DataFrame:
-        return _assemble_bucket(plan, frame, wire)
-
+    assemble_bucket = sealed(partial(_assemble_bucket, plan, wire))
     # Parcels are small for the work they hold, so Spark would merge them onto too few cores.
     shuffled = reduce(lambda a, b: a.union(b), parcels).repartition(buckets, "bucket")
     assembled = keep(shuffled.groupBy("bucket").applyInPandas(assemble_bucket, _ASSEMBLED))
@@ -117,7 +116,7 @@ def _to_parcels(
     yield pa.RecordBatch.from_pylist([{"bucket": 0, "tally": pickle.dumps(tally)}], _PARCELS)
 
 
-def _assemble_bucket(plan: ExportPlan, frame: pd.DataFrame, wire: Wire) -> pd.DataFrame:
+def _assemble_bucket(plan: ExportPlan, wire: Wire, frame: pd.DataFrame) -> pd.DataFrame:
     tally = IngestTally()
     for pickled in frame["tally"].dropna():
         tally.merge(pickle.loads(pickled))

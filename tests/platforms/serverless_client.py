@@ -29,9 +29,6 @@ def refuse(*_, **__):
     raise AnalysisException("[NOT_SUPPORTED_WITH_SERVERLESS] PERSIST TABLE is not supported")
 
 
-DataFrame.persist = DataFrame.cache = DataFrame.localCheckpoint = DataFrame.checkpoint = refuse
-type(spark.conf).set = refuse
-
 calls = folder / "loop-calls"
 
 
@@ -44,8 +41,18 @@ class CountedFunction(stage.GroupFunction):
 
 stage.GroupFunction = CountedFunction
 
-# The notebook, on catalog tables.
+# Where it may cache, each table finds the loop's results there.
 utility = simulated()
+week = to_spark(spark, between(utility.readings, 0, 7), folder / "week")
+with btm_spark.disaggregate(week, utility.meters, settings("rgvp-plus")) as result:
+    assert all(getattr(result, name).count() for name in ("estimates", "library", "groups"))
+assert calls.read_text().split() == ["0"]
+calls.unlink()
+
+DataFrame.persist = DataFrame.cache = DataFrame.localCheckpoint = DataFrame.checkpoint = refuse
+type(spark.conf).set = refuse
+
+# The notebook, on catalog tables.
 history = between(utility.readings, 0, 70)
 to_spark(spark, history, folder / "history").write.saveAsTable("solar.ami")
 spark.createDataFrame(utility.meters).write.saveAsTable("solar.network")

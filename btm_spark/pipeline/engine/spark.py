@@ -19,7 +19,7 @@ from btm_spark.pipeline.engine.cache import FrameCache
 from btm_spark.pipeline.engine.parcels import Copies, LazyTable, Parcel, Scan, Stage, Tag
 from btm_spark.pipeline.engine.platform import is_connect
 from btm_spark.pipeline.engine.scan_rows import ChannelCode, scan_columns
-from btm_spark.wire import Wire, decode
+from btm_spark.wire import Wire, decode, sealed
 
 _SCHEMA = "key long, tag string, value binary"
 _ARROW_SCHEMA = pa.schema([("key", pa.int64()), ("tag", pa.string()), ("value", pa.binary())])
@@ -70,7 +70,7 @@ class SparkParcels:
     def by_key(self, stage: Stage, tasks: int) -> "SparkParcels":
         wire = self.cache.wire(self.frame.sparkSession)
 
-        def run(rows):  # type: ignore[no-untyped-def]  # Spark warns of hints that it can't place
+        def run(rows: pd.DataFrame) -> pd.DataFrame:
             parcels = [
                 _open(*row) for row in zip(rows["key"], rows["tag"], rows["value"], strict=True)
             ]
@@ -80,7 +80,7 @@ class SparkParcels:
 
         # A stated number of tasks stops adaptive execution from merging them and idling cores.
         grouped = self.frame.repartition(tasks, "key").groupBy("key")
-        return SparkParcels(grouped.applyInPandas(run, _SCHEMA), self.cache, wire)
+        return SparkParcels(grouped.applyInPandas(sealed(run), _SCHEMA), self.cache, wire)
 
     def gathered(self, tasks: int) -> "SparkParcels":
         return replace(self, frame=self.frame.repartition(tasks))
@@ -247,7 +247,7 @@ def _mapped(
     def run(batches: _Batches) -> _Batches:
         return _batches((_row(parcel, wire) for parcel in function(batches)), _ARROW_SCHEMA)
 
-    return SparkParcels(frame.mapInArrow(run, _SCHEMA), cache, wire)
+    return SparkParcels(frame.mapInArrow(sealed(run), _SCHEMA), cache, wire)
 
 
 def _from_driver(spark: SparkSession, copies: Iterable[Copies], cache: FrameCache) -> SparkParcels:

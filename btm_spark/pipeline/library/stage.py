@@ -31,8 +31,8 @@ from btm_spark.pipeline.tables.states import REGION, Owner, States
 
 _DEMAND_SUMS = Tag[tuple[str, DemandSums]]("demand sums")
 
-# Samples of this many regions are on the driver at once.
-_REGIONS_AT_ONCE = 8
+# Each pass over the blocks brings the driver the samples of eight regions' year of hours.
+_REGION_SLOTS_AT_ONCE, _MOST_REGIONS_AT_ONCE = 8 * 8784, 50
 
 
 @dataclass
@@ -107,8 +107,9 @@ class Learner:
 
     def _samples(self) -> Iterator[tuple[str, sampling.Choice, sampling.Drawn]]:
         choices = [(name, self._choose(name, rows)) for name, rows in self.meters.groupby("region")]
-        for first in range(0, len(choices), _REGIONS_AT_ONCE):
-            some = dict(choices[first : first + _REGIONS_AT_ONCE])
+        at_once = min(max(_REGION_SLOTS_AT_ONCE // self.span.clock.size, 1), _MOST_REGIONS_AT_ONCE)
+        for first in range(0, len(choices), at_once):
+            some = dict(choices[first : first + at_once])
             drawn = sampling.draw(self.blocks, self.meters, list(some.values()), self.span.clock)
             for region, choice in some.items():
                 yield region, choice, drawn
