@@ -88,6 +88,7 @@ def estimate_groups(
         shared = add_up(
             results.tagged(PART),
             plan.shared_places,
+            prepared.span.clock.size,
             tasks=max(2, prepared.tasks // 8),
             finish=function.finish,
             beside=copies(plan.targets_by_region()),
@@ -120,7 +121,7 @@ class GroupFunction:
         for level in dict.fromkeys(self.method.config.levels):
             for group in block_groups(block, estimate, level, self.span.clock):
                 if group.key in block.shared:
-                    yield Part(*block.shared[group.key], group).parcel()
+                    yield Part(*block.shared[group.key], group).parcel(self.span.clock.size)
                 else:
                     done.append(finisher(group))
         yield from self._parcels(done)

@@ -72,9 +72,8 @@ class DemandSummer:
             region = self._regions.same_as(given.name, given)
             members = [meter for meter in without_pv if meter.region == region.name]
             if region.clusters.count and members:
-                yield Part(
-                    region.target, parcels[0].key, self._sum(block, members, region)
-                ).parcel()
+                sums = self._sum(block, members, region)
+                yield Part(region.target, parcels[0].key, sums).parcel(self.span.clock.size)
 
     def _sum(self, block: Block, members: list[BlockMeter], region: RegionDemand) -> DemandSums:
         count, clock = region.clusters.count, self.span.clock

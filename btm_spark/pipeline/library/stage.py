@@ -176,6 +176,7 @@ class Learner:
         totals = add_up(
             self.blocks.with_copies(copies).by_key(summer, self.tasks),
             places=int(self.meters["block"].max()) + 1,
+            slots=self.span.clock.size,
             tasks=min(self.tasks, len(regions) * (1 + self.tasks // 8)),
             finish=lambda sums, _: [_DEMAND_SUMS.parcel((regions[sums.target], sums.value))],
         )

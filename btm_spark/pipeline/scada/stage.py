@@ -94,6 +94,7 @@ def _balance(
     flows = add_up(
         blocks.each(partial(_parts, {name: n for n, name in enumerate(feeder_ids)}, clock)),
         places=prepared.plan.shared_places,
+        slots=clock.size,
         tasks=min(prepared.tasks, len(feeder_ids) * (1 + prepared.tasks // 8)),
         finish=lambda sums, _: _flow(feeder_ids[sums.target], homes[sums.target], sums.value),
     ).keep()
@@ -130,7 +131,7 @@ def _parts(targets: Mapping[str, int], clock: Clock, parcel: Parcel) -> Iterator
             elif row >= 0:
                 sums.head, sums.head_observed = net.kw[row], net.observed[row]
         shared = block.shared.get(Owner("feeder", feeder_id))
-        yield Part(targets[feeder_id], shared.place if shared else 0, sums).parcel()
+        yield Part(targets[feeder_id], shared.place if shared else 0, sums).parcel(clock.size)
 
 
 def _flow(feeder_id: str, block: int, sums: _FeederSums) -> Iterator[Parcel]:

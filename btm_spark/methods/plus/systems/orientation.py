@@ -25,6 +25,7 @@ _LEAST_POWER = 0.1  # per kW on the usual roof; in a lower sun, shade matters mo
 _LEAST_HOURS = 100  # of clear sky
 # The misfit is much the same from day to day, so all the hours count as this many readings.
 _READINGS = 40.0
+_SLOTS_AT_ONCE = 2000  # pvlib holds some twenty arrays of slots by roofs
 
 
 @dataclass(frozen=True)
@@ -86,4 +87,6 @@ def _models(clock: Clock, latitude: float, longitude: float) -> tuple[Ints, Floa
     place, azimuths = (latitude, longitude), _equator(latitude) + _TURNS
     usual = clear_sky_pv_per_kw(middles, *place, _TILTS[[_USUAL]], azimuths[[_USUAL]])
     lit = np.flatnonzero(usual[:, 0] > _LEAST_POWER)
-    return lit, clear_sky_pv_per_kw(middles[lit], *place, _TILTS, azimuths).astype(np.float32)
+    parts = np.array_split(middles[lit], 1 + len(lit) // _SLOTS_AT_ONCE)
+    models = [clear_sky_pv_per_kw(some, *place, _TILTS, azimuths) for some in parts]
+    return lit, np.concatenate(models, dtype=np.float32)
