@@ -14,6 +14,7 @@ import pandas as pd
 from cases import Case, cases_in
 
 from btm_spark import PandasResult, disaggregate_pandas, load_config
+from btm_spark.errors import InputError
 from btm_spark.ingest import canonical_meters
 from btm_spark.pipeline.engine.memory import MemoryRunner
 from btm_spark.pipeline.engine.progress import Stages
@@ -183,6 +184,15 @@ def scada(subject: Subject) -> dict[str, str]:
 MEASURES = [holdout, compare, window, sensitivity, failure, correlation, weights, scada]
 
 
+def can_hold_out(subject: Subject) -> bool:
+    try:
+        study_input(subject, False, ("lateral",)).held_out_sites()
+    except InputError as error:
+        print(f"{subject.case.name} is left out: {error}")
+        return False
+    return True
+
+
 def main() -> None:
     names = [measure.__name__ for measure in MEASURES]
     parser = argparse.ArgumentParser(description=__doc__)
@@ -191,7 +201,7 @@ def main() -> None:
     arguments = parser.parse_args()
     # A case with planted events would blur the studies, which plant their own.
     folders = [f for f in cases_in(arguments.cases) if not (f / "events.csv").exists()]
-    subjects = [*(Subject(Case.at(folder)) for folder in folders), simulated()]
+    subjects = [*filter(can_hold_out, (Subject(Case.at(f)) for f in folders)), simulated()]
     for measure in MEASURES:
         if arguments.only in (None, measure.__name__):
             columns = {each.case.name: pd.Series(measure(each)) for each in subjects}
