@@ -74,7 +74,6 @@ class SparkParcels:
             parcels = [
                 _open(*row) for row in zip(rows["key"], rows["tag"], rows["value"], strict=True)
             ]
-            rows["value"].to_numpy()[:] = None  # Spark holds on to the frame
             made = [_row(parcel, wire) for parcel in _guarded(stage, parcels)]
             return pd.DataFrame(made, columns=_ARROW_SCHEMA.names)
 
