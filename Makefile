@@ -16,6 +16,9 @@ CLIENTS := $(addprefix $(PLATFORMS)/,connect-3.5 databricks-15.4 $(if $(PYTHON31
 S3A := sagemaker_pyspark-1.4.5
 S3A_JARS := hadoop-aws-3.3.1.jar aws-java-sdk-bundle-1.11.901.jar
 
+# The tests start Python many times, and uv does not compile what it installs.
+unexport PYTHONDONTWRITEBYTECODE
+
 # uv shares files between environments, so each further one takes seconds.
 INSTALL = $(VENV)/bin/uv pip install --quiet --python $(@D)/bin/python --editable .
 # With a cache of its own, or its numba and the other would keep replacing each other's.
@@ -35,7 +38,7 @@ test-slow: $(VENV)/.ready-dev
 test-spark35: $(OLD_VENV)/.ready
 	$(OLD_PYTEST) tests/pipeline tests/ingest/test_spark.py tests/ingest/canonical \
 		tests/ingest/sources tests/released/test_stored_runs.py \
-		-k 'not (slow and (books_balance or daily_updates)) and not fails_in_turn'
+		-k '(not slow or published) and not fails_in_turn'
 
 test-platforms: test-servers test-s3
 

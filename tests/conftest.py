@@ -19,6 +19,9 @@ SLOW = [
     r"ingest/test_round_trip\.py",
     r"ingest/test_same_estimates\.py",
     r"pipeline/test_histories\.py::test_the_books_balance\[[^01]",
+    r"pipeline/test_estimated\.py::.*_on_spark",
+    r"pipeline/test_moves\.py::.*\[(another lateral|settled-rgvp-plus)",
+    r"pipeline/test_service\.py::test_(an_exchange_in_nightly.*\[False|daily_reads.*\[True-no_pv)",
     r"pipeline/test_revising\.py",
     r"pipeline/test_scada\.py::.*_on_spark",
     r"pipeline/test_spark\.py::test_the_long_day",
@@ -28,6 +31,7 @@ SLOW = [
     r"released/test_(names|stored_runs)\.py::.*\[rgvp-plus",
     r"studies/test_(simulation|studies)\.py::test_spark_",
     r"studies/test_studies\.py::test_every_study_answers.*\[(sensitivity|failure)",
+    r"studies/test_studies\.py::test_(more_metered_pv|only_the_data_driven)",
     r"test_cli\.py::test_(demo_then|ingest_then)",
 ]
 

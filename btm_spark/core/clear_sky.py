@@ -20,7 +20,7 @@ def clear_sky_pv_per_kw(
     zenith, bearing = sun_position(epoch_seconds, latitude, longitude)
     up = zenith < 90
     zenith, bearing = zenith[up, None], bearing[up, None]
-    day = pd.to_datetime(epoch_seconds[up], unit="s").dayofyear.to_numpy()
+    day = pd.to_datetime(epoch_seconds[up], unit="s").day_of_year.to_numpy()
     beyond_air = pvlib.irradiance.get_extra_radiation(day)[:, None]
     sky = pvlib.clearsky.simplified_solis(90 - zenith, dni_extra=beyond_air)
     light = pvlib.irradiance.get_total_irradiance(

@@ -63,7 +63,7 @@ def modelled_pv_per_kw(
     tilt = _ROOF_TILT_DEGREES if tilt_degrees is None else tilt_degrees
     equator = 180.0 if latitude >= 0 else 0.0
     facing = equator if azimuth_degrees is None else azimuth_degrees
-    day_of_year = pd.to_datetime(middles, unit="s").dayofyear.to_numpy()
+    day_of_year = pd.to_datetime(middles, unit="s").day_of_year.to_numpy()
     power = np.where(np.isnan(ghi), np.nan, 0.0)
     lit = (ghi > 0) & (zenith < 90)
     light = _light_on_panel(ghi[lit], zenith[lit], azimuth[lit], day_of_year[lit], tilt, facing)

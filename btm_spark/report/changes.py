@@ -3,13 +3,14 @@
 import csv
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from datetime import timedelta
 from typing import Any
 
 import pandas as pd
 
 from btm_spark.report.source import Key
 
-_SAME_CHANGE = pd.Timedelta(days=7)  # between the starts that two levels give it
+_SAME_CHANGE = timedelta(days=7)  # between the starts that two levels give it
 _SHARED_BY = 3  # a change at fewer homes than this is told home by home
 _PARENT = {"meter": "transformer", "transformer": "lateral", "lateral": "feeder"}
 _WIDTH = {"meter": 0, "transformer": 1, "lateral": 2, "feeder": 3}

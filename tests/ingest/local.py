@@ -103,6 +103,7 @@ def utc(seconds):
 
 
 def tidy(readings):
+    readings = readings.assign(timestamp=readings["timestamp"].astype("datetime64[ns, UTC]"))
     return readings[COLUMNS].sort_values(["meter_id", "channel", "timestamp"], ignore_index=True)
 
 

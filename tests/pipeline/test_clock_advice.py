@@ -5,7 +5,7 @@ from tests.pipeline.utility import of_kind, run, simulated
 
 def warned(late_meters):
     readings = simulated().readings
-    late = readings["meter_id"].isin(late_meters) * pd.Timedelta(hours=11)
+    late = readings["meter_id"].isin(late_meters).astype(int) * pd.Timedelta(hours=11)
     result = run(readings.assign(timestamp=readings["timestamp"] + late))
     return {warning["name"]: warning["count"] for warning in result.record["warnings"]}
 

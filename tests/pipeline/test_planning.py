@@ -38,10 +38,11 @@ def test_loading_is_that_of_the_estimates():
 def test_the_headroom_brings_reverse_flow_just_to_the_rating():
     result = rated_run()
     solar = result.library[result.library["role"] == "solar"]
-    rows = groups(result).query("pv_headroom_kw > 0")
+    rows = groups(result).query("pv_headroom_kw > 0").fillna({"region": ""})
     assert len(rows)
     for group_id, row in rows.iterrows():
-        sun = np.mean(solar.loc[solar["region"].fillna("") == (row["region"] or ""), "series"])
+        own = solar[solar["region"].fillna("") == row["region"]]
+        sun = np.stack(own["series"]).mean(axis=0)
         net = series(result, "transformer", group_id)["net_kw"]
         assert (row["pv_headroom_kw"] * sun / sun.max() - net).max() == pytest.approx(0.95 * KVA)
 

@@ -124,7 +124,9 @@ def test_a_state_of_the_wrong_shape_stops_the_update(method, scope):
     for place, parcel in enumerate(parcels):
         if parcel.tag == "state":
             rows = with_wrong_shapes(parcel.value.to_pandas(), scope)
-            parcels[place] = parcel._replace(value=pa.RecordBatch.from_pandas(rows))
+            parcels[place] = parcel._replace(
+                value=pa.RecordBatch.from_pydict(rows.to_dict("list"), schema=parcel.value.schema)
+            )
     with pytest.raises(InputError, match="the stored state is damaged"):
         run(between(readings, 70, 71), method=method, previous=first)
 

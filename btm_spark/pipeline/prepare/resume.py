@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from btm_spark.core.arrays import Ints
 from btm_spark.pipeline.engine.parcels import Parcel, Parcels, Tag
 from btm_spark.pipeline.prepare.plan import FORMER_ID_COLUMN, ID_COLUMN, WorkPlan
+from btm_spark.pipeline.tables.columns import as_array
 from btm_spark.pipeline.tables.states import (
     METERED,
     READINGS,
@@ -62,7 +63,7 @@ class StateRouter:
                 plan.meters[[column, "block"]].set_axis(["id", "block"], axis=1)
                 for column in columns
             ).drop_duplicates("id" if first_only else None)
-            return pa.array(rows["id"].astype(str), pa.string()), rows["block"].to_numpy()
+            return as_array(rows["id"].astype(str), pa.string()), rows["block"].to_numpy()
 
         routes = dict.fromkeys((READINGS, METERED), pairs("meter_id"))
         routes[SECTION] = pairs("section", "former_section")

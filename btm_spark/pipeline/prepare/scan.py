@@ -16,6 +16,7 @@ from btm_spark.core.readings import Readings
 from btm_spark.pipeline.engine.parcels import Parcel, Tag
 from btm_spark.pipeline.engine.scan_rows import ChannelCode
 from btm_spark.pipeline.prepare.fragments import FRAGMENT, Runs, SeriesRows, grouped, to_blocks
+from btm_spark.pipeline.tables.columns import as_array
 
 # Enough that files in time order still give each meter a run of readings; about 150 MB at the peak.
 _ROWS_AT_ONCE = 2_000_000
@@ -57,7 +58,7 @@ class Packer:
     @classmethod
     def of(cls, meters: pd.DataFrame, config: Config) -> "Packer":
         """`meters` are a plan's."""
-        ids = pa.array(meters["meter_id"], pa.string())
+        ids = as_array(meters["meter_id"], pa.string())
         offset = standard_offset_seconds(config.require_timezone())
         return cls(ids, meters["block"].to_numpy(), offset, config.interval_minutes * 60)
 

@@ -136,6 +136,6 @@ def _settled_rows(result: PandasResult, groups: Collection[Owner] | None) -> Mem
     rows = rows[rows["seconds"] < result._output.prepared.span.checkpoint_seconds]
     if groups is not None:
         rows = rows[pd.MultiIndex.from_frame(rows[["level", "group_id"]]).isin(list(groups))]
-    batch = pa.RecordBatch.from_pandas(rows[["level", "group_id", "seconds", *VALUES]])
-    own = MemoryParcels([_SETTLED.parcel(batch)])
+    table = pa.Table.from_pandas(rows[["level", "group_id", "seconds", *VALUES]])
+    own = MemoryParcels(list(map(_SETTLED.parcel, table.to_batches())))
     return own.union(_settled_rows(result._previous, groups)) if result._previous else own

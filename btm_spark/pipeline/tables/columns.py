@@ -42,12 +42,14 @@ def batch_of_rows(table: type, rows: Sequence[object]) -> pa.RecordBatch:
 
 
 def _batch(columns: list[Any], schema: pa.Schema) -> pa.RecordBatch:
-    return pa.RecordBatch.from_arrays(list(map(_array, columns, schema.types)), schema=schema)
+    return pa.RecordBatch.from_arrays(list(map(as_array, columns, schema.types)), schema=schema)
 
 
-def _array(column: Any, kind: pa.DataType) -> pa.Array:
+def as_array(column: Any, kind: pa.DataType) -> pa.Array:
+    """In one piece, which the text of pandas 3 need not be."""
     if isinstance(column, pa.Array):
         return column
     # Arrow's own search for NaN is several times as slow.
     is_whole = isinstance(column, np.ndarray) and kind == pa.float64() and not pd.isna(column).any()
-    return pa.array(column, kind, from_pandas=not is_whole)
+    array = pa.array(column, kind, from_pandas=not is_whole)
+    return array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array

@@ -31,7 +31,7 @@ class _Calendar:
 
 @lru_cache(maxsize=1)
 def _calendar(clock: Clock) -> _Calendar:
-    weekend = np.asarray(clock.timestamps.tz_convert(clock.timezone).dayofweek >= 5)
+    weekend = np.asarray(clock.timestamps.tz_convert(clock.timezone).day_of_week >= 5)
     return _Calendar(
         hours=(np.arange(clock.slots_per_day) + 0.5) * clock.interval_hours,
         routine_slot=clock.wall_slot + weekend * clock.slots_per_day,
