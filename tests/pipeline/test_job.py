@@ -10,13 +10,11 @@ from btm_spark.pipeline.engine import totals
 from btm_spark.pipeline.prepare import plan
 from btm_spark.studies.evaluation import evaluate_locally
 from tests.pipeline.utility import (
-    KEYS,
     ZONE,
     assert_same,
     baseline,
     between,
     day,
-    in_steps,
     notices,
     of_kind,
     run,
@@ -111,18 +109,6 @@ def test_the_size_of_blocks_changes_nothing(monkeypatch, method):
     assert split._output.prepared.plan.shared_places > 9
     assert_same(split.estimates, whole.estimates)
     assert_same(split.groups, whole.groups, ["level", "group_id"])
-
-
-@pytest.mark.filterwarnings("ignore:Dtype inference")
-@pytest.mark.skipif(pd.__version__ < "2.3", reason="older pandas cannot act as pandas 3")
-def test_a_run_and_an_update_in_many_blocks_with_the_text_of_pandas_3(monkeypatch):
-    readings, meters = simulated().readings, simulated().meters
-    steps = [between(readings, 0, 72), between(readings, 72, 75)]
-    _, expected = in_steps(steps, meters, "rgvp")
-    monkeypatch.setattr(plan, "BLOCK_METERS", 1)
-    with pd.option_context("future.infer_string", True):
-        _, found = in_steps(steps, meters, "rgvp")
-    np.testing.assert_allclose(*(rows.sort_values(KEYS)["pv_kw"] for rows in (found, expected)))
 
 
 def test_mixed_intervals_give_the_same_hours():

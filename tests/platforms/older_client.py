@@ -10,12 +10,16 @@ from pyspark.sql.types import StringType
 import btm_spark
 from btm_spark.cli import main
 from btm_spark.pipeline.engine.spark import to_pandas
+from btm_spark.pipeline.prepare import plan
 from tests.pipeline.utility import assert_same
 from tests.platforms.nightly import expected_estimates, run_and_update
 
 # PyPI has no Connect server of 3.5, and the workers of 4 expect this in the types that they are sent.
 if not hasattr(StringType(), "collation"):
     StringType().collation = "UTF8_BINARY"
+
+# Several blocks, so that their tables are joined: pandas 3 then holds its text in pieces.
+plan.SECTION_METERS = plan.BLOCK_METERS = 20
 
 folder = Path(sys.argv[1])
 spark = SparkSession.builder.getOrCreate()
