@@ -136,7 +136,7 @@ def weights(subject: Subject) -> dict[str, str]:
     prepared = job.prepare(subject.case.meters)
     job.estimate(prepared)  # loads the compiled loop
     started = time.process_time()
-    rows = PandasResult(job.estimate(prepared), subject.case.readings, job.stages).weights
+    rows = PandasResult(job.estimate(prepared), subject.case.readings, job.stages, None).weights
     seconds = time.process_time() - started
     largest = rows[rows["role"] == "solar"].groupby("group_id")["weight"].max()
     return {
