@@ -16,13 +16,14 @@ CLIENTS := $(addprefix $(PLATFORMS)/,connect-3.5 databricks-15.4 $(if $(PYTHON31
 S3A := sagemaker_pyspark-1.4.5
 S3A_JARS := hadoop-aws-3.3.1.jar aws-java-sdk-bundle-1.11.901.jar
 
-# The tests start Python many times, and uv does not compile what it installs.
+# Nothing is compiled as it is installed, and the tests start Python many times.
 unexport PYTHONDONTWRITEBYTECODE
 
 # uv shares files between environments, so each further one takes seconds.
 INSTALL = $(VENV)/bin/uv pip install --quiet --python $(@D)/bin/python --editable .
 # With a cache of its own, or its numba and the other would keep replacing each other's.
 OLD_PYTEST := NUMBA_CACHE_DIR='$(abspath $(OLD_VENV))/numba' $(OLD_VENV)/bin/pytest
+OLD_PIPELINE_TESTS ?= tests/pipeline
 
 .PHONY: demo test test-slow test-spark35 test-platforms test-servers test-s3 lint requirements
 
@@ -36,7 +37,7 @@ test-slow: $(VENV)/.ready-dev
 	$(VENV)/bin/pytest -m slow
 
 test-spark35: $(OLD_VENV)/.ready
-	$(OLD_PYTEST) tests/pipeline tests/ingest/test_spark.py tests/ingest/canonical \
+	$(OLD_PYTEST) $(OLD_PIPELINE_TESTS) tests/ingest/test_spark.py tests/ingest/canonical \
 		tests/ingest/sources tests/released/test_stored_runs.py \
 		-k '(not slow or published) and not fails_in_turn'
 
@@ -64,11 +65,11 @@ requirements:
 
 $(VENV)/.ready: pyproject.toml | requirements
 	$(PYTHON) -m venv $(VENV)
-	$(VENV)/bin/pip install --quiet --disable-pip-version-check --editable '.[spark]'
+	$(VENV)/bin/pip install --quiet --disable-pip-version-check --no-compile --editable '.[spark]'
 	@touch $@
 
 $(VENV)/.ready-dev: $(VENV)/.ready
-	$(VENV)/bin/pip install --quiet --disable-pip-version-check --editable '.[spark,dev]'
+	$(VENV)/bin/pip install --quiet --disable-pip-version-check --no-compile --editable '.[spark,dev]'
 	@touch $@
 
 $(OLD_VENV)/.ready: $(VENV)/.ready-dev
