@@ -18,8 +18,9 @@ os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
 SLOW = [
     r"ingest/test_round_trip\.py",
     r"ingest/test_same_estimates\.py",
-    r"pipeline/test_histories\.py::test_the_books_balance\[[^01]",
+    r"pipeline/test_histories\.py::test_the_books_balance\[[^0]",
     r"pipeline/test_estimated\.py::.*_on_spark",
+    r"pipeline/test_metered_pv\.py::test_updates_make_exemplars.*\[1",
     r"pipeline/test_moves\.py::.*\[(another lateral|settled-rgvp-plus)",
     r"pipeline/test_service\.py::test_(an_exchange_in_nightly.*\[False|daily_reads.*\[True-no_pv)",
     r"pipeline/test_revising\.py",
@@ -29,8 +30,10 @@ SLOW = [
     r"pipeline/test_update\.py::test_daily_updates_of_plus",
     r"released/test_program\.py",
     r"released/test_(names|stored_runs)\.py::.*\[rgvp-plus",
+    r"released/test_stored_runs\.py::test_a_migrated_run_takes_an_exchange",
+    r"studies/test_evaluation\.py::test_spark_equals_local\[None",
     r"studies/test_(simulation|studies)\.py::test_spark_",
-    r"studies/test_studies\.py::test_every_study_answers.*\[(sensitivity|failure)",
+    r"studies/test_studies\.py::test_every_study_answers.*\[(sensitivity|failure|compare|window)",
     r"studies/test_studies\.py::test_(more_metered_pv|only_the_data_driven)",
     r"test_cli\.py::test_(demo_then|ingest_then)",
 ]
