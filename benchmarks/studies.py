@@ -14,13 +14,13 @@ import pandas as pd
 from cases import Case, cases_in
 
 from btm_spark import PandasResult, disaggregate_pandas, load_config
+from btm_spark.engine.memory import MemoryRunner
+from btm_spark.engine.progress import Stages
 from btm_spark.errors import InputError
 from btm_spark.ingest import canonical_meters
-from btm_spark.pipeline.engine.memory import MemoryRunner
-from btm_spark.pipeline.engine.progress import Stages
 from btm_spark.pipeline.job import Job
 from btm_spark.pipeline.prepare.stage import InputNames
-from btm_spark.pipeline.tables.record import feeder_losses_in
+from btm_spark.store.record import feeder_losses_in
 from btm_spark.studies.experiments import STUDIES
 from btm_spark.studies.experiments.study_input import StudyInput
 from btm_spark.studies.simulation import Utility, simulate_locally

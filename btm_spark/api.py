@@ -8,8 +8,8 @@ from pyspark.sql import DataFrame, SparkSession
 
 from btm_spark import ingest
 from btm_spark.config.load import ConfigSource, load_config
-from btm_spark.pipeline.engine.cache import FrameCache
-from btm_spark.pipeline.engine.progress import Stages
+from btm_spark.engine.cache import FrameCache
+from btm_spark.engine.progress import Stages
 from btm_spark.pipeline.runs.inputs import AnyFrame, from_frames, session_of, stored_library
 from btm_spark.pipeline.runs.on_spark import compute, update_in
 from btm_spark.pipeline.runs.result import Result

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from pyspark import cloudpickle
 
-from btm_spark.wire import Wire, decode, sealed
+from btm_spark.engine.wire import Wire, decode, sealed
 
 VALUE = {
     "large": np.arange(20_000.0).reshape(4, -1).T,

@@ -17,7 +17,7 @@ def ingest(
     with spark_session(*readings, routes_parcels=":/" not in output) as (spark, terminal):
         from btm_spark.cli.summary import show_input, show_warnings
         from btm_spark.pipeline.runs.conversion import convert
-        from btm_spark.pipeline.tables.record import notices_in
+        from btm_spark.store.record import notices_in
 
         record = convert(spark, readings, output, settings, terminal)
     show_input(record)

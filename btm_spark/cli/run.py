@@ -96,7 +96,7 @@ def reader(
     scada: str | None = None,
     ratings: str | None = None,
 ) -> Reader:
-    from btm_spark.pipeline.engine.cache import FrameCache
+    from btm_spark.engine.cache import FrameCache
     from btm_spark.pipeline.runs.inputs import Inputs, from_files
 
     def read(config: Config, cache: FrameCache) -> Inputs:

@@ -11,8 +11,8 @@ from btm_spark.cli.terminal import say, show_table
 from btm_spark.core.clock import day_to_date
 from btm_spark.errors import Notice
 from btm_spark.pipeline.runs.run import Run, on_driver
-from btm_spark.pipeline.tables.record import Record
 from btm_spark.report import risk
+from btm_spark.store.record import Record
 
 _PEAKS = ["peak_net_kw", "peak_native_kw"]
 _HIDDEN = ["hidden_pv_meters", "hidden_capacity_kw", "hidden_pv_kwh"]

@@ -17,7 +17,7 @@ from rich.spinner import Spinner
 from rich.table import Table
 
 from btm_spark.cli.task_progress import Pace, Tasks, running_tasks
-from btm_spark.pipeline.engine.progress import Stages
+from btm_spark.engine.progress import Stages
 
 if TYPE_CHECKING:
     import pandas as pd

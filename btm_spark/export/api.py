@@ -9,13 +9,13 @@ from pathlib import Path
 import pandas as pd
 from pyspark.sql import functions as F
 
+from btm_spark.engine.catalog_names import TABLE_PREFIX
+from btm_spark.engine.spark import to_pandas
 from btm_spark.errors import InputError
 from btm_spark.export.destination import Destination
 from btm_spark.export.formats import ShapeFormat, as_csv, format_named
 from btm_spark.export.names import safe_names
 from btm_spark.export.shapes import VALUES, Axis, Shape
-from btm_spark.pipeline.engine.catalog_names import TABLE_PREFIX
-from btm_spark.pipeline.engine.spark import to_pandas
 from btm_spark.pipeline.output.files import files_at
 from btm_spark.pipeline.runs.run import Run
 from btm_spark.spreadsheet import guarded

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from btm_spark.core.arrays import Floats, Ints
-from btm_spark.pipeline.tables.record import Record
+from btm_spark.store.record import Record
 
 # Those of `estimates` that a shape is made of, beside the start as `seconds`.
 VALUES = ("net_kw", "pv_kw", "filled_kw", "battery_kw", "coverage")

@@ -8,6 +8,7 @@ from pyspark.sql import functions as F
 
 from btm_spark.config import Config
 from btm_spark.config.inputs import ReadingsSettings
+from btm_spark.engine.wire import Wire
 from btm_spark.errors import InputError
 from btm_spark.ingest.canonical.recognise import is_canonical
 from btm_spark.ingest.canonical.spark_frames import canonical_columns
@@ -26,7 +27,6 @@ from btm_spark.ingest.sources.parquet import from_parquet
 from btm_spark.ingest.sources.spark_tables import SparkTable, from_frame
 from btm_spark.ingest.spark_job import run_job
 from btm_spark.ingest.tally import IngestTally
-from btm_spark.wire import Wire
 
 
 def read_readings(

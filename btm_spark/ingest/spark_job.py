@@ -13,6 +13,7 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_schema
 
+from btm_spark.engine.wire import Wire, decode, sealed
 from btm_spark.errors import InputError
 from btm_spark.ingest.assemble.batches import READINGS, spelled_out, to_batch
 from btm_spark.ingest.assemble.readings import assemble
@@ -24,7 +25,6 @@ from btm_spark.ingest.sources.files import FileListing
 from btm_spark.ingest.sources.spark_tables import SparkTable
 from btm_spark.ingest.spark_lines import Batches, Reader, file_sources, split_lines
 from btm_spark.ingest.tally import IngestTally
-from btm_spark.wire import Wire, decode, sealed
 
 # A bucket is assembled in memory, at about 400 bytes a value.
 _BUCKET_VALUES = 750_000

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from btm_spark.config import Config
+from btm_spark.engine.parcels import Runner
+from btm_spark.engine.progress import Stages
 from btm_spark.errors import Notice
 from btm_spark.ingest import Ratings
 from btm_spark.methods import Method, choose_method
-from btm_spark.pipeline.engine.parcels import Runner
-from btm_spark.pipeline.engine.progress import Stages
 from btm_spark.pipeline.estimate.ratings import rating_notices
 from btm_spark.pipeline.estimate.stage import Statuses, estimate_groups
 from btm_spark.pipeline.estimate.tables import OutputTables
@@ -21,13 +21,13 @@ from btm_spark.pipeline.prepare.plan import Sizes, WorkPlan, make_plan, require_
 from btm_spark.pipeline.prepare.stage import InputNames, Prepared, prepare
 from btm_spark.pipeline.scada.heads import Heads, WithHeads, with_head_meters
 from btm_spark.pipeline.scada.stage import balance_heads, head_feeders
-from btm_spark.pipeline.tables.schemas import LIBRARY, METERS
-from btm_spark.pipeline.tables.states import state_parcel
 from btm_spark.pipeline.update.air import air_on, air_states
 from btm_spark.pipeline.update.meters_table import meter_rows
 from btm_spark.pipeline.update.previous import PreviousRun
 from btm_spark.pipeline.update.stale import recounted, wears_otherwise
 from btm_spark.planning.air import Air
+from btm_spark.store.schemas import LIBRARY, METERS
+from btm_spark.store.states import state_parcel
 
 
 @dataclass(frozen=True)

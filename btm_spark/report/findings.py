@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from btm_spark.errors import Notice, notices_about
-from btm_spark.pipeline.tables.record import notices_in
 from btm_spark.report.changes import distinct_changes, with_meters
 from btm_spark.report.homes import home_lists
 from btm_spark.report.risk import at_risk
 from btm_spark.report.source import KEY, Source
 from btm_spark.report.words import INCOMPLETE
+from btm_spark.store.record import notices_in
 
 LEVELS = ("transformer", "lateral", "feeder", "meter")  # as a planner would turn to them
 MOST_ROWS = 100  # of a list in the page; its download has the rest

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from btm_spark.core.arrays import Ints
-from btm_spark.pipeline.tables.record import Record
+from btm_spark.store.record import Record
 
 _HOUR_SECONDS = 3600
 

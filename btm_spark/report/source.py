@@ -7,7 +7,7 @@ from typing import Protocol
 import pandas as pd
 
 from btm_spark.errors import InputError
-from btm_spark.pipeline.tables.record import Record
+from btm_spark.store.record import Record
 
 Key = tuple[str, str]  # level, group_id
 KEY = ["level", "group_id"]

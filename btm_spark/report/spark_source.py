@@ -8,7 +8,7 @@ import pyarrow as pa
 from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_schema
 
-from btm_spark.pipeline.engine.spark import to_pandas
+from btm_spark.engine.spark import to_pandas
 from btm_spark.pipeline.runs.run import Run
 from btm_spark.report import exemplars
 from btm_spark.report.source import DETAIL, KEY, Key

@@ -8,9 +8,9 @@ from pyspark.sql import DataFrame
 from btm_spark import ingest
 from btm_spark.config import Config
 from btm_spark.config.load import ConfigSource, load_config
-from btm_spark.pipeline.engine.cache import FrameCache
-from btm_spark.pipeline.engine.progress import Stages
-from btm_spark.pipeline.engine.spark import SparkRunner
+from btm_spark.engine.cache import FrameCache
+from btm_spark.engine.progress import Stages
+from btm_spark.engine.spark import SparkRunner
 from btm_spark.pipeline.job import Job
 from btm_spark.pipeline.runs.inputs import AnyFrame, from_frames, session_of
 from btm_spark.pipeline.runs.on_spark import Reader

@@ -12,7 +12,7 @@ import btm_spark
 from btm_spark import InputError
 from btm_spark.cli import main
 from btm_spark.export import api, write_shapes
-from btm_spark.pipeline.tables.schemas import SCHEMAS
+from btm_spark.store.schemas import SCHEMAS
 from tests.pipeline.utility import ZONE, between, settings, simulated
 
 AWKWARD = ["=1+1", "../up", 'a"\nClear', "tx.1 (a)", "t", "T", "変圧器", "007"]

@@ -5,7 +5,7 @@ import io
 import pandas as pd
 
 from btm_spark.pipeline.output.folder import OPEN
-from btm_spark.pipeline.tables.record import new_record
+from btm_spark.store.record import new_record
 
 STAGING = "_btm-spark/job-{}"
 # Before, and what the commit extends. A second run also drops a table and gains one.

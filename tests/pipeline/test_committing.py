@@ -11,15 +11,15 @@ import pytest
 
 import btm_spark
 from btm_spark import InputError
+from btm_spark.engine.cache import FrameCache
+from btm_spark.engine.parcels import LazyTable, Parcel
+from btm_spark.engine.spark import SparkRunner
 from btm_spark.ingest.sources.files import list_files
-from btm_spark.pipeline.engine.cache import FrameCache
-from btm_spark.pipeline.engine.parcels import LazyTable, Parcel
-from btm_spark.pipeline.engine.spark import SparkRunner
 from btm_spark.pipeline.output import folder as folders
 from btm_spark.pipeline.output import staging
 from btm_spark.pipeline.output.files import MountedFiles
 from btm_spark.pipeline.output.folder import Folder
-from btm_spark.pipeline.tables.record import new_record
+from btm_spark.store.record import new_record
 from tests.pipeline import outputs
 from tests.pipeline.utility import contents
 from tests.released.stored import FORMAT_1

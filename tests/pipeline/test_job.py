@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from btm_spark import InputError, disaggregate_pandas
+from btm_spark.engine import totals
 from btm_spark.methods import plus
-from btm_spark.pipeline.engine import totals
 from btm_spark.pipeline.prepare import plan
 from btm_spark.studies.evaluation import evaluate_locally
 from tests.pipeline.utility import (

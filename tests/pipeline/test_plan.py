@@ -11,7 +11,7 @@ from btm_spark.pipeline.prepare.plan import (
     make_plan,
     with_history,
 )
-from btm_spark.pipeline.tables import states as state
+from btm_spark.store import states as state
 
 LEVELS = ("transformer", "lateral", "feeder")
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from btm_spark.pipeline.runs.in_memory import run_in_memory
-from btm_spark.pipeline.tables.schemas import SCHEMAS
+from btm_spark.store.schemas import SCHEMAS
 from tests.pipeline.utility import KEYS, assert_same, between, day, notices, settings, simulated
 
 COLUMNS = SCHEMAS["groups"].names

@@ -9,9 +9,9 @@ import pytest
 
 import btm_spark
 from btm_spark import InputError
-from btm_spark.pipeline.engine.spark import to_pandas
+from btm_spark.engine.spark import to_pandas
 from btm_spark.pipeline.runs.in_memory import run_in_memory
-from btm_spark.pipeline.tables.record import feeder_losses_in
+from btm_spark.store.record import feeder_losses_in
 from btm_spark.studies.simulation import Utility, simulate_locally
 
 NO_LOAD_KW, QUADRATIC = 2.0, 3e-4

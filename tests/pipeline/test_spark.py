@@ -7,10 +7,10 @@ import pytest
 from pyspark.sql import functions as F
 
 import btm_spark
-from btm_spark.pipeline.engine import arrow_scan
-from btm_spark.pipeline.engine.cache import FrameCache
-from btm_spark.pipeline.engine.parcels import Parcel
-from btm_spark.pipeline.engine.spark import SparkRunner, to_pandas
+from btm_spark.engine import arrow_scan
+from btm_spark.engine.cache import FrameCache
+from btm_spark.engine.parcels import Parcel
+from btm_spark.engine.spark import SparkRunner, to_pandas
 from btm_spark.pipeline.prepare import plan
 from tests.pipeline.utility import KEYS, ZONE, assert_same, run, settings, simulated, to_spark
 

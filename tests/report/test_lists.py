@@ -5,13 +5,13 @@ import pytest
 
 from btm_spark.cli.lists import show_lists
 from btm_spark.errors import InputError
-from btm_spark.pipeline.tables.schemas import SCHEMAS
 from btm_spark.report import words
 from btm_spark.report.changes import distinct_changes, with_meters
 from btm_spark.report.contents import Budget
 from btm_spark.report.homes import home_lists
 from btm_spark.report.page import render
 from btm_spark.report.risk import at_risk
+from btm_spark.store.schemas import SCHEMAS
 from tests.report.frames import ZONE
 from tests.report.test_findings import charted
 

@@ -6,9 +6,9 @@ import pytest
 from matplotlib.image import imread
 
 from btm_spark import InputError, disaggregate_pandas, load_config, studies
+from btm_spark.engine.memory import MemoryRunner
+from btm_spark.engine.progress import Stages
 from btm_spark.ingest import canonical_meters
-from btm_spark.pipeline.engine.memory import MemoryRunner
-from btm_spark.pipeline.engine.progress import Stages
 from btm_spark.pipeline.job import Job
 from btm_spark.pipeline.prepare.stage import InputNames
 from btm_spark.studies.evaluation import evaluate_locally

@@ -29,8 +29,8 @@ from btm_spark.pipeline.estimate.systems import HomeSystem, daily_evidence
 from btm_spark.pipeline.prepare.block import Block, BlockMeter, by_section
 from btm_spark.pipeline.prepare.homes import LEAST_HOURS
 from btm_spark.pipeline.prepare.plan import is_grouped
-from btm_spark.pipeline.tables.states import METERED, SECTION, Owner, States
-from btm_spark.pipeline.tables.systems import EventRow
+from btm_spark.store.states import METERED, SECTION, Owner, States
+from btm_spark.store.systems import EventRow
 
 # What a fit raises on degenerate data. A missing key is a fault in the code, and stops the job.
 _NUMERICAL_TROUBLE = (ArithmeticError, ValueError, np.linalg.LinAlgError)

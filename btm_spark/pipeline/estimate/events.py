@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 
 from btm_spark.core.clock import Clock
 from btm_spark.methods.records import Change
-from btm_spark.pipeline.tables.states import Owner
-from btm_spark.pipeline.tables.systems import EventRow
+from btm_spark.store.states import Owner
+from btm_spark.store.systems import EventRow
 
 # A change in part of a group is a cause of the group's if their starts are this close.
 _SAME_CHANGE_DAYS = 7

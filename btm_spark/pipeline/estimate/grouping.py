@@ -14,7 +14,7 @@ from btm_spark.pipeline.estimate.blocks import BlockEstimate
 from btm_spark.pipeline.estimate.sums import Group, MeterSums, MeterTally
 from btm_spark.pipeline.prepare.block import Block, BlockMeter
 from btm_spark.pipeline.prepare.plan import FORMER_ID_COLUMN, ID_COLUMN, ratings_of
-from btm_spark.pipeline.tables.states import Owner
+from btm_spark.store.states import Owner
 
 _PARENT = {"meter": "transformer", "transformer": "lateral", "lateral": "feeder"}
 

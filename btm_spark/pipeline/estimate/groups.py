@@ -16,10 +16,10 @@ from btm_spark.pipeline.estimate.series import GroupSeries, SlotValues
 from btm_spark.pipeline.estimate.summary import extend_totals, group_row
 from btm_spark.pipeline.estimate.sums import Group
 from btm_spark.pipeline.estimate.totals import Totals
-from btm_spark.pipeline.tables.schemas import GroupRow, WeightRow
-from btm_spark.pipeline.tables.systems import EventRow
 from btm_spark.planning.flows import Flows
 from btm_spark.planning.loading import Duty
+from btm_spark.store.schemas import GroupRow, WeightRow
+from btm_spark.store.systems import EventRow
 
 
 @dataclass(frozen=True)

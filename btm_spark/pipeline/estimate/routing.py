@@ -6,7 +6,7 @@ from dataclasses import replace
 from btm_spark.core.clock import Clock
 from btm_spark.methods.records import Change
 from btm_spark.pipeline.prepare.block import BlockMeter
-from btm_spark.pipeline.tables.states import Owner
+from btm_spark.store.states import Owner
 
 
 def on_its_meters(change: Change, homes: Mapping[str, list[BlockMeter]], clock: Clock) -> Change:

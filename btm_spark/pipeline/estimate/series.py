@@ -10,9 +10,9 @@ import pyarrow as pa
 from btm_spark.core.arrays import Floats
 from btm_spark.core.clock import Clock
 from btm_spark.methods.records import Trace
-from btm_spark.pipeline.tables.columns import INSTANT, batch_of_columns
-from btm_spark.pipeline.tables.schemas import CapacityRows, EstimateRows, TraceRows
-from btm_spark.pipeline.tables.states import Owner
+from btm_spark.store.columns import INSTANT, batch_of_columns
+from btm_spark.store.schemas import CapacityRows, EstimateRows, TraceRows
+from btm_spark.store.states import Owner
 
 
 @dataclass(frozen=True)

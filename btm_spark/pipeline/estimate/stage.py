@@ -10,11 +10,11 @@ import pyarrow as pa
 from btm_spark.core.arrays import Floats
 from btm_spark.core.span import Span
 from btm_spark.core.sums import total
+from btm_spark.engine.parcels import Copies, Parcel, Parcels, Recent, Tag
+from btm_spark.engine.totals import PART, Part, add_up
 from btm_spark.errors import Notice, notices_about
 from btm_spark.methods import Method
 from btm_spark.methods.records import Exemplars, Finding
-from btm_spark.pipeline.engine.parcels import Copies, Parcel, Parcels, Recent, Tag
-from btm_spark.pipeline.engine.totals import PART, Part, add_up
 from btm_spark.pipeline.estimate.blocks import BlockEstimate, estimate_block
 from btm_spark.pipeline.estimate.grouping import block_groups
 from btm_spark.pipeline.estimate.groups import FinishedGroup, GroupFinisher
@@ -23,10 +23,10 @@ from btm_spark.pipeline.estimate.systems import system_day_rows, system_rows
 from btm_spark.pipeline.prepare.block import BLOCK
 from btm_spark.pipeline.prepare.plan import blocks_by_region
 from btm_spark.pipeline.prepare.stage import Prepared
-from btm_spark.pipeline.tables.columns import batch_of_rows
-from btm_spark.pipeline.tables.schemas import EVENTS, GROUPS, SYSTEMS, WEIGHTS, GroupRow, WeightRow
-from btm_spark.pipeline.tables.states import state_parcel
-from btm_spark.pipeline.tables.systems import EventRow, SystemRow
+from btm_spark.store.columns import batch_of_rows
+from btm_spark.store.schemas import EVENTS, GROUPS, SYSTEMS, WEIGHTS, GroupRow, WeightRow
+from btm_spark.store.states import state_parcel
+from btm_spark.store.systems import EventRow, SystemRow
 
 Statuses = Counter[tuple[str, str]]  # groups by level and status
 

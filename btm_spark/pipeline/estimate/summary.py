@@ -10,8 +10,8 @@ from btm_spark.pipeline.estimate.series import GroupSeries
 from btm_spark.pipeline.estimate.status import group_status
 from btm_spark.pipeline.estimate.sums import Group
 from btm_spark.pipeline.estimate.totals import Peaked, Summed, Totals
-from btm_spark.pipeline.tables.schemas import GroupRow
 from btm_spark.planning.loading import Duty
+from btm_spark.store.schemas import GroupRow
 
 # With PV unknown in more of the intervals than this, its energy is too far off to be given.
 _MOST_UNKNOWN_PV = 0.05

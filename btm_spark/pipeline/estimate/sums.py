@@ -11,7 +11,7 @@ from btm_spark.core.clock import Clock
 from btm_spark.core.state import State
 from btm_spark.core.sums import total
 from btm_spark.methods.records import Change, HiddenSums, MeterEstimate
-from btm_spark.pipeline.tables.states import Owner
+from btm_spark.store.states import Owner
 
 Arrays = TypeVar("Arrays", "MeterSums", HiddenSums, MeterEstimate)
 

@@ -11,8 +11,8 @@ from btm_spark.core.service import ALWAYS, OVERDUE_DAYS
 from btm_spark.core.span import Span
 from btm_spark.methods.records import MeterEstimate, SystemEstimate
 from btm_spark.pipeline.prepare.block import BlockMeter
-from btm_spark.pipeline.tables.columns import batch_of_columns
-from btm_spark.pipeline.tables.systems import SystemDayRows, SystemRow
+from btm_spark.store.columns import batch_of_columns
+from btm_spark.store.systems import SystemDayRows, SystemRow
 
 # PV that is found this soon after a home's first reading was probably there already.
 _FROM_THE_START_DAYS = 14

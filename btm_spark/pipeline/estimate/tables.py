@@ -9,7 +9,7 @@ from typing import Any, Literal
 import pyarrow as pa
 
 from btm_spark.core.clock import Clock
-from btm_spark.pipeline.engine.parcels import LazyTable, Parcels, Tag
+from btm_spark.engine.parcels import LazyTable, Parcels, Tag
 from btm_spark.pipeline.estimate.series import estimate_rows, trace_rows
 from btm_spark.pipeline.estimate.stage import (
     OPEN_CAPACITY,
@@ -19,7 +19,7 @@ from btm_spark.pipeline.estimate.stage import (
     SETTLED_SERIES,
     SETTLED_SYSTEM_DAYS,
 )
-from btm_spark.pipeline.tables.schemas import SCHEMAS, WHOLE
+from btm_spark.store.schemas import SCHEMAS, WHOLE
 
 _TASKS_PER_SMALL_FILE = 16
 _BY_DAY = {

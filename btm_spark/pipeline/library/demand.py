@@ -8,12 +8,12 @@ import numpy as np
 from btm_spark.core.arrays import Floats, Ints
 from btm_spark.core.clustering import daily_profiles, nearest
 from btm_spark.core.span import Span
+from btm_spark.engine.parcels import Parcel, Recent, Tag
+from btm_spark.engine.totals import Part
 from btm_spark.methods import Method
 from btm_spark.methods.records import Sky
-from btm_spark.pipeline.engine.parcels import Parcel, Recent, Tag
-from btm_spark.pipeline.engine.totals import Part
 from btm_spark.pipeline.prepare.block import BLOCK, Block, BlockMeter, by_section
-from btm_spark.pipeline.tables.states import SECTION, Owner
+from btm_spark.store.states import SECTION, Owner
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,8 @@ from btm_spark.core.clock import Clock
 from btm_spark.core.clustering import daily_profiles
 from btm_spark.core.state import ANY, State, stored
 from btm_spark.core.sums import total
+from btm_spark.engine.parcels import Parcel, Parcels, Tag
 from btm_spark.methods.records import MeterSeries, RegionSample
-from btm_spark.pipeline.engine.parcels import Parcel, Parcels, Tag
 from btm_spark.pipeline.prepare.block import BLOCK
 
 _NO_PV_SERIES = 100

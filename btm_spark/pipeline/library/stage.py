@@ -10,11 +10,11 @@ from btm_spark.core.arrays import Floats
 from btm_spark.core.clustering import centres, cluster
 from btm_spark.core.span import Span
 from btm_spark.core.state import State, nest, part
+from btm_spark.engine.parcels import Parcels, Tag
+from btm_spark.engine.totals import add_up
 from btm_spark.errors import InputError, Notice, notices_about
 from btm_spark.methods import METHODS, Method
 from btm_spark.methods.records import Exemplars, MeterSeries, Sky, SolarClusters
-from btm_spark.pipeline.engine.parcels import Parcels, Tag
-from btm_spark.pipeline.engine.totals import add_up
 from btm_spark.pipeline.library import sampling
 from btm_spark.pipeline.library.demand import (
     REGION_DEMAND,
@@ -27,7 +27,7 @@ from btm_spark.pipeline.library.stored import DemandExemplars, StoredLibrary
 from btm_spark.pipeline.prepare.block import BLOCK
 from btm_spark.pipeline.prepare.plan import blocks_by_region
 from btm_spark.pipeline.prepare.stage import InputNames, Prepared
-from btm_spark.pipeline.tables.states import REGION, Owner, States
+from btm_spark.store.states import REGION, Owner, States
 
 _DEMAND_SUMS = Tag[tuple[str, DemandSums]]("demand sums")
 

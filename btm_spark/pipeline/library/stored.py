@@ -11,8 +11,8 @@ from btm_spark.core.arrays import Floats
 from btm_spark.core.clock import Clock
 from btm_spark.errors import InputError
 from btm_spark.methods.records import Sky, SolarClusters
-from btm_spark.pipeline.tables.columns import batch_of_rows
-from btm_spark.pipeline.tables.schemas import FORMAT_VERSION, SCHEMAS, LibraryRow
+from btm_spark.store.columns import batch_of_rows
+from btm_spark.store.schemas import FORMAT_VERSION, SCHEMAS, LibraryRow
 
 
 @dataclass(frozen=True)

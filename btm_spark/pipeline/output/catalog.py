@@ -10,10 +10,10 @@ from pyspark.sql import DataFrame, DataFrameWriter, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql.types import StructType
 
+from btm_spark.engine.catalog_names import quoted
 from btm_spark.errors import InputError
-from btm_spark.pipeline.engine.catalog_names import quoted
-from btm_spark.pipeline.tables.record import Record, parse_record
-from btm_spark.pipeline.tables.schemas import GROWING
+from btm_spark.store.record import Record, parse_record
+from btm_spark.store.schemas import GROWING
 
 
 class Catalog:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from btm_spark.ingest.sources.transactions import uncommitted
 from btm_spark.pipeline.output.files import Files
-from btm_spark.pipeline.tables.record import FileSizes
+from btm_spark.store.record import FileSizes
 
 # These hold the open days, which the next update replaces.
 OPEN_PREFIX = "open-"

@@ -12,10 +12,10 @@ from urllib.parse import unquote, urlparse
 
 from pyspark.sql import SparkSession
 
+from btm_spark.engine.platform import is_connect, is_volume
 from btm_spark.errors import InputError
 from btm_spark.ingest.messages import first_line
 from btm_spark.ingest.sources.storage import literal as literal
-from btm_spark.pipeline.engine.platform import is_connect, is_volume
 
 
 class Files(Protocol):

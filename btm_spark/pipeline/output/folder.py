@@ -10,14 +10,14 @@ from uuid import uuid4
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.types import StructType
 
+from btm_spark.engine.parcels import LazyTable
 from btm_spark.errors import InputError
-from btm_spark.pipeline.engine.parcels import LazyTable
 from btm_spark.pipeline.output.contents import OPEN_PREFIX, PART, faults, found_in, parts_in
 from btm_spark.pipeline.output.files import files_at, literal, plain_folder
 from btm_spark.pipeline.output.journal import WORK, Change, Journal, Version
 from btm_spark.pipeline.output.lock import locked
 from btm_spark.pipeline.output.staging import write_table
-from btm_spark.pipeline.tables.record import FileSizes, Record, parse_record
+from btm_spark.store.record import FileSizes, Record, parse_record
 
 # A table written under its name plus this holds open days, which the next update replaces.
 OPEN = ".open"

@@ -14,7 +14,7 @@ from dataclasses import asdict, dataclass
 from btm_spark.errors import InputError
 from btm_spark.pipeline.output.contents import PART, WRITERS_MARK, faults
 from btm_spark.pipeline.output.files import Files
-from btm_spark.pipeline.tables.record import FileSizes
+from btm_spark.store.record import FileSizes
 
 WORK = "_btm-spark"
 _JOURNAL = f"{WORK}/journal.json"

@@ -2,9 +2,9 @@
 
 from pyspark.sql import DataFrame
 
-from btm_spark.pipeline.engine.parcels import LazyTable
-from btm_spark.pipeline.engine.platform import is_connect
-from btm_spark.pipeline.engine.spark import as_frame, for_each_partition
+from btm_spark.engine.parcels import LazyTable
+from btm_spark.engine.platform import is_connect
+from btm_spark.engine.spark import as_frame, for_each_partition
 from btm_spark.pipeline.output.arrow_writer import ArrowWriter
 from btm_spark.pipeline.output.files import Files, plain_folder
 

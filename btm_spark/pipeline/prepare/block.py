@@ -14,11 +14,11 @@ from numpy.typing import NDArray
 from btm_spark.core.arrays import Bools, Floats, Ints
 from btm_spark.core.clock import Clock
 from btm_spark.core.state import State
+from btm_spark.engine.parcels import Tag
 from btm_spark.methods.records import Section
-from btm_spark.pipeline.engine.parcels import Tag
 from btm_spark.pipeline.prepare.plan import SharedPlace
 from btm_spark.pipeline.prepare.series import EstimatedSlots, FilledSeries
-from btm_spark.pipeline.tables.states import Owner
+from btm_spark.store.states import Owner
 
 
 class PartlyRead(NamedTuple):

@@ -12,7 +12,7 @@ from btm_spark.core.service import Service
 from btm_spark.core.span import Span
 from btm_spark.core.state import State, nest, part
 from btm_spark.core.sums import total
-from btm_spark.pipeline.engine.parcels import Parcel, Tag
+from btm_spark.engine.parcels import Parcel, Tag
 from btm_spark.pipeline.prepare.block import BLOCK, Block, Channel
 from btm_spark.pipeline.prepare.counts import CONTRADICTING, OUTSIDE_SERVICE, RowCounts
 from btm_spark.pipeline.prepare.fragments import FRAGMENT, unpack
@@ -22,9 +22,9 @@ from btm_spark.pipeline.prepare.resume import DRIVER, opened_states
 from btm_spark.pipeline.prepare.series import MeasuredSeries
 from btm_spark.pipeline.prepare.series_past import SeriesPast
 from btm_spark.pipeline.prepare.survey import Measured, survey_meters
-from btm_spark.pipeline.tables.columns import batch_of_columns
-from btm_spark.pipeline.tables.schemas import REJECTED, RejectedRow
-from btm_spark.pipeline.tables.states import READINGS, Owner, state_parcel
+from btm_spark.store.columns import batch_of_columns
+from btm_spark.store.schemas import REJECTED, RejectedRow
+from btm_spark.store.states import READINGS, Owner, state_parcel
 
 _CHANNELS = ("net", "generation")  # by their codes
 

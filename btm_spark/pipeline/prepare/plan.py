@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from btm_spark.core.arrays import Ints
 from btm_spark.core.service import ALWAYS, STILL, Service
 from btm_spark.errors import InputError
-from btm_spark.pipeline.tables.states import Owner
+from btm_spark.store.states import Owner
 
 SECTION_METERS = 250
 BLOCK_METERS = 100  # with a year of hours each

@@ -10,10 +10,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from btm_spark.core.arrays import Ints
-from btm_spark.pipeline.engine.parcels import Parcel, Parcels, Tag
+from btm_spark.engine.parcels import Parcel, Parcels, Tag
 from btm_spark.pipeline.prepare.plan import FORMER_ID_COLUMN, ID_COLUMN, WorkPlan
-from btm_spark.pipeline.tables.columns import as_array
-from btm_spark.pipeline.tables.states import (
+from btm_spark.store.columns import as_array
+from btm_spark.store.states import (
     METERED,
     READINGS,
     REGION,

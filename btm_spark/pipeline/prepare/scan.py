@@ -13,10 +13,10 @@ from btm_spark.config import Config
 from btm_spark.core.arrays import Ints
 from btm_spark.core.clock import DAY_SECONDS, standard_offset_seconds
 from btm_spark.core.readings import Readings
-from btm_spark.pipeline.engine.parcels import Parcel, Tag
-from btm_spark.pipeline.engine.scan_rows import ChannelCode
+from btm_spark.engine.parcels import Parcel, Tag
+from btm_spark.engine.scan_rows import ChannelCode
 from btm_spark.pipeline.prepare.fragments import FRAGMENT, Runs, SeriesRows, grouped, to_blocks
-from btm_spark.pipeline.tables.columns import as_array
+from btm_spark.store.columns import as_array
 
 # Enough that files in time order still give each meter a run of readings; about 150 MB at the peak.
 _ROWS_AT_ONCE = 2_000_000

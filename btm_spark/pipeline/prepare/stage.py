@@ -10,10 +10,10 @@ from btm_spark.config import Config
 from btm_spark.core.solar_clock import judged_by_fleet
 from btm_spark.core.span import Span
 from btm_spark.core.sums import total
+from btm_spark.engine.parcels import Parcel, Parcels, Runner, Tag
+from btm_spark.engine.progress import Stages
 from btm_spark.errors import EXAMPLES, InputError, Notice
 from btm_spark.methods import choose_method
-from btm_spark.pipeline.engine.parcels import Parcel, Parcels, Runner, Tag
-from btm_spark.pipeline.engine.progress import Stages
 from btm_spark.pipeline.prepare.clean import BLOCK_PLAN, DAILY_REPORTS, ROW_COUNTS, SURVEY, Cleaner
 from btm_spark.pipeline.prepare.counts import RowCounts
 from btm_spark.pipeline.prepare.fragments import FRAGMENT, rerouted
@@ -21,8 +21,8 @@ from btm_spark.pipeline.prepare.period import ScannedDays
 from btm_spark.pipeline.prepare.plan import Sizes, WorkPlan
 from btm_spark.pipeline.prepare.resume import ROUTED_STATES, Checkpoint, StateRouter, opened_states
 from btm_spark.pipeline.prepare.scan import SCAN_COUNTS, UNLISTED, Packer, ScanCounts
-from btm_spark.pipeline.tables.record import FeederLosses
-from btm_spark.pipeline.tables.states import States
+from btm_spark.store.record import FeederLosses
+from btm_spark.store.states import States
 
 # A task takes about this many readings, or the work of as many; never so few that cores stay idle.
 _READINGS_PER_TASK = 4_000_000

@@ -10,17 +10,17 @@ from pyspark.sql import SparkSession
 
 from btm_spark import ingest
 from btm_spark.config import Config
+from btm_spark.engine.cache import FrameCache
+from btm_spark.engine.parcels import LazyTable
+from btm_spark.engine.progress import Stages
+from btm_spark.engine.spark import SparkRunner, batches_of, encoded_batches
 from btm_spark.errors import InputError, Notice
 from btm_spark.ingest.assemble.batches import READINGS, spelled_out
-from btm_spark.pipeline.engine.cache import FrameCache
-from btm_spark.pipeline.engine.parcels import LazyTable
-from btm_spark.pipeline.engine.progress import Stages
-from btm_spark.pipeline.engine.spark import SparkRunner, batches_of, encoded_batches
 from btm_spark.pipeline.output.folder import Folder
 from btm_spark.pipeline.prepare.notices import input_notices
 from btm_spark.pipeline.prepare.plan import make_plan, with_history
 from btm_spark.pipeline.prepare.stage import InputNames, prepare
-from btm_spark.pipeline.tables.record import Record, new_record, recorded
+from btm_spark.store.record import Record, new_record, recorded
 
 _TABLES = ["readings", "rejected"]
 _REJECTED = pa.schema([(name, pa.string()) for name in ("file", "row", "reason")])

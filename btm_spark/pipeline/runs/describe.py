@@ -5,12 +5,12 @@ from dataclasses import asdict
 from datetime import UTC, datetime
 from uuid import uuid4
 
+from btm_spark.engine.progress import Stages
 from btm_spark.ingest import Ingested
-from btm_spark.pipeline.engine.progress import Stages
 from btm_spark.pipeline.job import JobOutput
 from btm_spark.pipeline.prepare.notices import input_counts
-from btm_spark.pipeline.tables.record import Record, new_record, recorded
-from btm_spark.pipeline.tables.schemas import table_names
+from btm_spark.store.record import Record, new_record, recorded
+from btm_spark.store.schemas import table_names
 
 
 def describe(

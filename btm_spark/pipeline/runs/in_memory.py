@@ -10,10 +10,10 @@ import pyarrow as pa
 from btm_spark import ingest
 from btm_spark.config.load import ConfigSource, load_config
 from btm_spark.config.settings import Config
+from btm_spark.engine.memory import MemoryParcels, MemoryRunner
+from btm_spark.engine.parcels import Tag
+from btm_spark.engine.progress import Stages
 from btm_spark.errors import InputError, Notice
-from btm_spark.pipeline.engine.memory import MemoryParcels, MemoryRunner
-from btm_spark.pipeline.engine.parcels import Tag
-from btm_spark.pipeline.engine.progress import Stages
 from btm_spark.pipeline.job import Job, JobOutput
 from btm_spark.pipeline.library.stored import StoredLibrary
 from btm_spark.pipeline.prepare.plan import seconds_of
@@ -22,10 +22,10 @@ from btm_spark.pipeline.runs.describe import describe
 from btm_spark.pipeline.runs.rejected_pandas import passed_over
 from btm_spark.pipeline.runs.weather import weather_for_method
 from btm_spark.pipeline.scada.heads import SCADA_COLUMNS, Heads
-from btm_spark.pipeline.tables.record import notices_in
-from btm_spark.pipeline.tables.states import Owner
 from btm_spark.pipeline.update.previous import PreviousRun
 from btm_spark.pipeline.update.recount import VALUES
+from btm_spark.store.record import notices_in
+from btm_spark.store.states import Owner
 
 _SETTLED = Tag[pa.RecordBatch]("settled estimates")
 

@@ -10,9 +10,9 @@ from pyspark.sql import DataFrame, SparkSession
 
 from btm_spark import ingest
 from btm_spark.config import Config
+from btm_spark.engine.cache import FrameCache
+from btm_spark.engine.spark import SparkRunner, to_pandas
 from btm_spark.errors import InputError
-from btm_spark.pipeline.engine.cache import FrameCache
-from btm_spark.pipeline.engine.spark import SparkRunner, to_pandas
 from btm_spark.pipeline.library.stored import StoredLibrary
 from btm_spark.pipeline.output.files import files_at, literal
 from btm_spark.pipeline.prepare.stage import InputNames

@@ -11,13 +11,13 @@ from pyspark.sql import SparkSession
 from btm_spark.config import Config, load_config
 from btm_spark.config.load import ConfigSource
 from btm_spark.core.state import StateError
+from btm_spark.engine.cache import FrameCache
+from btm_spark.engine.catalog_names import TABLE_PREFIX
+from btm_spark.engine.parcels import Parcels
+from btm_spark.engine.platform import is_connect
+from btm_spark.engine.progress import Stages
+from btm_spark.engine.spark import batches_in, batches_of
 from btm_spark.errors import InputError, Notice
-from btm_spark.pipeline.engine.cache import FrameCache
-from btm_spark.pipeline.engine.catalog_names import TABLE_PREFIX
-from btm_spark.pipeline.engine.parcels import Parcels
-from btm_spark.pipeline.engine.platform import is_connect
-from btm_spark.pipeline.engine.progress import Stages
-from btm_spark.pipeline.engine.spark import batches_in, batches_of
 from btm_spark.pipeline.job import Job
 from btm_spark.pipeline.library.stored import StoredLibrary
 from btm_spark.pipeline.output.catalog import Catalog
@@ -29,11 +29,11 @@ from btm_spark.pipeline.runs.revision import Revision, revise
 from btm_spark.pipeline.runs.run import Run, load_run, on_driver
 from btm_spark.pipeline.runs.scada_input import read_heads
 from btm_spark.pipeline.runs.settled import settled_rows
-from btm_spark.pipeline.tables.record import recorded
-from btm_spark.pipeline.tables.schemas import table_names
-from btm_spark.pipeline.tables.states import Owner
 from btm_spark.pipeline.update.previous import PreviousRun
 from btm_spark.pipeline.update.settings import continued_settings
+from btm_spark.store.record import recorded
+from btm_spark.store.schemas import table_names
+from btm_spark.store.states import Owner
 
 # Reads a job's inputs, once its settings are known and its output is held.
 Reader = Callable[[Config, FrameCache], Inputs]

@@ -3,8 +3,8 @@
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from btm_spark.pipeline.engine.scan_rows import ChannelCode
-from btm_spark.pipeline.engine.spark import channel_code
+from btm_spark.engine.scan_rows import ChannelCode
+from btm_spark.engine.spark import channel_code
 from btm_spark.pipeline.prepare.counts import NO_METER, NO_TIME, NO_VALUE, STRAY, UNKNOWN_CHANNEL
 from btm_spark.pipeline.prepare.stage import Prepared
 

@@ -10,19 +10,19 @@ import pyarrow.compute as pc
 from pyspark.sql import DataFrame
 
 from btm_spark.core.span import Span
-from btm_spark.pipeline.engine.cache import FrameCache
-from btm_spark.pipeline.engine.catalog_names import TABLE_PREFIX
-from btm_spark.pipeline.engine.parcels import LazyTable
-from btm_spark.pipeline.engine.progress import Stages
-from btm_spark.pipeline.engine.spark import as_frame
+from btm_spark.engine.cache import FrameCache
+from btm_spark.engine.catalog_names import TABLE_PREFIX
+from btm_spark.engine.parcels import LazyTable
+from btm_spark.engine.progress import Stages
+from btm_spark.engine.spark import as_frame
 from btm_spark.pipeline.job import JobOutput
 from btm_spark.pipeline.output.folder import OPEN, Folder
 from btm_spark.pipeline.runs.describe import describe
 from btm_spark.pipeline.runs.inputs import Inputs
 from btm_spark.pipeline.runs.rejected import passed_over
 from btm_spark.pipeline.runs.run import Run, on_driver
-from btm_spark.pipeline.tables.columns import INSTANT
-from btm_spark.pipeline.tables.schemas import EVENTS, GROWING
+from btm_spark.store.columns import INSTANT
+from btm_spark.store.schemas import EVENTS, GROWING
 
 
 class Result(Run):

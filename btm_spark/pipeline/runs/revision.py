@@ -12,18 +12,18 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from btm_spark.core.state import nest, part
+from btm_spark.engine.cache import FrameCache
+from btm_spark.engine.parcels import Parcel, Runner
+from btm_spark.engine.spark import as_frame, to_pandas
 from btm_spark.errors import EXAMPLES, Notice
-from btm_spark.pipeline.engine.cache import FrameCache
-from btm_spark.pipeline.engine.parcels import Parcel, Runner
-from btm_spark.pipeline.engine.spark import as_frame, to_pandas
 from btm_spark.pipeline.estimate.totals import Peaked, Summed, Totals
 from btm_spark.pipeline.prepare.plan import ID_COLUMN
 from btm_spark.pipeline.prepare.stage import Prepared
 from btm_spark.pipeline.runs.run import Run
 from btm_spark.pipeline.runs.settled import settled_rows
-from btm_spark.pipeline.tables.states import Owner, decode, state_parcel
 from btm_spark.pipeline.update.previous import PreviousRun
 from btm_spark.pipeline.update.revised_net import revised_sums, smallest_level
+from btm_spark.store.states import Owner, decode, state_parcel
 
 _GROUP, _ROW = ["level", "group_id"], ["level", "group_id", "timestamp"]
 _ROUNDING = 1e-9

@@ -9,13 +9,13 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.pandas.types import from_arrow_schema
 
 from btm_spark.config import Config, load_config
+from btm_spark.engine.catalog_names import TABLE_PREFIX
+from btm_spark.engine.spark import to_arrow
 from btm_spark.errors import InputError, Notice
-from btm_spark.pipeline.engine.catalog_names import TABLE_PREFIX
-from btm_spark.pipeline.engine.spark import to_arrow
 from btm_spark.pipeline.output.catalog import Catalog
 from btm_spark.pipeline.output.folder import Folder
-from btm_spark.pipeline.tables.record import Record, notices_in
-from btm_spark.pipeline.tables.schemas import SCHEMAS
+from btm_spark.store.record import Record, notices_in
+from btm_spark.store.schemas import SCHEMAS
 
 
 def _table(name: str, doc: str) -> property:

@@ -10,11 +10,11 @@ from pyspark.sql import types as T
 
 from btm_spark import ingest
 from btm_spark.config import Config
+from btm_spark.engine.cache import FrameCache
+from btm_spark.engine.memory import MemoryRunner
+from btm_spark.engine.parcels import Parcel, Parcels, Runner, Scan
+from btm_spark.engine.spark import SparkRunner
 from btm_spark.errors import InputError
-from btm_spark.pipeline.engine.cache import FrameCache
-from btm_spark.pipeline.engine.memory import MemoryRunner
-from btm_spark.pipeline.engine.parcels import Parcel, Parcels, Runner, Scan
-from btm_spark.pipeline.engine.spark import SparkRunner
 from btm_spark.pipeline.scada.heads import SCADA_COLUMNS, Heads
 
 

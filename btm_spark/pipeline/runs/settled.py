@@ -5,11 +5,11 @@ from collections.abc import Collection
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from btm_spark.pipeline.engine.cache import FrameCache
-from btm_spark.pipeline.engine.parcels import Parcels
-from btm_spark.pipeline.engine.spark import batches_of
-from btm_spark.pipeline.tables.states import Owner
+from btm_spark.engine.cache import FrameCache
+from btm_spark.engine.parcels import Parcels
+from btm_spark.engine.spark import batches_of
 from btm_spark.pipeline.update.recount import VALUES, SettledRows
+from btm_spark.store.states import Owner
 
 _GROUP = ["level", "group_id"]
 

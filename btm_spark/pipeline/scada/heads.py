@@ -19,9 +19,9 @@ from btm_spark.core.resample import to_power
 from btm_spark.core.service import ALWAYS, STILL
 from btm_spark.core.stray_dates import plausible_days
 from btm_spark.core.sums import total
+from btm_spark.engine.parcels import Parcel, Parcels, Runner, Scan, Tag
+from btm_spark.engine.scan_rows import ChannelCode
 from btm_spark.errors import InputError, Notice
-from btm_spark.pipeline.engine.parcels import Parcel, Parcels, Runner, Scan, Tag
-from btm_spark.pipeline.engine.scan_rows import ChannelCode
 from btm_spark.pipeline.prepare.plan import HISTORY
 
 HEAD_PREFIX = "feeder-head:"

@@ -9,7 +9,7 @@ from btm_spark.config import Config
 from btm_spark.config.scada import FeederSettings
 from btm_spark.core.arrays import Bools, Floats
 from btm_spark.core.losses import Losses, fit_losses, remove_losses
-from btm_spark.pipeline.tables.record import FeederLosses, LossSource
+from btm_spark.store.record import FeederLosses, LossSource
 
 # AMI overlaps the head where this share of the feeder's meters report.
 _OVERLAP = 0.95

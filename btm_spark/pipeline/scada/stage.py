@@ -16,16 +16,16 @@ from btm_spark.core.arrays import Bools, Floats
 from btm_spark.core.clock import Clock
 from btm_spark.core.gaps import fill_gaps
 from btm_spark.core.sums import total
+from btm_spark.engine.parcels import Parcel, Tag
+from btm_spark.engine.totals import Part, add_up
 from btm_spark.errors import Notice, notices_about
-from btm_spark.pipeline.engine.parcels import Parcel, Tag
-from btm_spark.pipeline.engine.totals import Part, add_up
 from btm_spark.pipeline.prepare.block import BLOCK, Channel
 from btm_spark.pipeline.prepare.stage import Prepared
 from btm_spark.pipeline.scada.heads import HEAD_PREFIX, Heads
 from btm_spark.pipeline.scada.losses import ExaminedFeeder, HeadFlow, examine, with_borrowed
-from btm_spark.pipeline.tables.record import FeederLosses
-from btm_spark.pipeline.tables.schemas import REJECTED, STATE
-from btm_spark.pipeline.tables.states import Owner
+from btm_spark.store.record import FeederLosses
+from btm_spark.store.schemas import REJECTED, STATE
+from btm_spark.store.states import Owner
 
 _FLOW = Tag[HeadFlow]("head flow")
 _EXAMINED = Tag[ExaminedFeeder]("examined feeder")

@@ -8,9 +8,9 @@ import pyarrow.compute as pc
 
 from btm_spark.core.clock import Clock
 from btm_spark.core.state import ANY, stored
-from btm_spark.pipeline.engine.parcels import Parcel, Parcels, Tag
-from btm_spark.pipeline.tables.states import REGION, Owner, States, decode
+from btm_spark.engine.parcels import Parcel, Parcels, Tag
 from btm_spark.planning.air import TEMPERATURE, Air
+from btm_spark.store.states import REGION, Owner, States, decode
 
 # No region has this id, since ids are trimmed.
 _OWNER = Owner(REGION, " air")

@@ -8,8 +8,8 @@ from btm_spark.core.arrays import Ints
 from btm_spark.core.clock import date_to_day
 from btm_spark.core.service import ALWAYS, STILL
 from btm_spark.pipeline.prepare.plan import FROM_THE_START, HISTORY, NOT_LEFT, seconds_of
-from btm_spark.pipeline.tables.columns import INSTANT, batch_of_columns, schema_of
-from btm_spark.pipeline.tables.schemas import MeterRows
+from btm_spark.store.columns import INSTANT, batch_of_columns, schema_of
+from btm_spark.store.schemas import MeterRows
 
 _TEXT = [field.name for field in schema_of(MeterRows) if field.type == pa.string()]
 # Each column's name in a plan, and what null stands for.

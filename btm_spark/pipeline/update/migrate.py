@@ -9,9 +9,9 @@ import pandas as pd
 
 from btm_spark.core.service import ALWAYS
 from btm_spark.core.state import State, stored
-from btm_spark.pipeline.engine.parcels import Parcel, Parcels
-from btm_spark.pipeline.tables.record import Record
-from btm_spark.pipeline.tables.states import READINGS, Owner, decode, state_parcel
+from btm_spark.engine.parcels import Parcel, Parcels
+from btm_spark.store.record import Record
+from btm_spark.store.states import READINGS, Owner, decode, state_parcel
 
 # Format 1's totals, in their order.
 _NET, _PV, _HIDDEN_PV, _NATIVE, _TOTALS = 0, 1, 2, 3, 7

@@ -9,17 +9,17 @@ import pandas as pd
 
 from btm_spark.config import Config, load_config
 from btm_spark.core.clock import Clock
-from btm_spark.pipeline.engine.parcels import Parcels
+from btm_spark.engine.parcels import Parcels
 from btm_spark.pipeline.library.stored import StoredLibrary
 from btm_spark.pipeline.prepare.plan import FORMER_ID_COLUMN, HISTORY, ID_COLUMN, NOT_LEFT
 from btm_spark.pipeline.prepare.resume import Checkpoint
-from btm_spark.pipeline.tables.record import FeederLosses, Record, feeder_losses_in
-from btm_spark.pipeline.tables.states import Owner
 from btm_spark.pipeline.update.air import stored_air
 from btm_spark.pipeline.update.meters_table import planned_meters
 from btm_spark.pipeline.update.migrate import current_states
 from btm_spark.pipeline.update.recount import SettledRows
 from btm_spark.planning.air import Air
+from btm_spark.store.record import FeederLosses, Record, feeder_losses_in
+from btm_spark.store.states import Owner
 
 # What the user's table says of a meter.
 _LISTED = [

@@ -16,11 +16,11 @@ from btm_spark.config import Config
 from btm_spark.core.arrays import Floats
 from btm_spark.core.clock import Clock
 from btm_spark.core.state import State, nest, stored
-from btm_spark.pipeline.engine.parcels import Parcel, Parcels, Tag
+from btm_spark.engine.parcels import Parcel, Parcels, Tag
 from btm_spark.pipeline.estimate.history import HISTORY_PART, History, duty_of
-from btm_spark.pipeline.tables.schemas import STATE
-from btm_spark.pipeline.tables.states import Owner, decode, state_parcel
 from btm_spark.planning.flows import Flows
+from btm_spark.store.schemas import STATE
+from btm_spark.store.states import Owner, decode, state_parcel
 
 # Those of `estimates` that are needed, beside `level`, `group_id` and the start as `seconds`.
 VALUES = (

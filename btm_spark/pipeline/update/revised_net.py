@@ -16,14 +16,15 @@ from btm_spark.config import Config
 from btm_spark.core.readings import NO_READINGS
 from btm_spark.core.service import ALWAYS, Service
 from btm_spark.core.span import Span
-from btm_spark.pipeline.engine.parcels import LazyTable, Parcel, Runner, Tag
-from btm_spark.pipeline.engine.scan_rows import ChannelCode
+from btm_spark.engine.parcels import LazyTable, Parcel, Runner, Tag
+from btm_spark.engine.scan_rows import ChannelCode
 from btm_spark.pipeline.prepare.fragments import FRAGMENT, series_number, unpack
 from btm_spark.pipeline.prepare.plan import BLOCK_METERS, FORMER_ID_COLUMN, ID_COLUMN
 from btm_spark.pipeline.prepare.scan import Packer
 from btm_spark.pipeline.prepare.series import MeasuredSeries
 from btm_spark.pipeline.prepare.series_past import SeriesPast
-from btm_spark.pipeline.tables.columns import (
+from btm_spark.pipeline.update.previous import PreviousRun
+from btm_spark.store.columns import (
     Count,
     Instant,
     Real,
@@ -31,7 +32,6 @@ from btm_spark.pipeline.tables.columns import (
     batch_of_columns,
     schema_of,
 )
-from btm_spark.pipeline.update.previous import PreviousRun
 
 _MOST_TASKS = 200
 

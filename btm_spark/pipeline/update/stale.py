@@ -9,11 +9,11 @@ from btm_spark.config import Config
 from btm_spark.pipeline.estimate.history import mean_sun
 from btm_spark.pipeline.prepare.plan import ID_COLUMN, ratings_of
 from btm_spark.pipeline.prepare.resume import Checkpoint
-from btm_spark.pipeline.tables.states import Owner
 from btm_spark.pipeline.update.air import air_on
 from btm_spark.pipeline.update.previous import PreviousRun
 from btm_spark.pipeline.update.recount import Recount
 from btm_spark.planning.loading import basis
+from btm_spark.store.states import Owner
 
 
 def wears_otherwise(

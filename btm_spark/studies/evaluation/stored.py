@@ -7,8 +7,8 @@ from pyspark.sql import functions as F
 
 from btm_spark import ingest
 from btm_spark.config import Config
+from btm_spark.engine.cache import FrameCache
 from btm_spark.errors import InputError
-from btm_spark.pipeline.engine.cache import FrameCache
 from btm_spark.pipeline.runs.run import Run
 from btm_spark.studies.evaluation.distributed import evaluate
 from btm_spark.studies.evaluation.tables import Evaluation

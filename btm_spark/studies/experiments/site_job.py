@@ -13,9 +13,9 @@ from btm_spark.core.arrays import Floats
 from btm_spark.core.clock import Clock
 from btm_spark.core.gaps import fill_gaps
 from btm_spark.core.span import Span
+from btm_spark.engine.memory import MemoryParcels
 from btm_spark.methods import Method, choose_method
 from btm_spark.methods.records import Exemplars, Sky
-from btm_spark.pipeline.engine.memory import MemoryParcels
 from btm_spark.pipeline.estimate.blocks import estimate_block
 from btm_spark.pipeline.estimate.grouping import block_groups
 from btm_spark.pipeline.estimate.groups import GroupFinisher
@@ -24,7 +24,7 @@ from btm_spark.pipeline.library.stage import Learner
 from btm_spark.pipeline.prepare.block import BLOCK, Block, Channel
 from btm_spark.pipeline.prepare.plan import ID_COLUMN
 from btm_spark.pipeline.prepare.series import FilledSeries
-from btm_spark.pipeline.tables.states import Owner
+from btm_spark.store.states import Owner
 from btm_spark.studies.evaluation.scoring import Grid, Truth, add_truths, score
 from btm_spark.studies.experiments.sites import Site
 

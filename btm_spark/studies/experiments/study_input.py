@@ -12,11 +12,11 @@ from btm_spark.config import Config
 from btm_spark.core.arrays import Floats
 from btm_spark.core.readings import Readings, joined
 from btm_spark.core.span import Span
+from btm_spark.engine.parcels import Parcel, Parcels, Runner, Tag
+from btm_spark.engine.progress import Stages
+from btm_spark.engine.scan_rows import ChannelCode
 from btm_spark.errors import InputError, Notice, notices_about
 from btm_spark.methods import METHODS, Method
-from btm_spark.pipeline.engine.parcels import Parcel, Parcels, Runner, Tag
-from btm_spark.pipeline.engine.progress import Stages
-from btm_spark.pipeline.engine.scan_rows import ChannelCode
 from btm_spark.pipeline.job import Job
 from btm_spark.pipeline.prepare.block import BLOCK
 from btm_spark.pipeline.prepare.fragments import FRAGMENT, unpack

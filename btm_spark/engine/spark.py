@@ -13,13 +13,13 @@ from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
 
+from btm_spark.engine import arrow_scan
+from btm_spark.engine.cache import FrameCache
+from btm_spark.engine.parcels import Copies, LazyTable, Parcel, Scan, Stage, Tag
+from btm_spark.engine.platform import is_connect
+from btm_spark.engine.scan_rows import ChannelCode, scan_columns
+from btm_spark.engine.wire import Wire, decode, sealed
 from btm_spark.errors import InputError
-from btm_spark.pipeline.engine import arrow_scan
-from btm_spark.pipeline.engine.cache import FrameCache
-from btm_spark.pipeline.engine.parcels import Copies, LazyTable, Parcel, Scan, Stage, Tag
-from btm_spark.pipeline.engine.platform import is_connect
-from btm_spark.pipeline.engine.scan_rows import ChannelCode, scan_columns
-from btm_spark.wire import Wire, decode, sealed
 
 _SCHEMA = "key long, tag string, value binary"
 _ARROW_SCHEMA = pa.schema([("key", pa.int64()), ("tag", pa.string()), ("value", pa.binary())])

@@ -8,7 +8,7 @@ from typing import Any, Literal, NotRequired, TypedDict, Unpack
 
 from btm_spark.core.losses import Losses
 from btm_spark.errors import InputError, Notice
-from btm_spark.pipeline.tables.schemas import FORMAT_VERSION
+from btm_spark.store.schemas import FORMAT_VERSION
 from btm_spark.version import __version__
 
 _PRODUCT = "btm-spark"

@@ -14,9 +14,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from btm_spark.engine.platform import is_volume
+from btm_spark.engine.scan_rows import OPTIONAL_COLUMNS, REQUIRED_COLUMNS, scan_columns
 from btm_spark.ingest.text.vocabulary import key
-from btm_spark.pipeline.engine.platform import is_volume
-from btm_spark.pipeline.engine.scan_rows import OPTIONAL_COLUMNS, REQUIRED_COLUMNS, scan_columns
 
 _COLUMNS = (*REQUIRED_COLUMNS, *OPTIONAL_COLUMNS)
 _KEYS = frozenset(map(key, _COLUMNS))  # Spark's side takes other spellings too

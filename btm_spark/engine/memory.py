@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from btm_spark.pipeline.engine.parcels import Copies, Parcel, Scan, Stage, Tag
-from btm_spark.pipeline.engine.scan_rows import OPTIONAL_COLUMNS, REQUIRED_COLUMNS, scan_columns
+from btm_spark.engine.parcels import Copies, Parcel, Scan, Stage, Tag
+from btm_spark.engine.scan_rows import OPTIONAL_COLUMNS, REQUIRED_COLUMNS, scan_columns
 
 _BATCH_ROWS = 250_000
 

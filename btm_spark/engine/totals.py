@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from btm_spark.pipeline.engine.parcels import Copies, Parcel, Parcels, Tag
+from btm_spark.engine.parcels import Copies, Parcel, Parcels, Tag
 
 # Parts that one task adds up. It bounds a task's memory, however large a feeder or a region is.
 _FAN_IN, _LEAST_FAN_IN, _SLOTS_AT_ONCE = 32, 2, 600_000

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from btm_spark.core.state import State, StateError
-from btm_spark.pipeline.engine.parcels import Parcel
-from btm_spark.pipeline.tables.columns import batch_of_rows
-from btm_spark.pipeline.tables.schemas import STATE, StateRow
+from btm_spark.engine.parcels import Parcel
+from btm_spark.store.columns import batch_of_rows
+from btm_spark.store.schemas import STATE, StateRow
 
 # The scopes beside the groups' levels.
 READINGS, METERED, SECTION, REGION = "readings", "metered", "section", "region"

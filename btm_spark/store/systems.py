@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from btm_spark.pipeline.tables.columns import Date, Flag, Instant, Real, Text
+from btm_spark.store.columns import Date, Flag, Instant, Real, Text
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,9 @@ from uuid import uuid4
 from pyspark import StorageLevel
 from pyspark.sql import DataFrame, SparkSession
 
-from btm_spark.pipeline.engine.catalog_names import quoted
-from btm_spark.pipeline.engine.platform import local_scratch
-from btm_spark.wire import Wire
+from btm_spark.engine.catalog_names import quoted
+from btm_spark.engine.platform import local_scratch
+from btm_spark.engine.wire import Wire
 
 
 class FrameCache:

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
-from btm_spark.pipeline.engine.parcels import Tag
-from btm_spark.pipeline.tables.columns import (
+from btm_spark.engine.parcels import Tag
+from btm_spark.store.columns import (
     Bytes,
     Count,
     Date,
@@ -17,7 +17,7 @@ from btm_spark.pipeline.tables.columns import (
     Texts,
     schema_of,
 )
-from btm_spark.pipeline.tables.systems import EventRow, SystemDayRows, SystemRow
+from btm_spark.store.systems import EventRow, SystemDayRows, SystemRow
 
 FORMAT_VERSION = 2
 
