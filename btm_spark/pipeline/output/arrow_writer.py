@@ -34,7 +34,7 @@ class ArrowWriter:
                 file, self.schema, use_dictionary=repeating, write_batch_size=_BATCH_VALUES
             ) as writer:
                 for rows in _row_groups(batches):
-                    writer.write_table(rows)
+                    writer.write_table(rows.cast(self.schema))  # Spark marks columns not null
             file.flush()
             os.fsync(file.fileno())
         return name
