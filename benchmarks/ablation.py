@@ -12,8 +12,11 @@ import numpy as np
 from cases import Case, cases_in
 from robustness import errors, keep_systems, print_header, print_row
 
-from btm_spark.methods.plus import demand, game, losses, roofs, section
-from btm_spark.methods.plus.experts import SectionExperts
+from btm_spark.methods.plus import section
+from btm_spark.methods.plus.fit import demand, game, separation
+from btm_spark.methods.plus.fit.experts import SectionExperts
+from btm_spark.methods.plus.sky import roofs
+from btm_spark.methods.plus.tuning import TUNING
 
 add_losses, experts_of = game.add_losses, SectionExperts.of
 
@@ -35,16 +38,21 @@ def uncorrected(excess, pv, pv_variance, *rest):
     return pv, pv_variance
 
 
+def tuned(module, **values):
+    return module, "_TUNE", module._TUNE._replace(**values)
+
+
+NO_FLOOR = TUNING._replace(fit=TUNING.fit._replace(floor_weight=0.0))
 PARTS = {
     "Nothing": [],
-    "The demand floor": [(losses, "_FLOOR_WEIGHT", 0.0)],
+    "The demand floor": [(separation, "TUNING", NO_FLOOR)],
     "The clouds": [(game, "add_losses", floor_losses_only)],
-    "The game (equal weights)": [(game, "_EVEN_PULL", 1e7)],
-    "Made-up orientations": [(roofs, "_LEAN", 0.0)],
-    "The blurred expert": [(roofs, "_BLUR_HOURS", 1e-6)],
+    "The game (equal weights)": [tuned(game, even_pull=1e7)],
+    "Made-up orientations": [tuned(roofs, lean=0.0)],
+    "The blurred expert": [tuned(roofs, blur_hours=1e-6)],
     "Demand exemplars": [(SectionExperts, "of", experts_without_demand)],
     "Weights on readings": [(demand, "_precision", equal_precision)],
-    "The long memory (4 days)": [(game, "_MEMORY_DAYS", 4.0), (game, "_ROUND_DAYS", 2)],
+    "The long memory (4 days)": [tuned(game, memory_days=4.0, round_days=2)],
     "Restarts at steps": [(section, "restart_days", lambda *_: ())],
     "PV's share of the residual": [(demand, "correct", uncorrected)],
 }

@@ -22,8 +22,15 @@ from cases import Case
 from robustness import LEVELS, print_header, print_row
 
 from btm_spark import load_config
-from btm_spark.methods.plus import looks
-from btm_spark.methods.plus.equipment import bounds, detection, fitter, ladder, likelihood, nights
+from btm_spark.methods.plus import first_fit
+from btm_spark.methods.plus.equipment import (
+    bounds,
+    demand_bins,
+    detection,
+    fitter,
+    likelihood,
+    readings,
+)
 from btm_spark.methods.plus.method import RgvpPlus
 from btm_spark.studies.simulation import Utility, simulate_locally
 
@@ -33,12 +40,12 @@ SCORES = ["pv_mape_percent", "pv_energy_bias_percent", "interval_coverage_percen
 SCORE_NAMES = ["PV MAPE %", "Energy bias %", "In interval %"]
 # The constants that were chosen by their errors, and the values to choose among.
 CONSTANTS = {
-    (nights, "_LOW_POWER"): [-1, -2, -4],
-    (likelihood, "_RUNG_WIDTH"): [0.2, 0.3, 0.4],
-    (detection, "_BAND_JITTERS"): [2.2, 3.0, 4.0],
-    (ladder, "_LIKE_THE_DARK"): [0.01, 0.03, 0.1],
-    (bounds, "_PARTLY_CAPPED"): [0.02, 0.06, 0.12],
-    (fitter, "_LONGER_MEMORY"): [1.0, 2.0],
+    (readings, "low_power"): [-1, -2, -4],
+    (likelihood, "bin_width"): [0.2, 0.3, 0.4],
+    (detection, "band_jitters"): [2.2, 3.0, 4.0],
+    (demand_bins, "like_the_dark"): [0.01, 0.03, 0.1],
+    (bounds, "partly_capped"): [0.02, 0.06, 0.12],
+    (fitter, "longer_memory"): [1.0, 2.0],
 }
 
 
@@ -166,7 +173,7 @@ def cost_table(folders: Folders) -> None:
             case = Case.at(folder) if twist == "plain" else folders.twist(folder, twist, 0)
             calls, timings = section_calls(case), []
             for _ in range(7):
-                with patch.object(looks, "detect", lambda *_: None):
+                with patch.object(first_fit, "detect", lambda *_: None):
                     base = fit_seconds(calls)
                 timings.append((base, fit_seconds(calls)))
             base, full = np.min(timings, axis=0)
@@ -181,7 +188,9 @@ def refit_errors(calls: list[tuple], truths: list[tuple], choice: dict) -> list[
     sums: list[dict] = [{}, {}]
     with ExitStack() as stack:
         for (module, name), value in choice.items():
-            stack.enter_context(patch.object(module, name, value))
+            stack.enter_context(
+                patch.object(module, "_TUNE", module._TUNE._replace(**{name: value}))
+            )
         for arguments in calls:
             for row, meter in RgvpPlus.estimate_section(*arguments).meters.items():
                 for level, (groups, _) in zip(sums, truths, strict=True):
@@ -231,7 +240,9 @@ def constants_table(folders: Folders) -> None:
         for key, values in CONSTANTS.items():
             rest = [sum(tried[key, value, n] for n in runs if n != name) for value in values]
             choice[key] = values[int(np.argmin(rest))]
-        changed = [f"{key[1]} = {value}" for key, value in choice.items() if value != getattr(*key)]
+        changed = [
+            f"{n} = {v}" for (module, n), v in choice.items() if v != getattr(module._TUNE, n)
+        ]
         found.append(errors(name, choice))
         print_row(name, *found[-1], ", ".join(changed))
     print_row("Mean", *np.mean(found, axis=0), "")

@@ -1,5 +1,6 @@
 """Array types, and the decorator that compiles loops over them."""
 
+import zlib
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -10,6 +11,10 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+
+# They keep a divisor or a pivot from zero. Each is far below what it is added to, unless that is 0.
+SLIGHT, SMALL, TINY = 1e-6, 1e-9, 1e-12
+NEAR_UNDERFLOW = 1e-300  # for quantities in the caller's unit, whose size is unknown
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -22,7 +27,14 @@ _OPTIONS: dict[str, Any] = {
 
 
 def compiled(function: Function) -> Function:
-    """Compile with numba, caching on disk where some folder is writable."""
+    """Compile with numba, caching on disk where some folder is writable.
+
+    Numba bakes in the globals, but notices changes only in the function's own file. Records of
+    tuning come from another, so those that its module holds become part of the cached name.
+    """
+    records = [each for each in function.__globals__.values() if isinstance(each, tuple)]
+    if tuning := [each for each in records if hasattr(each, "_fields")]:
+        function.__qualname__ += f"_{zlib.crc32(repr(tuning).encode()):08x}"
     try:
         return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:

@@ -7,27 +7,18 @@ import numpy as np
 from btm_spark.core.arrays import Floats
 from btm_spark.core.clock import Clock
 from btm_spark.core.clustering import centres
-from btm_spark.methods.plus import uncertainty
-from btm_spark.methods.plus.completion import Completed
-from btm_spark.methods.plus.daylight import daylight, describe
-from btm_spark.methods.plus.experts import SectionExperts
+from btm_spark.methods.plus.fit import uncertainty
+from btm_spark.methods.plus.fit.experts import SectionExperts
+from btm_spark.methods.plus.fit.meter import MeterFitter
 from btm_spark.methods.plus.memory import Memory
-from btm_spark.methods.plus.meter import MeterFitter
-from btm_spark.methods.plus.roster import Roster
+from btm_spark.methods.plus.sky.daylight import daylight, sky_statistics
+from btm_spark.methods.plus.sky.filling import FilledSystems
+from btm_spark.methods.plus.sky.members import Members
+from btm_spark.methods.plus.tuning import TUNING
 from btm_spark.methods.records import RegionSample, Sky
 
+_TUNE = TUNING.interval
 _COVERAGE = 0.9
-_MOST_TRIALS = 10  # each is a whole fit, on the driver
-_LEAST_TRIAL_HOURS = 50  # of daylight, to place a 90th percentile
-_NARROWEST, _WIDEST = 0.25, 4  # so that one odd system cannot set the width
-_DAYLIGHT = 0.01  # of a system's peak; coverage is counted above it
-_BRIGHT = 0.1  # of the peak; above it, standby power hardly distorts a system's scale
-_LEAST_NET_SHARE = 0.5  # of the slots, for a system's own net channel to serve
-_COMMON_SIZE = 0.5  # systems commonly meet about half of a home's energy
-# A few trials are a poor guide, so a width of 1 counts as this many more. It takes more to narrow
-# the interval than to widen it, since metered systems may be alike where the hidden ones are not.
-_PRIOR_TRIALS_TO_WIDEN = 4
-_PRIOR_TRIALS_TO_NARROW = 7
 
 
 @dataclass(frozen=True)
@@ -39,7 +30,7 @@ class _HeldOut:
 
 
 def interval_width(
-    sample: RegionSample, roster: Roster, shares: Floats, systems: Completed, clock: Clock
+    sample: RegionSample, members: Members, shares: Floats, systems: FilledSystems, clock: Clock
 ) -> float:
     """The factor on the interval that covers 90% of the held-out systems' daylight (eq. 21).
 
@@ -48,39 +39,39 @@ def interval_width(
     count, widths = len(shares), []
     if count < 2:
         return 1.0
-    for row in np.linspace(0, count - 1, min(count, _MOST_TRIALS)).astype(int):
-        place = sample.generation.meter_ids.index(roster.generation.meter_ids[row])
+    for row in np.linspace(0, count - 1, min(count, _TUNE.most_trials)).astype(int):
+        place = sample.generation.meter_ids.index(members.generation.meter_ids[row])
         trial = _hide(sample, place, shares[row])
         if trial is None:
             continue
         rest = np.delete(systems.shares, row, axis=0)
-        witnesses = np.maximum(systems.witnesses - np.isfinite(shares[row]), 1)
-        others = replace(systems, shares=rest, mean=rest.mean(axis=0), witnesses=witnesses)
-        solar = centres(rest, np.unique(np.delete(roster.labels, row), return_inverse=True)[1])
-        learned = describe(others, solar, clock, Memory(0), [Memory(0) for _ in rest])
+        reporting = np.maximum(systems.reporting - np.isfinite(shares[row]), 1)
+        others = replace(systems, shares=rest, mean=rest.mean(axis=0), reporting=reporting)
+        solar = centres(rest, np.unique(np.delete(members.labels, row), return_inverse=True)[1])
+        learned = sky_statistics(others, solar, clock, Memory(0), [Memory(0) for _ in rest])
         misses = _misses(trial, Sky(solar, [], learned=learned), clock)
-        if len(misses) * clock.interval_hours >= _LEAST_TRIAL_HOURS:
-            widths.append(np.clip(np.quantile(misses, _COVERAGE), _NARROWEST, _WIDEST))
+        if len(misses) * clock.interval_hours >= _TUNE.least_trial_hours:
+            widths.append(np.clip(np.quantile(misses, _COVERAGE), *_TUNE.widths))
     excess = sum(widths) - len(widths)
-    prior = _PRIOR_TRIALS_TO_WIDEN if excess > 0 else _PRIOR_TRIALS_TO_NARROW
+    prior = _TUNE.prior_trials_to_widen if excess > 0 else _TUNE.prior_trials_to_narrow
     return float(1 + excess / (len(widths) + prior))
 
 
 def _hide(sample: RegionSample, row: int, share: Floats) -> _HeldOut | None:
     """A system without a net channel is put on a home without PV."""
     kw, net = sample.generation.kw[row], sample.generation_net.kw[row]
-    trusted = share > _BRIGHT
+    trusted = share > _TUNE.bright
     if not trusted.any():
         return None
     pv = share * np.median(np.abs(kw[trusted]) / share[trusted])
-    if np.isfinite(net).mean() > _LEAST_NET_SHARE:
+    if np.isfinite(net).mean() > _TUNE.least_net_share:
         return _HeldOut(np.where(np.isfinite(pv), net, np.nan), pv)
     if not len(sample.no_pv.kw):
         return None
     home = sample.no_pv.kw[row % len(sample.no_pv.kw)]
     if not np.nansum(home) > 0:
         return None
-    pv = share * _COMMON_SIZE * np.nanmean(home) / np.nanmean(share)
+    pv = share * _TUNE.common_size * np.nanmean(home) / np.nanmean(share)
     return _HeldOut(home - pv, pv)
 
 
@@ -89,8 +80,8 @@ def _misses(trial: _HeldOut, sky: Sky, clock: Clock) -> Floats:
     net, pv, observed = trial.net, trial.pv, np.isfinite(trial.net)
     experts = SectionExperts.of(daylight(sky, clock), np.empty((0, clock.size)), Memory(0))
     meter = MeterFitter(np.nan_to_num(net), observed, 0, experts, Memory(0))
-    meter.first_look()
+    meter.first_fit()
     estimate = meter.estimate(())
     reach = uncertainty.interval(estimate.pv, estimate.uncertainty)[1] - estimate.pv
-    counted = observed & (pv > _DAYLIGHT * np.nanmax(pv)) & (reach > 0)
+    counted = observed & (pv > _TUNE.daylight * np.nanmax(pv)) & (reach > 0)
     return np.abs(estimate.pv - pv)[counted] / reach[counted]

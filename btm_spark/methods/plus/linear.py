@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from btm_spark.core.arrays import Floats, Ints, compiled
-from btm_spark.methods.plus.guards import SMALL
+from btm_spark.core.arrays import SMALL, Floats, Ints, compiled
 
 _LEAST_PIVOT = 1e-100  # for a column of zeros; dividing by it must not overflow
 _MOST_MOVES = 4  # for each unknown, so that rounding cannot make the search cycle for ever

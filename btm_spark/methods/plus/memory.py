@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from btm_spark.core.arrays import Floats, compiled
+from btm_spark.core.arrays import NEAR_UNDERFLOW, Floats, compiled
 from btm_spark.core.state import ANY, State, StateError, part, stored
-from btm_spark.methods.plus.guards import NEAR_UNDERFLOW
 
 # Arrays up to this size stay in double precision: they hold units and day numbers, and cost little.
 _MOST_EXACT = 16
@@ -19,7 +18,7 @@ class Memory:
     def __init__(self, checkpoint: int, inherited: State | None = None) -> None:
         self.checkpoint = checkpoint
         self._inherited: State = inherited or {}
-        self.left: State = {}
+        self.saved: State = {}
 
     @property
     def is_new(self) -> bool:
@@ -30,10 +29,10 @@ class Memory:
         """The part `key`, which is new if the state was stored before there was such a part."""
         return Memory(self.checkpoint, part(self._inherited, key))
 
-    def pass_on(self, shapes: dict[str, tuple[int, ...]]) -> None:
+    def carry_over(self, shapes: dict[str, tuple[int, ...]]) -> None:
         """Leave unchanged, or as zeros, those of these arrays that this call had no use for."""
         for name, shape in shapes.items():
-            if name not in self.left:
+            if name not in self.saved:
                 self.constant(name, np.zeros(shape))
 
     def forget(self) -> None:
@@ -51,13 +50,13 @@ class Memory:
 
     def constant(self, name: str, first: Floats) -> Floats:
         """An array that the first call sets to `first`, and every later one passes on."""
-        self.left[name] = self.recall(name, first)
-        return self.left[name]
+        self.saved[name] = self.recall(name, first)
+        return self.saved[name]
 
     def compact(self) -> State:
         """What is left, with the larger arrays in single precision."""
         return {
-            k: v.astype(np.float32) if v.size > _MOST_EXACT else v for k, v in self.left.items()
+            k: v.astype(np.float32) if v.size > _MOST_EXACT else v for k, v in self.saved.items()
         }
 
     def mean(self, name: str, values: Floats, weights: Floats, days: float) -> Floats:
@@ -67,7 +66,7 @@ class Memory:
         forward as far as there are readings. Without any weight the mean is 0.
         """
         sums = self.recall(name, np.zeros((2, values.shape[1])))
-        mean, self.left[name] = _mean(
+        mean, self.saved[name] = _mean(
             np.ascontiguousarray(values),
             np.ascontiguousarray(weights),
             np.exp(-1 / days),

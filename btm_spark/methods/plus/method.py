@@ -8,7 +8,10 @@ from btm_spark.core.span import Span
 from btm_spark.core.state import State
 from btm_spark.methods import plus
 from btm_spark.methods.base import Method
-from btm_spark.methods.plus import metered, section_state, weather
+from btm_spark.methods.plus import section_state
+from btm_spark.methods.plus.sky.exports import weather
+from btm_spark.methods.plus.systems import metered
+from btm_spark.methods.plus.tuning import TUNING
 from btm_spark.methods.records import (
     Exemplars,
     GroupEstimate,
@@ -21,9 +24,6 @@ from btm_spark.methods.records import (
     Sky,
     SolarClusters,
 )
-
-# Filled readings are no evidence of a change, but a large group is never complete.
-_MOSTLY_REPORTING = 0.9
 
 
 class RgvpPlus(Method):
@@ -82,7 +82,7 @@ class RgvpPlus(Method):
             return replace(estimate, low=low, high=high)
         changes, state = plus.detect_changes(
             sums.net,
-            sums.reporting >= _MOSTLY_REPORTING * sums.reporting.max(),
+            sums.reporting >= TUNING.group_test.mostly_reporting * sums.reporting.max(),
             summed.pv,
             summed.capacity,
             exemplars.demand,

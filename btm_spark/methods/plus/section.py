@@ -7,25 +7,25 @@ import numpy as np
 from btm_spark.core.arrays import Floats
 from btm_spark.core.clock import Clock
 from btm_spark.core.state import State
-from btm_spark.methods.plus import unregistered
-from btm_spark.methods.plus.changes import StepTest, stored_steps
-from btm_spark.methods.plus.daylight import daylight
-from btm_spark.methods.plus.experts import SectionExperts
-from btm_spark.methods.plus.findings import findings, usual_doubt
-from btm_spark.methods.plus.group_events import group_changes
-from btm_spark.methods.plus.groups import (
+from btm_spark.methods.plus.events import unregistered
+from btm_spark.methods.plus.events.group_events import group_changes
+from btm_spark.methods.plus.events.group_test import GroupTest, stored_steps
+from btm_spark.methods.plus.events.groups import (
     HiddenMeter,
     StepGroup,
     restart_days,
     tested_together,
     total_record,
 )
-from btm_spark.methods.plus.looks import first_looks
+from btm_spark.methods.plus.events.steps import Step
+from btm_spark.methods.plus.events.unregistered import Onset
+from btm_spark.methods.plus.first_fit import first_fits
+from btm_spark.methods.plus.fit.experts import SectionExperts
 from btm_spark.methods.plus.memory import Memory
 from btm_spark.methods.plus.section_state import FitStates
-from btm_spark.methods.plus.steps import Step
+from btm_spark.methods.plus.sky.daylight import daylight
+from btm_spark.methods.plus.systems.findings import findings, usual_uncertainty
 from btm_spark.methods.plus.systems.register import Register
-from btm_spark.methods.plus.unregistered import Onset
 from btm_spark.methods.records import Change, Section, SectionEstimate, Sky
 
 
@@ -54,7 +54,7 @@ def estimate_section(
     inherited = FitStates.of(state)
     shared = Memory(checkpoint, inherited.shared)
     experts = SectionExperts.of(daylight(sky, clock), demand, shared)
-    test = StepTest.over(demand, experts.light, clock, shared)
+    test = GroupTest.over(demand, experts.light, clock, shared)
     first_days = {
         row: max(
             found[row].start - clock.first_day if row in found else 0, int(section.first_day[row])
@@ -63,7 +63,7 @@ def estimate_section(
     }
     # A meter has no state if it has just joined the section, or just been found to have PV.
     memories = {row: inherited.memories(section.meter_ids[row], checkpoint) for row in rows}
-    meters = first_looks(section, first_days, memories, experts, test, sky.learned.limited_share)
+    meters = first_fits(section, first_days, memories, experts, test, sky.learned.limited_share)
 
     groups = tested_together(meters)
     earlier = {group: stored_steps(inherited.groups.get(group.stored_id)) for group in groups}
@@ -75,11 +75,13 @@ def estimate_section(
     for meter in meters:
         memory = meter.memories.fit
         its_steps = [step for group in meter.groups for step in steps[group]]
-        restarts = restart_days(meter.watch.steps, its_steps, memory, clock)
-        estimate = meter.fitter.estimate(restarts, meter.watch.ceiling(restarts, clock))
+        restarts = restart_days(meter.test.steps, its_steps, memory, clock)
+        estimate = meter.fitter.estimate(restarts, meter.test.ceiling(restarts, clock))
         result.meters[meter.row] = estimate
-        doubt = usual_doubt(meter.fitter.doubt, estimate.capacity, meter.equipment_memory)
-        if noticed := findings(meter.equipment, doubt):
+        uncertainty_share = usual_uncertainty(
+            meter.fitter.uncertainty_share, estimate.capacity, meter.equipment_memory
+        )
+        if noticed := findings(meter.equipment, uncertainty_share):
             result.findings[meter.row] = noticed
         test.close(meter.record, estimate.capacity, memory)
         result.systems[meter.row], changes = register.enter(meter, estimate, found.get(meter.row))
@@ -92,12 +94,12 @@ def estimate_section(
     }
     result.changes.extend(_of_groups(meters, steps, result.changes, reports, clock))
     left |= FitStates(
-        shared.left,
+        shared.saved,
         {meter.meter_id: meter.state(clock) for meter in meters},
         {group.stored_id: test.steps_state(earlier[group] + steps[group]) for group in groups},
-        {meter.meter_id: meter.memories.system.left for meter in meters},
-        {meter.meter_id: meter.memories.roof.left for meter in meters if location},
-        {group.stored_id: memory.left for group, memory in reports.items()},
+        {meter.meter_id: meter.memories.system.saved for meter in meters},
+        {meter.meter_id: meter.memories.roof.saved for meter in meters if location},
+        {group.stored_id: memory.saved for group, memory in reports.items()},
     ).state()
     return result
 
@@ -128,7 +130,7 @@ def _find_unregistered(
     """The section's rows with unregistered PV, and the screen's state."""
     rows = np.flatnonzero(~section.has_pv)
     ids = [section.meter_ids[row] for row in rows]
-    onsets, left = unregistered.investigate(
+    onsets, left = unregistered.find_onsets(
         section.net[rows], section.observed[rows], ids, sky, clock, checkpoint, state
     )
     return {int(rows[place]): onset for place, onset in onsets.items()}, left

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from btm_spark.core.state import ANY, State, StateError, nest, part, stored
-from btm_spark.methods.plus.groups import StepGroup
+from btm_spark.methods.plus.events.groups import StepGroup
 from btm_spark.methods.plus.memory import Memory, MeterMemories, required_part, stack, unstack
-from btm_spark.methods.plus.roofs import MADE_UP
+from btm_spark.methods.plus.sky.roofs import MADE_UP
 
 # What was learned of the old exemplars' mean counts by their share of the new, to this power.
 _FADE = 2

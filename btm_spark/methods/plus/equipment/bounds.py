@@ -4,22 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from btm_spark.core.arrays import Bools, Floats, Ints
-from btm_spark.methods.plus.daylight import Daylight
+from btm_spark.core.arrays import NEAR_UNDERFLOW, Bools, Floats, Ints
 from btm_spark.methods.plus.equipment import signs
 from btm_spark.methods.plus.equipment.detection import Equipment
-from btm_spark.methods.plus.guards import NEAR_UNDERFLOW
 from btm_spark.methods.plus.memory import Memory
+from btm_spark.methods.plus.sky.daylight import Daylight
+from btm_spark.methods.plus.tuning import TUNING
 
+_TUNE = TUNING.detection
 # Demand less PV is the value given, at most that, at least that, or anything.
 EXACT, AT_MOST, AT_LEAST, UNKNOWN = range(4)
-
-# Of the swing in full sun. A reading this near the cap was probably at it for part of the interval.
-_PARTLY_CAPPED = 0.06
-
-_SCHEDULE_DAYS = 120.0  # what winter's dark evenings show must last through the summer
-_OFTEN = 0.05  # of the days
-_PEAK_HOURS = 3  # that a tariff's peak may have run before its last hour
 
 
 @dataclass(frozen=True)
@@ -37,7 +31,7 @@ def bounds_of(
     net_kw: Floats, observed: Bools, equipment: Equipment, light: Daylight, memory: Memory
 ) -> Bounds:
     """The bounds of eq. E6, from readings shaped (days, slots of the day)."""
-    swing, set_point = equipment.swing_kw[:, None], equipment.set_point_kw[:, None]
+    pv_size, set_point = equipment.rough_pv_kw[:, None], equipment.set_point_kw[:, None]
     band, battery = equipment.band_kw[:, None], equipment.has_battery[:, None]
     # A battery that lets power in is empty, and one that lets it out is full. It stays so until
     # the flow turns, so the reading before tells what this one means. One that holds tells nothing.
@@ -47,7 +41,7 @@ def bounds_of(
     turned = np.where(before > 0, AT_MOST, AT_LEAST)
     kind = np.where(before == 0, UNKNOWN, np.where(side == before, EXACT, turned)) * battery
     if battery.any():
-        kind[_scheduled(net_kw, observed, swing, light, memory) & battery] = UNKNOWN
+        kind[_scheduled(net_kw, observed, pv_size, light, memory) & battery] = UNKNOWN
     value = np.where(
         kind == AT_MOST,
         np.maximum(net_kw, set_point),
@@ -56,9 +50,10 @@ def bounds_of(
     stored = kind != EXACT
 
     cap = (
-        equipment.lowest_kw[:, None] + swing * signs.PLATEAU_WIDTH * ~equipment.exact_zero[:, None]
+        equipment.lowest_kw[:, None]
+        + pv_size * TUNING.signs.plateau_width * ~equipment.exact_zero[:, None]
     )
-    margin = swing * _PARTLY_CAPPED * light.mean
+    margin = pv_size * _TUNE.partly_capped * light.mean
     edge = cap + margin
     capped = (net_kw <= edge) & (light.mean > 0) & observed
     plain = capped & ~stored
@@ -69,14 +64,14 @@ def bounds_of(
 
 
 def _scheduled(
-    net_kw: Floats, observed: Bools, swing: Floats, light: Daylight, memory: Memory
+    net_kw: Floats, observed: Bools, pv_size: Floats, light: Daylight, memory: Memory
 ) -> Bools:
     """The times of day at which a battery exports by the clock, as under a peak tariff."""
-    impossible = signs.sunless_export(net_kw, swing, light)
+    impossible = signs.sunless_export(net_kw, pv_size, light)
     seen, read = impossible.astype(np.float64), observed.astype(np.float64)
-    often = memory.mean("scheduled", seen, read, _SCHEDULE_DAYS) > _OFTEN
+    often = memory.mean("scheduled", seen, read, _TUNE.schedule_days) > _TUNE.often
     scheduled = often | impossible
     if scheduled.any():  # it shows only once the sun is low, but began earlier
-        for _ in range(round(_PEAK_HOURS / light.slot_hours)):
+        for _ in range(round(_TUNE.peak_hours / light.slot_hours)):
             scheduled = scheduled | np.roll(scheduled, -1, axis=1)
     return scheduled

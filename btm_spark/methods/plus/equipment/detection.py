@@ -5,36 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from btm_spark.core.arrays import Bools, Floats, compiled
-from btm_spark.methods.plus.daylight import Daylight
 from btm_spark.methods.plus.equipment import signs
 from btm_spark.methods.plus.memory import Memory
+from btm_spark.methods.plus.sky.daylight import Daylight
+from btm_spark.methods.plus.tuning import TUNING
 
-_SWING_DAYS = 90.0  # longer than a spell in which a battery neither fills nor empties
-_SWING_PER_MEAN = 2.0  # of the mean |net|: a small system for such a home
-_SWING_PER_EXPORT = (
-    1.4  # of the root mean square of the days' deepest export, since many days are dull
-)
-
-# The log odds that it takes to believe that equipment came or went, or was there from the start.
-_SWITCH, _AT_FIRST = 12.0, 8.0
-_PLATEAU_HOUR = 1.5  # the log odds for a limit of each hour on yesterday's plateau
-_EXCEEDED = -6.0  # and of a day that goes beyond it
-_SAME_LEVEL = 1.5  # plateau widths
-
-_BATTERY_BOTTOM = 0.1  # of the swing; a plateau further below zero is a limit, even with a battery
-
-_SET_POINT_DAYS = 10.0  # owners and controllers move it
-_BAND_JITTERS = 3.0  # mean departures; a wider band would also swallow the base load
-_LEAST_BAND = 0.01  # of the swing
-_OFTEN_HELD = 0.3  # of the bright days; a small battery fills within the hour on the others
-_EXACT_DAYS = 45.0  # long enough to bridge the dull weeks without a plateau
+_TUNE, _SIGNS = TUNING.detection, TUNING.signs
 
 
 @dataclass(frozen=True)
 class Equipment:
     """What hides a meter's PV. Arrays are (days,), in kW, and NaN on days without the equipment."""
 
-    swing_kw: Floats  # a rough size for its PV, on every day
+    rough_pv_kw: Floats  # a rough size for its PV, on every day
     set_point_kw: Floats  # the net at which a battery aims
     band_kw: Floats  # how far from that the battery may still be at work
     lowest_kw: Floats  # the net below which the meter never reads: minus the export limit, or 0
@@ -55,7 +38,7 @@ class Equipment:
     @property
     def may_export(self) -> Bools:
         """The days with an export limit above zero."""
-        return self.lowest_kw < -signs.HOLD_WIDTH * self.swing_kw
+        return self.lowest_kw < -_SIGNS.hold_width * self.rough_pv_kw
 
     @property
     def import_only(self) -> Bools:
@@ -72,16 +55,16 @@ def detect(
 ) -> Equipment | None:
     """A meter's equipment (eqs. E1 to E5), or None. Series are (days, slots of the day)."""
     sizes, counted = _sizes(net_kw, observed)
-    squares = memory.mean("swing", sizes**2, counted, _SWING_DAYS)
-    swing = np.maximum(np.sqrt(squares.max(axis=1)), _SWING_PER_MEAN * unit_kw)
-    seen = signs.daily_signs(net_kw, observed, swing, light)
+    squares = memory.mean("swing", sizes**2, counted, _TUNE.size_days)
+    pv_size = np.maximum(np.sqrt(squares.max(axis=1)), _TUNE.size_per_mean * unit_kw)
+    seen = signs.daily_signs(net_kw, observed, pv_size, light)
     battery = _in_force(seen.battery_odds, "battery_odds", memory)
 
-    levels, odds, memory.left["plateau"] = _follow_plateau(
+    levels, odds, memory.saved["plateau"] = _follow_plateau(
         seen.lowest,
         seen.plateau,
         seen.plateau_hours,
-        swing,
+        pv_size,
         battery,
         memory.recall("plateau", np.zeros(3)),
         memory.checkpoint,
@@ -90,20 +73,20 @@ def detect(
     if not (battery.any() or capped.any()):
         return None
 
-    set_point = _mean("set_point", seen.held, _SET_POINT_DAYS, memory)
+    set_point = _mean("set_point", seen.held, _TUNE.set_point_days, memory)
     departure = seen.jitter + np.abs(seen.held - set_point)
-    band = _BAND_JITTERS * _mean("jitter", departure, _SET_POINT_DAYS, memory)
-    band = np.maximum(band, _LEAST_BAND * swing)
+    band = _TUNE.band_jitters * _mean("jitter", departure, _TUNE.set_point_days, memory)
+    band = np.maximum(band, _TUNE.least_band * pv_size)
     zeros = np.where(np.isnan(seen.plateau), np.nan, seen.lowest == 0)
-    exact = _mean("exact_zero", zeros, _EXACT_DAYS, memory) > 1 / 2
-    took = _mean("took_surplus", seen.took_surplus, _EXACT_DAYS, memory)
+    exact = _mean("exact_zero", zeros, _TUNE.exact_days, memory) > 1 / 2
+    took = _mean("took_surplus", seen.took_surplus, _TUNE.exact_days, memory)
     return Equipment(
-        swing_kw=swing,
+        rough_pv_kw=pv_size,
         set_point_kw=np.where(battery, set_point, np.nan),
         band_kw=np.where(battery, band, np.nan),
         lowest_kw=np.where(capped, np.where(exact, 0.0, levels), np.nan),
         exact_zero=capped & exact,
-        by_the_clock=np.where(battery, np.maximum(1 - took / _OFTEN_HELD, 0), 0.0),
+        by_the_clock=np.where(battery, np.maximum(1 - took / _TUNE.often_held, 0), 0.0),
     )
 
 
@@ -115,9 +98,9 @@ def _mean(name: str, daily: Floats, days: float, memory: Memory) -> Floats:
 
 def _in_force(odds: Floats, name: str, memory: Memory) -> Bools:
     """The days on which equipment is likeliest to be there, given each day's log odds (eq. E4)."""
-    before = memory.recall(name, np.zeros(1))[0] - _AT_FIRST
+    before = memory.recall(name, np.zeros(1))[0] - _TUNE.at_first
     present, left = _likeliest_path(odds, before, memory.checkpoint)
-    memory.left[name] = np.array([left + _AT_FIRST])
+    memory.saved[name] = np.array([left + _TUNE.at_first])
     return present
 
 
@@ -132,8 +115,8 @@ def _sizes(net_kw: Floats, observed: Bools) -> tuple[Floats, Floats]:
             value = net_kw[day, slot] * observed[day, slot]
             total, deepest = total + abs(value), max(deepest, -value)
             count += observed[day, slot]
-        sizes[day, 0] = _SWING_PER_MEAN * total / max(count, 1.0)
-        sizes[day, 1] = _SWING_PER_EXPORT * deepest
+        sizes[day, 0] = _TUNE.size_per_mean * total / max(count, 1.0)
+        sizes[day, 1] = _TUNE.size_per_export * deepest
         counted[day, 0] = counted[day, 1] = count / slots
     return sizes, counted
 
@@ -143,12 +126,12 @@ def _likeliest_path(odds: Floats, lead: float, checkpoint: int) -> tuple[Bools, 
     """Viterbi's algorithm for two states. `lead` is the log odds of the best path with equipment."""
     leads, left = np.empty(len(odds)), lead
     for day in range(len(odds)):
-        lead = leads[day] = min(max(lead, -_SWITCH), _SWITCH) + odds[day]
+        lead = leads[day] = min(max(lead, -_TUNE.switch), _TUNE.switch) + odds[day]
         if day + 1 == checkpoint:
             left = lead
     present, state = np.empty(len(odds), np.bool_), lead > 0
     for day in range(len(odds) - 1, -1, -1):
-        if abs(leads[day]) > _SWITCH:
+        if abs(leads[day]) > _TUNE.switch:
             state = leads[day] > 0
         present[day] = state
     return present, left
@@ -159,7 +142,7 @@ def _follow_plateau(
     lowest: Floats,
     plateau: Floats,
     hours: Floats,
-    swing: Floats,
+    pv_size: Floats,
     battery: Bools,
     inherited: Floats,
     checkpoint: int,
@@ -175,14 +158,16 @@ def _follow_plateau(
             level = plateau[day]
     ever_exported = exported or (lowest < 0).any()
     for day in range(len(lowest)):
-        width = _SAME_LEVEL * signs.PLATEAU_WIDTH * swing[day]
+        width = _TUNE.same_level * _SIGNS.plateau_width * pv_size[day]
         exported |= lowest[day] < 0
         # On a day when a battery does not fill, the flat bottom is the battery's.
-        its_own = battery[day] and ever_exported and plateau[day] > -_BATTERY_BOTTOM * swing[day]
+        its_own = (
+            battery[day] and ever_exported and plateau[day] > -_TUNE.battery_bottom * pv_size[day]
+        )
         if lowest[day] < level - width:
-            odds[day] = _EXCEEDED
+            odds[day] = _TUNE.exceeded
         elif abs(plateau[day] - level) < width and not its_own:
-            odds[day] = _PLATEAU_HOUR * hours[day]
+            odds[day] = _TUNE.plateau_hour * hours[day]
         if hours[day] > 0 and not its_own:
             level = plateau[day]
         levels[day] = level

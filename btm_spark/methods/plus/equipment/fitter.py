@@ -7,29 +7,26 @@ Berndt, Hall, Hall and Hausman, Annals of Economic and Social Measurement 3 (197
 import numpy as np
 
 from btm_spark.core.arrays import Floats
-from btm_spark.methods.plus import game, priors
-from btm_spark.methods.plus.changes import FittedSeries
 from btm_spark.methods.plus.equipment.bounds import EXACT
-from btm_spark.methods.plus.equipment.ladder import Ladder
+from btm_spark.methods.plus.equipment.demand_bins import BinnedDemand
 from btm_spark.methods.plus.equipment.readings import BoundedReadings
-from btm_spark.methods.plus.equipment.results import finish
+from btm_spark.methods.plus.equipment.results import finish_equipped
 from btm_spark.methods.plus.equipment.sizing import Sizing
-from btm_spark.methods.plus.experts import SectionExperts
-from btm_spark.methods.plus.guess import SPARE_CAPACITY, held_below
+from btm_spark.methods.plus.fit import game, priors
+from btm_spark.methods.plus.fit.experts import SectionExperts
+from btm_spark.methods.plus.fit.guess import capped_at
+from btm_spark.methods.plus.fit.meter import overshoot
+from btm_spark.methods.plus.fit.priors import CapacityPrior
+from btm_spark.methods.plus.fit.separation import FittedSeries, Separation, separate
 from btm_spark.methods.plus.memory import Memory
-from btm_spark.methods.plus.meter import overshoot
-from btm_spark.methods.plus.priors import CapacityPrior
-from btm_spark.methods.plus.separation import Separation, separate
+from btm_spark.methods.plus.tuning import TUNING
 from btm_spark.methods.records import MeterEstimate
 
-_PASSES, _PASSES_AFTER_RESTART = 5, 3
-_OVERSHOOT = 0.5  # as for a plain meter: the scores' outer product overstates the curvature
-_LONGER_MEMORY = 2.0  # than a plain meter's, since some seasons show next to nothing
-_HOUR_WEIGHT = 0.5  # an hour's demand is much like the last one's, so it is not a whole reading
+_TUNE = TUNING.equipment
 
 
 class EquippedFitter:
-    """One meter's passes, like `MeterFitter`'s. Call `first_look`, then `estimate`."""
+    """One meter's passes, like `MeterFitter`'s. Call `first_fit`, then `estimate`."""
 
     def __init__(
         self,
@@ -43,71 +40,73 @@ class EquippedFitter:
         """`own` is the part of the meter's `memory` for equipment."""
         self._readings, self._experts = readings, experts
         self._memory, self._own, self.evidence = memory, own, readings.evidence
-        self._ladder = Ladder(readings, experts, own)
+        self._demand = BinnedDemand(readings, experts, own)
         evidence, equipment = readings.evidence, readings.equipment
-        demand_kw = np.mean(np.abs(evidence.floor.level) + self._ladder.unit) * evidence.unit_kw
+        demand_kw = np.mean(np.abs(evidence.floor.level) + self._demand.unit) * evidence.unit_kw
         prior = registered or priors.from_demand(float(demand_kw)).times(neighbours)
         self._sizing = Sizing.of(readings, experts, prior, own)
         # What plain fits left is misleading if the equipment was already there, unnoticed.
         fitted = own.recall("fitted", np.zeros(1))
-        own.left["fitted"] = np.maximum(fitted, memory.checkpoint > 0)
+        own.saved["fitted"] = np.maximum(fitted, memory.checkpoint > 0)
         at_first = equipment.has_battery[0] or equipment.is_capped[0]
         self._afresh = bool(at_first and not memory.is_new and not fitted[0])
         self._by_round = np.empty(0)
-        self.doubt = np.empty(0)  # by day, the deviation of capacity as a share of it
+        self.uncertainty_share = np.empty(0)  # by day, the deviation of capacity as a share of it
 
-    def first_look(self) -> FittedSeries:
+    def first_fit(self) -> FittedSeries:
         """Fit as if nothing ever changed. The step test gets the net without the equipment."""
         readings, experts, rounds = self._readings, self._experts, self._rounds(())
-        start = self._memory.recall("coefficients", np.full(len(experts.passing), np.nan))
+        start = self._memory.recall("coefficients", np.full(len(experts.anomalies), np.nan))
         if np.isnan(start[0]) or self._afresh:
             start = self._sizing.first_guess()
-        fit = self._passes(np.tile(start, (len(rounds.edges) - 1, 1)), rounds, _PASSES)
-        self._by_round, split = fit.by_round, self._ladder.split(fit, with_spells=False)
+        fit = self._passes(np.tile(start, (len(rounds.edges) - 1, 1)), rounds, _TUNE.passes)
+        self._by_round, split = fit.by_round, self._demand.split(fit, with_spells=False)
         net = np.where(readings.kind == EXACT, readings.net, split.demand - split.pv)
         unit_kw = readings.evidence.unit_kw
         return FittedSeries(
             net=net * unit_kw,
             observed=readings.evidence.observed,
-            pv=(fit.pv + SPARE_CAPACITY * experts.light.mean) * unit_kw,
-            capacity=(fit.capacity[:, 0] + SPARE_CAPACITY) * unit_kw,
+            pv=(fit.pv + TUNING.fit.spare_capacity * experts.light.mean) * unit_kw,
+            capacity=(fit.capacity[:, 0] + TUNING.fit.spare_capacity) * unit_kw,
         )
 
     def estimate(self, restarts: tuple[int, ...], ceiling: Floats | None = None) -> MeterEstimate:
-        """Fit again if the memory is to be cut at the day indices `restarts`, and finish."""
+        """Fit again if the memory is to be cut at the day indices `restarts`, and finish_equipped."""
         memory = self._memory
         fit = separate(self._by_round, self._rounds(()), self.evidence, self._experts)
         if restarts:
             rounds = self._rounds(restarts)
-            guess = self._sizing.guess_again(fit.coefficients, restarts)
-            guess = held_below(guess, ceiling, self._experts)
-            fit = self._passes(guess[rounds.middle_days], rounds, _PASSES_AFTER_RESTART)
+            guess = self._sizing.guess_after_restarts(fit.coefficients, restarts)
+            guess = capped_at(guess, ceiling, self._experts)
+            fit = self._passes(guess[rounds.middle_days], rounds, _TUNE.passes_after_restart)
         first_day = self.evidence.first_day
         next_start = min(max(memory.checkpoint, first_day), len(fit.coefficients) - 1)
-        memory.left["coefficients"] = fit.coefficients[next_start]
-        split = self._ladder.split(fit)
-        return finish(fit, split, self.doubt, self._readings, self._experts, memory, self._own)
+        memory.saved["coefficients"] = fit.coefficients[next_start]
+        split = self._demand.split(fit)
+        return finish_equipped(
+            fit, split, self.uncertainty_share, self._readings, self._experts, memory, self._own
+        )
 
     def _rounds(self, restarts: tuple[int, ...]) -> game.Rounds:
         if self._afresh and 0 not in restarts:
             restarts = (0, *restarts)
         days = len(self._readings.net)
-        return game.plan_rounds(days, self._memory.checkpoint, restarts, _LONGER_MEMORY)
+        return game.plan_rounds(days, self._memory.checkpoint, restarts, _TUNE.longer_memory)
 
     def _passes(self, by_round: Floats, rounds: game.Rounds, count: int) -> Separation:
         """Steps towards the likeliest coefficients (eq. E10), each played as a game."""
         evidence, experts, light = self.evidence, self._experts, self._experts.light
         fit = separate(by_round, rounds, evidence, experts)
-        weights = np.full(len(light.lit), _HOUR_WEIGHT * light.slot_hours)
+        weights = np.full(len(light.lit), _TUNE.hour_weight * light.slot_hours)
         for _ in range(count):
-            rows, targets = self._ladder.linearise(fit)
+            rows, targets = self._demand.linearise(fit)
             losses = np.zeros((len(by_round), len(rows) + 1, len(rows)))
             game.add_losses(rows, weights, targets, light.first_lit[rounds.edges], losses)
             game.shift(losses, fit.by_round)
             remembered = game.remember(losses, rounds, self._memory)
-            self.doubt = self._sizing.add_prior(remembered, fit.by_round, rounds)
+            self.uncertainty_share = self._sizing.add_prior(remembered, fit.by_round, rounds)
             by_round = game.lead(remembered, fit.by_round, experts.even)
-            overshoot(by_round[:, experts.solar], fit.by_round[:, experts.solar], _OVERSHOOT)
+            overshoot(by_round[:, experts.solar], fit.by_round[:, experts.solar], _TUNE.overshoot)
             before, fit = fit, separate(by_round, rounds, evidence, experts)
-            self._ladder.follow(before, fit)
+            self._demand.follow(before, fit)
         return fit

@@ -12,15 +12,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from btm_spark.core.arrays import Floats, Ints, compiled, inlined
+from btm_spark.core.arrays import NEAR_UNDERFLOW, Floats, Ints, compiled, inlined
 from btm_spark.methods.plus.equipment.bounds import AT_LEAST, AT_MOST, EXACT, UNKNOWN
-from btm_spark.methods.plus.guards import NEAR_UNDERFLOW
+from btm_spark.methods.plus.tuning import TUNING
 
-# Heights are in units of the mean demand above the floor in the dark. The top one is about 8.
-RUNGS = 7
-_FIRST_RUNG, _RATIO = 0.17, 1.9
-_RUNG_WIDTH = 0.3  # a deviation, in rungs: enough for neighbours to overlap
-_STRAY = 0.003  # the chance of a reading that the model cannot explain, which bounds its pull
+_TUNE = TUNING.hidden_demand
 _LOGISTIC_SCALE = 0.55  # √3/π, for a standard deviation of 1
 _FARTHEST = 30.0  # scales, beyond which exp would only overflow
 
@@ -36,15 +32,15 @@ class Scores:
     demand_variance: Floats
 
 
-def rungs_and_widths() -> tuple[Floats, Floats]:
+def bin_heights_and_widths() -> tuple[Floats, Floats]:
     """Each rung's height, and demand's deviation about it."""
-    rungs = _FIRST_RUNG * (_RATIO ** np.arange(RUNGS) - 1)
-    return rungs, _RUNG_WIDTH * np.log(_RATIO) * (rungs + _FIRST_RUNG)
+    bins = _TUNE.first_bin * (_TUNE.bin_ratio ** np.arange(_TUNE.bins) - 1)
+    return bins, _TUNE.bin_width * np.log(_TUNE.bin_ratio) * (bins + _TUNE.first_bin)
 
 
-def rung_of(height: Floats) -> Floats:
+def bin_of(height: Floats) -> Floats:
     """Where on the ladder a height stands, in rungs."""
-    return np.log1p(np.maximum(height, 0) / _FIRST_RUNG) / np.log(_RATIO)
+    return np.log1p(np.maximum(height, 0) / _TUNE.first_bin) / np.log(_TUNE.bin_ratio)
 
 
 def score(
@@ -55,10 +51,10 @@ def score(
     `level` is its usual rung. `daily` has a column for each `day`: the ladder's unit, the floor's
     variance, and the spread in rungs.
     """
-    rungs, widths = rungs_and_widths()
+    bins, widths = bin_heights_and_widths()
     unit, floor_variance, spread = daily.take(day, axis=1)
     return Scores(
-        *_score(height, kind, pv_variance, level, unit, floor_variance, spread, rungs, widths)
+        *_score(height, kind, pv_variance, level, unit, floor_variance, spread, bins, widths)
     )
 
 
@@ -71,7 +67,7 @@ def _score(
     unit: Floats,
     floor_variance: Floats,
     spread: Floats,
-    rungs: Floats,
+    bins: Floats,
     widths: Floats,
 ) -> tuple[Floats, Floats, Floats, Floats, Floats]:
     # A rung at a time, in loops that write to few arrays, so that they vectorise.
@@ -80,11 +76,11 @@ def _score(
     by_spread, first, second = np.zeros(size), np.zeros(size), np.zeros(size)
     chance, change, steep = np.empty(size), np.empty(size), 1 / spread
     below, upto = np.zeros(size), np.zeros(size)
-    for rung in range(len(rungs)):
-        step, width, top = rungs[rung], widths[rung], rung + 1 == len(rungs)
+    for number in range(len(bins)):
+        step, width, top = bins[number], widths[number], number + 1 == len(bins)
         below, upto = upto, below
         for i in range(size):
-            upto[i] = 1.0 if top else _logistic((rung + 0.5 - level[i]) * steep[i])
+            upto[i] = 1.0 if top else _logistic((number + 0.5 - level[i]) * steep[i])
         for i in range(size):
             variance = floor_variance[i] + (unit[i] * width) ** 2 + pv_variance[i]
             chance[i], change[i] = _chance(height[i] - unit[i] * step, variance, kind[i])
@@ -94,13 +90,13 @@ def _score(
         for i in range(size):
             lower, upper = below[i] * (1 - below[i]), upto[i] * (1 - upto[i])
             by_level[i] += (lower - upper) * steep[i] * chance[i]
-            stretch = (lower - upper) * (rung - level[i]) - (lower + upper) / 2
+            stretch = (lower - upper) * (number - level[i]) - (lower + upper) / 2
             by_spread[i] += stretch * steep[i] * chance[i]
         for i in range(size):
             mean, variance = unit[i] * step, floor_variance[i] + (unit[i] * width) ** 2
             first[i] += (upto[i] - below[i]) * (chance[i] * mean - variance * change[i])
             second[i] += (upto[i] - below[i]) * chance[i] * (mean**2 + variance)
-    stray = np.where(kind == EXACT, _STRAY / (unit + np.sqrt(pv_variance)), _STRAY)
+    stray = np.where(kind == EXACT, _TUNE.stray / (unit + np.sqrt(pv_variance)), _TUNE.stray)
     scale, demand = 1 / (total + stray), first / (total + NEAR_UNDERFLOW)
     variances = np.maximum(second / (total + NEAR_UNDERFLOW) - demand**2, 0.0)
     return by_pv * scale, by_level * scale, by_spread * scale, demand, variances

@@ -1,16 +1,73 @@
-"""A meter's readings as its fit takes them, in the meter's own unit."""
+"""A meter's demand in the dark, which a battery hides until it is empty."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from btm_spark.core.arrays import Bools, Floats, Ints
-from btm_spark.methods.plus.daylight import Daylight
+from btm_spark.methods.plus.equipment import likelihood
 from btm_spark.methods.plus.equipment.bounds import UNKNOWN, Bounds, bounds_of
 from btm_spark.methods.plus.equipment.detection import Equipment
-from btm_spark.methods.plus.equipment.nights import Nights
-from btm_spark.methods.plus.evidence import MeterEvidence, gather_evidence
+from btm_spark.methods.plus.fit.demand import Floor
+from btm_spark.methods.plus.fit.evidence import MeterEvidence, gather_evidence
 from btm_spark.methods.plus.memory import Memory
+from btm_spark.methods.plus.sky.daylight import Daylight
+from btm_spark.methods.plus.tuning import TUNING
+
+_TUNE = TUNING.hidden_demand
+
+
+@dataclass(frozen=True)
+class Nights:
+    """Arrays are (days, 1), in the meter's own unit."""
+
+    floor: Floor
+    unit: Floats  # the ladder's: the mean demand above the floor
+    level: Floats  # the mean rung
+
+    @classmethod
+    def of(
+        cls,
+        evidence: MeterEvidence,
+        dark: Bools,
+        equipment: Equipment,
+        light: Daylight,
+        memory: Memory,
+    ) -> "Nights":
+        """Eq. E7, from the readings in the `dark` that are demand alone."""
+        net = evidence.excess + evidence.floor.level
+        pv_size = equipment.rough_pv_kw[:, None] / evidence.unit_kw
+        hours = dark.sum(axis=1, keepdims=True) * light.slot_hours
+        weight = hours + _TUNE.balance_hours
+
+        def nightly(name: str, total: Floats, otherwise: Floats) -> Floats:
+            mean = (total + _TUNE.balance_hours * otherwise) / weight
+            return memory.mean(name, mean, weight, _TUNE.nights_days)
+
+        def summed(values: Floats) -> Floats:
+            return (values * dark).sum(axis=1, keepdims=True) * light.slot_hours
+
+        daily = (net + pv_size * light.mean).mean(axis=1, keepdims=True)
+        demand = memory.mean("mean_demand", daily, np.ones(daily.shape), _TUNE.nights_days)
+        demand = np.maximum(demand, _TUNE.least_demand * pv_size)
+        offset, lowest = (
+            _TUNE.low_offset * demand,
+            np.where(dark, net, np.inf).min(axis=1, keepdims=True),
+        )
+        powers = (np.maximum(lowest, 0) + offset) ** _TUNE.low_power * hours
+        low = nightly("low", powers, (_TUNE.floor_share * demand + offset) ** _TUNE.low_power)
+        low = np.maximum(low ** (1 / _TUNE.low_power) - offset, 0)
+        unseen = nightly("unseen", np.zeros(hours.shape), np.ones(hours.shape))
+        variance = np.minimum(
+            evidence.floor.variance, (_TUNE.most_error * low + _TUNE.least_error) ** 2
+        )
+        floor = Floor(low, variance + unseen * (_TUNE.unseen_error * low) ** 2)
+
+        above = np.maximum(net - floor.level, 0)
+        unit = nightly("ladder_unit", summed(above), (1 - _TUNE.floor_share) * demand)
+        unit += _TUNE.unit_per_floor * low + _TUNE.least_unit
+        bins = summed(likelihood.bin_of(above / unit))
+        return cls(floor, unit, nightly("dark_level", bins, likelihood.bin_of(np.ones(1))))
 
 
 @dataclass(frozen=True)

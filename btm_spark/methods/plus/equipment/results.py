@@ -1,31 +1,27 @@
 """From the last pass of a meter with equipment to its results in kW."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from btm_spark.core.arrays import Floats
-from btm_spark.methods.plus import uncertainty
-from btm_spark.methods.plus.daylight import PASSING_DAYS
-from btm_spark.methods.plus.equipment.flows import hidden_flows
-from btm_spark.methods.plus.equipment.ladder import Split
+from btm_spark.core.arrays import SMALL, Floats
+from btm_spark.methods.plus.equipment.demand_bins import Split
 from btm_spark.methods.plus.equipment.readings import BoundedReadings
-from btm_spark.methods.plus.experts import SectionExperts
-from btm_spark.methods.plus.guards import SMALL
+from btm_spark.methods.plus.fit import uncertainty
+from btm_spark.methods.plus.fit.experts import SectionExperts
+from btm_spark.methods.plus.fit.results import in_kw, local_cloud_share
+from btm_spark.methods.plus.fit.separation import Separation
 from btm_spark.methods.plus.memory import Memory
-from btm_spark.methods.plus.meter_estimate import aloneness, in_kw
-from btm_spark.methods.plus.separation import Separation
+from btm_spark.methods.plus.tuning import TUNING
 from btm_spark.methods.records import MeterEstimate
 
-_SHARED_DOUBT = 0.3  # of the deviation of capacity, which homes under one climate have in common
-_BATTERY_DOUBT = 0.08  # of PV: a battery at its power limit exports before it is full
-_WRONG_CAP = 0.15  # of the power beyond a cap at zero, as a deviation: it may be of another kind
+_TUNE = TUNING.equipment
 
 
-def finish(
+def finish_equipped(
     fit: Separation,
     split: Split,
-    doubt: Floats,
+    uncertainty_share: Floats,
     readings: BoundedReadings,
     experts: SectionExperts,
     memory: Memory,
@@ -43,26 +39,70 @@ def finish(
     curtailed, unrecorded = flows.beyond_cap * (1 - ignored), flows.beyond_cap * ignored
     pv = potential - curtailed
 
-    alone = aloneness(fit.capacity * unit_kw, light)
-    cloud = fit.pv_variance * alone
-    terms = uncertainty.terms(potential, cloud, fit.capacity, alone, unit_kw, light)
+    cloud_share = local_cloud_share(fit.capacity * unit_kw, light)
+    cloud = fit.pv_variance * cloud_share
+    terms = uncertainty.terms(potential, cloud, fit.capacity, cloud_share, unit_kw, light)
     # While PV is curtailed it follows demand, and its own size and clouds matter less.
     free = (1 - curtailed / (potential + SMALL)) ** 2
-    share = doubt**2 + _BATTERY_DOUBT**2 * equipment.has_battery
+    share = uncertainty_share**2 + _TUNE.battery_error**2 * equipment.has_battery
     size = share[:, None] * fit.pv**2 * free
-    alone_variance = size + split.demand_variance * readings.bounds.at_cap * (1 - ignored)
-    wrong_cap = np.maximum(np.sqrt(ignored * (1 - ignored)), _WRONG_CAP)
+    own_variance = size + split.demand_variance * readings.bounds.at_cap * (1 - ignored)
+    wrong_cap = np.maximum(np.sqrt(ignored * (1 - ignored)), _TUNE.wrong_cap)
     mistaken = wrong_cap * flows.beyond_cap * equipment.stops_at_zero[:, None]
-    shared_variance = _SHARED_DOUBT**2 * size + mistaken**2
-    terms[0] = terms[0] * free.ravel() + alone_variance.ravel() * unit_kw**2
+    shared_variance = _TUNE.shared_error**2 * size + mistaken**2
+    terms[0] = terms[0] * free.ravel() + own_variance.ravel() * unit_kw**2
     terms[1] = np.sqrt(terms[1] ** 2 * free.ravel() + shared_variance.ravel() * unit_kw**2)
 
     read = evidence.observed.astype(np.float64)
-    native = memory.mean("native", net - unrecorded + pv, read, PASSING_DAYS)
+    native = memory.mean("native", net - unrecorded + pv, read, TUNING.sky.cloud_days)
     pv[possible & ~light.known] = np.nan
     return replace(
         in_kw(pv, native + fit.shared, terms, fit, unit_kw, experts),
         battery=flows.battery.ravel() * unit_kw if equipment.has_battery.any() else None,
         curtailed=curtailed.ravel() * unit_kw if equipment.is_capped.any() else None,
         unrecorded_export=unrecorded.ravel() * unit_kw if ignored.any() else None,
+    )
+
+
+@dataclass(frozen=True)
+class HiddenFlows:
+    """Series are (days, slots of the day), in the meter's own unit."""
+
+    battery: Floats  # positive when charging
+    beyond_cap: Floats  # PV that was curtailed, or exported without a record
+
+
+def hidden_flows(
+    readings: BoundedReadings, demand: Floats, pv: Floats, memory: Memory
+) -> HiddenFlows:
+    """Split net − (demand − PV), where equipment was at work (eq. E13)."""
+    net, bounds, equipment = readings.net, readings.bounds, readings.equipment
+    unit_kw, surplus = readings.evidence.unit_kw, net + pv - demand
+    # With a battery behind a cap at zero, the readings do not say which took the surplus.
+    shared = bounds.stored & bounds.capped & equipment.stops_at_zero[:, None]
+    # In a gap, the filled net says nothing of whether the cap was reached.
+    lowest = np.nan_to_num(equipment.lowest_kw[:, None]) / unit_kw
+    beyond = np.minimum(np.where(readings.evidence.observed, net, lowest) + pv - demand, pv)
+    beyond = np.maximum(beyond, 0) * bounds.at_cap * (~bounds.stored | shared)
+    if not equipment.has_battery.any():
+        return HiddenFlows(np.zeros(net.shape), beyond)
+
+    battery = surplus * bounds.stored
+    set_point, band = (kw[:, None] / unit_kw for kw in (equipment.set_point_kw, equipment.band_kw))
+    battery[(net > set_point + band) & (battery > 0)] = 0
+    battery[(net < set_point - band) & (battery < 0)] = 0
+    charge, discharge = np.maximum(battery, 0), np.maximum(-battery, 0)
+    # What it gave out depends on demand that was not seen, so that is scaled to what it took in.
+    met = demand * (bounds.stored & (pv < demand) & (np.abs(net - set_point) < band))
+    daily = np.stack([each.mean(axis=1) for each in (charge, discharge, charge * shared, met)], 1)
+    daily = (
+        memory.mean("balance", daily, np.ones(daily.shape), _TUNE.balance_days) + _TUNE.least_flow
+    )
+    taken, given, unsure, guessed = np.hsplit(daily, 4)
+    spilled = np.clip((taken - given / _TUNE.round_trip) / unsure, 0, 1)
+    lacking = (_TUNE.round_trip * (taken - spilled * unsure) - given) / guessed
+    discharge = np.maximum(discharge + met * np.clip(lacking, -_TUNE.most_fall, _TUNE.most_rise), 0)
+    spilled = spilled * shared
+    return HiddenFlows(
+        charge * (1 - spilled) - discharge, np.where(shared, charge * spilled, beyond)
     )

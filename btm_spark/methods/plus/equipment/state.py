@@ -11,16 +11,18 @@ def equipment_memory(memory: Memory) -> Memory:
 
 def detection_state(equipment: Memory) -> State:
     """What `detect` left, under the same names whatever it found."""
-    equipment.pass_on(dict.fromkeys(("set_point", "jitter", "exact_zero", "took_surplus"), (2, 1)))
+    equipment.carry_over(
+        dict.fromkeys(("set_point", "jitter", "exact_zero", "took_surplus"), (2, 1))
+    )
     return equipment.compact()
 
 
 def meter_state(memory: Memory, equipment: Memory, slots_per_day: int) -> State:
     """What both memories leave. The sums of the fit that was not made stay as they were."""
     by_day, by_slot = (2, 1), (2, slots_per_day)
-    memory.pass_on(dict.fromkeys(("habit", "above", "below"), by_slot))
+    memory.carry_over(dict.fromkeys(("habit", "above", "below"), by_slot))
     daily = ("mean_demand", "low", "unseen", "ladder_unit", "dark_level", "spread")
-    equipment.pass_on(
+    equipment.carry_over(
         dict.fromkeys(daily, by_day)
         | dict.fromkeys(("level", "coupling", "dark_demand", "scheduled"), by_slot)
         | {"shown": (2, 2), "balance": (2, 4), "fitted": (1,)}

@@ -10,15 +10,15 @@ import numpy as np
 
 from btm_spark.core.clock import Clock
 from btm_spark.core.state import State, nest, part
-from btm_spark.methods.plus.daylight import daylight
 from btm_spark.methods.plus.equipment.detection import Equipment, detect
 from btm_spark.methods.plus.equipment.state import detection_state
-from btm_spark.methods.plus.evidence import meter_unit_kw
+from btm_spark.methods.plus.fit.evidence import meter_unit_kw
 from btm_spark.methods.plus.memory import Memory, stack, unstack
+from btm_spark.methods.plus.sky.daylight import daylight
+from btm_spark.methods.plus.tuning import TUNING
 from btm_spark.methods.records import MeterSeries, Sky
 
-_ZEROS_PER_LIMIT = 0.5  # homes that may export nothing, for each that may export a little
-_SLACK = 1.5  # standard deviations of their count, which matters in a small section
+_TUNE = TUNING.detection
 
 
 def with_limits(
@@ -49,6 +49,6 @@ def curtailing_share(found: list[Equipment], meters: int, limited_in_region: flo
     """
     zeros = sum(bool(each.exact_zero.any()) for each in found)
     limits = sum(bool(each.may_export.any()) for each in found)
-    odds = _ZEROS_PER_LIMIT * limited_in_region
-    expected = max(_ZEROS_PER_LIMIT * limits, meters * odds / (1 + odds))
-    return float(min((expected + _SLACK * expected**0.5) / max(zeros, 1), 1))
+    odds = _TUNE.zeros_per_limit * limited_in_region
+    expected = max(_TUNE.zeros_per_limit * limits, meters * odds / (1 + odds))
+    return float(min((expected + _TUNE.slack * expected**0.5) / max(zeros, 1), 1))

@@ -5,26 +5,21 @@ from functools import lru_cache
 
 import numpy as np
 
-from btm_spark.core.arrays import Floats, Ints
+from btm_spark.core.arrays import TINY, Floats, Ints
 from btm_spark.core.clock import Clock
-from btm_spark.methods.plus.daylight import Daylight
-from btm_spark.methods.plus.guards import TINY
+from btm_spark.methods.plus.events.history import SystemHistory
 from btm_spark.methods.plus.memory import Memory
-from btm_spark.methods.plus.systems.history import History
+from btm_spark.methods.plus.sky.daylight import Daylight
+from btm_spark.methods.plus.tuning import TUNING
 from btm_spark.methods.records import RoofFacts
 
+_TUNE = TUNING.register
 # The roofs tried, in degrees. A turn is from the equator, clockwise.
 _TILTS, _TURNS = (
     each.ravel() for each in np.meshgrid([5.0, 15, 22, 29, 36, 48], np.arange(-120.0, 121, 15))
 )
-_USUAL_TILT, _TILT_SPREAD, _TURN_SPREAD = 25.0, 10.0, 60.0
-_USUAL = int(np.argmin(np.hypot(_TILTS - _USUAL_TILT, _TURNS)))
+_USUAL = int(np.argmin(np.hypot(_TILTS - _TUNE.usual_tilt, _TURNS)))
 
-_CLEAR = 0.9  # the exemplars' clearness, whose 1 is a little above their clear days
-_LEAST_POWER = 0.1  # per kW on the usual roof; in a lower sun, shade matters more than the tilt
-_LEAST_HOURS = 100  # of clear sky
-# The misfit is much the same from day to day, so all the hours count as this many readings.
-_READINGS = 40.0
 _SLOTS_AT_ONCE = 2000  # pvlib holds some twenty arrays of slots by roofs
 
 
@@ -39,7 +34,7 @@ class ClearHours:
     squares: Floats  # (days, roofs), their sums by day
     slot_hours: float
 
-    def roof(self, potential: Floats, history: History, memory: Memory) -> RoofFacts:
+    def roof(self, potential: Floats, history: SystemHistory, memory: Memory) -> RoofFacts:
         """Eq. S7, from PV before curtailment. Unknown until there are enough clear hours."""
         kw = np.nan_to_num(potential).take(self.slots)
         own = np.column_stack([kw**2, np.ones(len(kw))])
@@ -48,11 +43,13 @@ class ClearHours:
             "products", lambda days: (days[:, self.days] * kw) @ self.models, memory
         )
         squares = history.total("squares", self.squares, memory)
-        if count * self.slot_hours < _LEAST_HOURS or own_squares < TINY:
+        if count * self.slot_hours < _TUNE.least_hours or own_squares < TINY:
             return RoofFacts()
         misfit = np.maximum(own_squares - products**2 / squares, 0) + TINY
-        prior = ((_TILTS - _USUAL_TILT) / _TILT_SPREAD) ** 2 + (_TURNS / _TURN_SPREAD) ** 2
-        odds = np.exp(-(_READINGS * np.log(misfit / misfit.min()) + prior) / 2)
+        prior = ((_TILTS - _TUNE.usual_tilt) / _TUNE.tilt_spread) ** 2 + (
+            _TURNS / _TUNE.turn_spread
+        ) ** 2
+        odds = np.exp(-(_TUNE.readings * np.log(misfit / misfit.min()) + prior) / 2)
         odds /= odds.sum()
         return RoofFacts(
             dc_capacity_kw=float(odds @ (products / squares)),
@@ -65,7 +62,7 @@ def clear_hours(
     light: Daylight, clearness: Floats, clock: Clock, location: tuple[float, float]
 ) -> ClearHours:
     lit, models = _models(clock, *location)
-    clear = (clearness.take(lit) > _CLEAR) & light.known.take(lit)
+    clear = (clearness.take(lit) > _TUNE.clear) & light.known.take(lit)
     slots, models = lit[clear], models[clear].astype(np.float64)
     day = slots // clock.slots_per_day
     edges = np.searchsorted(day, np.arange(clock.days + 1))
@@ -86,7 +83,7 @@ def _models(clock: Clock, latitude: float, longitude: float) -> tuple[Ints, Floa
     middles = clock.epoch_seconds + clock.interval_minutes * 30
     place, azimuths = (latitude, longitude), _equator(latitude) + _TURNS
     usual = clear_sky_pv_per_kw(middles, *place, _TILTS[[_USUAL]], azimuths[[_USUAL]])
-    lit = np.flatnonzero(usual[:, 0] > _LEAST_POWER)
+    lit = np.flatnonzero(usual[:, 0] > _TUNE.least_power)
     parts = np.array_split(middles[lit], 1 + len(lit) // _SLOTS_AT_ONCE)
     models = [clear_sky_pv_per_kw(some, *place, _TILTS, azimuths) for some in parts]
     return lit, np.concatenate(models, dtype=np.float32)

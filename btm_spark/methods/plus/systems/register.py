@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from btm_spark.core.clock import Clock
-from btm_spark.methods.plus.daylight import Daylight, daylight
-from btm_spark.methods.plus.groups import HiddenMeter
+from btm_spark.methods.plus.events.groups import HiddenMeter
+from btm_spark.methods.plus.events.history import system_history, with_last_settled
+from btm_spark.methods.plus.events.unregistered import Onset
+from btm_spark.methods.plus.sky.daylight import Daylight, daylight
 from btm_spark.methods.plus.systems import facts
-from btm_spark.methods.plus.systems.history import follow, retold
 from btm_spark.methods.plus.systems.orientation import ClearHours, clear_hours
-from btm_spark.methods.plus.unregistered import Onset
 from btm_spark.methods.records import Change, MeterEstimate, RoofFacts, Section, Sky, SystemEstimate
 
 
@@ -34,9 +34,9 @@ class Register:
     ) -> tuple[SystemEstimate, list[Change]]:
         """`onset` is that of unregistered PV."""
         memories, clock, light = meter.memories, self.clock, self.light
-        counted = np.isfinite(meter.watch.seen_kw)
-        history = follow(meter.watch.steps, meter.record, counted, clock, memories.system)
-        changes = retold(history.changes, clock, memories.system)
+        counted = np.isfinite(meter.test.seen_kw)
+        history = system_history(meter.test.steps, meter.record, counted, clock, memories.system)
+        changes = with_last_settled(history.changes, clock, memories.system)
         if onset and onset.detected >= clock.first_day:
             changes.insert(0, self._found(meter, estimate, onset))
 
@@ -47,17 +47,19 @@ class Register:
             meter.equipment, estimate, working, clock, memories.system
         )
         if memories.system.is_new and not memories.fit.is_new:  # format 1 did not count it
-            memories.system.left["curtailed"] *= np.nan
+            memories.system.saved["curtailed"] *= np.nan
             equipment = replace(equipment, curtailed_kwh=np.nan)
         series = self.section.net[meter.row], self.section.observed[meter.row]
         system = SystemEstimate(
-            *facts.capacity(potential, meter.fitter.doubt, light, history, memories.system),
+            *facts.capacity(
+                potential, meter.fitter.uncertainty_share, light, history, memories.system
+            ),
             working_kw=float(estimate.capacity[-1]),
             since_day=onset.start if onset else history.now.since,
             out_since_day=history.now.out_since,
             equipment=equipment,
             roof=self.clear.roof(potential, history, memories.roof) if self.clear else RoofFacts(),
-            seen_kw=meter.watch.seen_kw,
+            seen_kw=meter.test.seen_kw,
             held_hours=facts.held_hours(meter.equipment, *series, clock),
         )
         return system, [
@@ -73,6 +75,6 @@ class Register:
             onset.detected,
             capacity_before_kw=0.0,
             capacity_after_kw=float(estimate.capacity[detected]),
-            score=meter.watch.score_for_pv(start, detected),
+            score=meter.test.score_for_pv(start, detected),
             cause="installation",
         )

@@ -1,0 +1,1 @@
+"""Changes in hidden capacity: the tests of groups, of single meters, and for unregistered PV."""

@@ -1,0 +1,130 @@
+"""Fitting one meter, by passes that reweight its readings and replay the game.
+
+Power is in units of the meter's own mean |net| until the results, which are in kW.
+"""
+
+import numpy as np
+
+from btm_spark.core.arrays import TINY, Bools, Floats
+from btm_spark.methods.plus.fit import demand, game
+from btm_spark.methods.plus.fit.evidence import gather_evidence
+from btm_spark.methods.plus.fit.experts import SectionExperts
+from btm_spark.methods.plus.fit.guess import capped_at, first_guess, guess_after_restarts
+from btm_spark.methods.plus.fit.priors import CapacityEstimate, CapacityPrior
+from btm_spark.methods.plus.fit.results import finish
+from btm_spark.methods.plus.fit.separation import FittedSeries, Separation, round_losses, separate
+from btm_spark.methods.plus.memory import Memory
+from btm_spark.methods.plus.tuning import TUNING
+from btm_spark.methods.records import MeterEstimate
+
+_TUNE = TUNING.fit
+
+
+class MeterFitter:
+    """One meter's passes. Call `first_fit`, then `estimate`.
+
+    Only three series are held between the two, since all of a section's meters wait there.
+    """
+
+    def __init__(
+        self,
+        net_kw: Floats,
+        observed: Bools,
+        first_day: int,
+        experts: SectionExperts,
+        memory: Memory,
+        registered: CapacityPrior | None = None,
+    ) -> None:
+        """`first_day` is the index of the day from which the meter has PV."""
+        self._experts, self._memory, self._registered = experts, memory, registered
+        self.evidence = gather_evidence(net_kw, observed, first_day, experts.light, memory)
+        # Inherited weights are precisions, which a plain count must not be mixed with.
+        self._weights = self.evidence.seen * memory.is_new
+        self._first_coefficients = np.empty(0)
+        self.uncertainty_share = np.empty(0)  # by day, the deviation of capacity as a share of it
+
+    def first_fit(self) -> FittedSeries:
+        """Make one pass (eqs. 9 to 13) as if nothing ever changed, for the step test."""
+        evidence, rounds = self.evidence, self._rounds(())
+        start = first_guess(evidence, self._experts, self._memory)
+        fit = self._separate(np.tile(start, (len(rounds.edges) - 1, 1)), rounds)
+        profile = self._reweight(fit)
+        fit = self._separate(self._play(fit, profile, rounds), rounds)
+        self._first_coefficients = fit.coefficients
+
+        modelled = profile.usual + fit.shared - fit.pv  # a gap is no evidence of change
+        net = evidence.floor.level + np.where(evidence.observed, evidence.excess, modelled)
+        return FittedSeries(
+            net=net * evidence.unit_kw,
+            observed=evidence.observed,
+            pv=(fit.pv + _TUNE.spare_capacity * self._experts.light.mean) * evidence.unit_kw,
+            capacity=(fit.capacity[:, 0] + _TUNE.spare_capacity) * evidence.unit_kw,
+        )
+
+    def estimate(self, restarts: tuple[int, ...], ceiling: Floats | None = None) -> MeterEstimate:
+        """Make the later passes, with the game's memory cut at the day indices `restarts`.
+
+        They start from a capacity of at most `ceiling`, by day.
+        """
+        evidence, experts, memory = self.evidence, self._experts, self._memory
+        rounds = self._rounds(restarts)
+        # With nothing inherited, the first look mixed up both sides of the first step.
+        starts = (0, *restarts) if restarts and memory.is_new else restarts
+        guess = guess_after_restarts(self._first_coefficients, starts, evidence, experts)
+        fit = self._separate(capped_at(guess, ceiling, experts)[rounds.middle_days], rounds)
+        for _ in range(round(_TUNE.later_passes * evidence.short_history_factor) + bool(restarts)):
+            profile = self._reweight(fit)
+            by_round = self._play(fit, profile, rounds)
+            overshoot(by_round[:, experts.solar], fit.by_round[:, experts.solar], _TUNE.overshoot)
+            fit = self._separate(by_round, rounds)
+        next_start = min(max(memory.checkpoint, evidence.first_day), len(guess) - 1)
+        memory.saved["coefficients"] = fit.coefficients[next_start]
+        demand_kw = (
+            evidence.floor.level + profile.usual + np.sqrt(profile.above)
+        ) * evidence.unit_kw
+        fitted_kw = fit.capacity[:, 0] * evidence.unit_kw
+        size = CapacityEstimate.of(fitted_kw, demand_kw, experts.light, self._registered)
+        if self._registered and evidence.unit_kw:
+            fit = self._resized(fit, size.kw / evidence.unit_kw, rounds)
+        # A registered system that has failed is not thereby a faint one.
+        full_kw = np.maximum(size.kw, self._registered.kw if self._registered else 0.0)
+        self.uncertainty_share = size.deviation_kw / (
+            full_kw + _TUNE.spare_capacity * evidence.unit_kw + TINY
+        )
+        estimate = finish(fit, self._reweight(fit, scatter_of=profile), evidence, experts, memory)
+        since = evidence.first_day * experts.light.mean.shape[1]
+        estimate.uncertainty[0, since:] += size.added_variance(experts.light)[since:]
+        return estimate
+
+    def _resized(self, fit: Separation, capacity: Floats, rounds: game.Rounds) -> Separation:
+        """The same mixtures, with each day's `capacity`."""
+        by_round, solar = fit.by_round.copy(), self._experts.solar
+        mixture = by_round[:, solar] + _TUNE.spare_capacity * self._experts.even
+        days = np.maximum(rounds.middle_days, min(self.evidence.first_day, len(capacity) - 1))
+        by_round[:, solar] = mixture * (capacity[days] / mixture.sum(axis=1))[:, None]
+        return self._separate(by_round, rounds)
+
+    def _rounds(self, restarts: tuple[int, ...]) -> game.Rounds:
+        return game.plan_rounds(len(self.evidence.seen), self._memory.checkpoint, restarts)
+
+    def _separate(self, by_round: Floats, rounds: game.Rounds) -> Separation:
+        return separate(by_round, rounds, self.evidence, self._experts)
+
+    def _reweight(
+        self, fit: Separation, scatter_of: demand.DemandProfile | None = None
+    ) -> demand.DemandProfile:
+        profile = demand.learn_profile(
+            fit.own, self.evidence.seen, self._weights, fit.pv_variance, self._memory, scatter_of
+        )
+        self._weights = profile.weights
+        return profile
+
+    def _play(self, fit: Separation, profile: demand.DemandProfile, rounds: game.Rounds) -> Floats:
+        losses = round_losses(fit, profile, rounds, self.evidence, self._experts, self._memory)
+        return game.play(losses, rounds, fit.by_round, self._experts.even, self._memory)
+
+
+def overshoot(solar: Floats, previous: Floats, power: float) -> None:
+    """Carry each round's capacity further the way that it moved (eq. 16), in place."""
+    new, old = (each.sum(axis=1) + _TUNE.spare_capacity for each in (solar, previous))
+    solar *= np.clip(new / old, *_TUNE.creeping_ratios)[:, None] ** power

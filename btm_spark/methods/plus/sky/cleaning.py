@@ -1,0 +1,177 @@
+"""Cleaning the metered systems, which fail like any others."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from btm_spark.core.arrays import SMALL, Bools, Floats
+from btm_spark.core.clock import Clock
+from btm_spark.errors import Notice, notices_about
+from btm_spark.methods.plus.memory import Memory
+from btm_spark.methods.plus.tuning import TUNING
+from btm_spark.methods.records import MeterSeries
+
+_TUNE = TUNING.cleaning
+
+
+_MESSAGES = {
+    "metered_pv_backwards": "Some metered PV reads negative in daylight, as if wired backwards. "
+    "Its sign was reversed for the solar exemplars.",
+    "metered_pv_stuck": f"Some metered PV repeats one value for {_TUNE.stuck_hours} hours or more. "
+    "Those readings were left out of the solar exemplars.",
+    "metered_pv_dead": "Some metered PV produced little or nothing on days when it should have. "
+    "Those days were left out of the solar exemplars.",
+    "metered_pv_not_solar": "Some metered PV produces around the clock, so its channel may hold "
+    "something else. It was left out of the solar exemplars.",
+}
+
+
+@dataclass(frozen=True)
+class CleanSystems:
+    shares: Floats  # (systems, slots), with NaN where a system is not to be trusted
+    peak_kw: Floats  # (systems,)
+    faults: dict[str, list[str]]  # the meters that each warning concerns
+
+    @property
+    def notices(self) -> list[Notice]:
+        faults = self.faults.items()
+        return [each for name, ids in faults for each in notices_about(name, _MESSAGES[name], ids)]
+
+
+@dataclass(frozen=True)
+class RepairedReadings:
+    kw: Floats  # (slots,), the right way round, and NaN where stuck
+    stuck: Bools
+    backwards: bool  # on any day
+
+
+def clean_systems(
+    generation: MeterSeries,
+    exported: Floats,
+    clock: Clock,
+    memories: list[Memory],
+    peak_factors: Mapping[str, float] | None = None,
+) -> CleanSystems:
+    """Each system's kW as a share of its own peak (eq. 2), with a memory for each.
+
+    `exported` is the sun as the exporters show it, (slots,), or NaN. `peak_factors` corrects the
+    peaks of new systems, by meter id.
+    """
+    ids, shape = generation.meter_ids, (-1, clock.days, clock.slots_per_day)
+    if not ids:
+        return CleanSystems(generation.kw, np.zeros(0), {name: [] for name in _MESSAGES})
+    right = [
+        repair_readings(kw, clock, its) for kw, its in zip(generation.kw, memories, strict=True)
+    ]
+    kw = np.array([each.kw for each in right])
+    scales = [
+        its.constant("scales_kw", _scales(row, (peak_factors or {}).get(key, 1.0)))
+        for key, row, its in zip(ids, kw.reshape(shape), memories, strict=True)
+    ]
+    standby, peak = np.transpose(scales)[..., None]
+    not_solar = standby[:, 0] > _TUNE.most_standby * peak[:, 0]
+    usable = (peak > standby) & ~not_solar[:, None]
+    share = np.maximum(kw - standby, 0) / np.where(usable, peak - standby, np.nan)
+    share[share > _TUNE.spike_peaks] = np.nan
+    dead = _dead(share.reshape(shape), exported.reshape(shape[1:]), memories)
+    share.reshape(shape)[dead] = np.nan
+
+    never = (peak[:, 0] <= 0) & np.isfinite(kw).any(axis=1)
+    faults = {
+        "metered_pv_backwards": np.array([each.backwards for each in right]),
+        "metered_pv_stuck": np.array([each.stuck.any() for each in right]),
+        "metered_pv_dead": (dead.sum(axis=1) >= _TUNE.reported_days) | never,
+        "metered_pv_not_solar": not_solar & ~never,
+    }
+    named = {name: np.array(ids)[rows].tolist() for name, rows in faults.items()}
+    return CleanSystems(share, peak[:, 0], named)
+
+
+def repair_readings(kw: Floats, clock: Clock, memory: Memory) -> RepairedReadings:
+    """One system's readings, (slots,). The sign is judged day by day, since it may be rewired."""
+    stuck = _stuck(kw, clock, memory)
+    by_day = np.where(stuck, np.nan, kw).reshape(clock.days, -1)
+    daily = np.nansum(by_day, axis=1)
+    good_day = np.quantile(np.abs(daily), _TUNE.good_day_quantile)
+    # The sun's shape tells it from the steady draw of an inverter that has stopped.
+    swings = _TUNE.steady * np.nan_to_num(by_day).min(axis=1) < daily / clock.slots_per_day
+    backwards = bool(((daily < -_TUNE.least_signed_day * good_day) & swings).any())
+    if backwards:
+        turned = daily < 0
+        # The day of the rewiring has both signs.
+        mixed = np.convolve(turned, np.ones(3))[1:-1] % 3 > 0
+        by_day = np.where(turned[:, None], -by_day, by_day)
+        by_day[mixed] = np.abs(by_day[mixed])
+    return RepairedReadings(by_day.ravel(), stuck, backwards)
+
+
+def long_silent(share: Floats, memory: Memory) -> bool:
+    """Whether a system has had nothing to trust, in `share` or for weeks before it."""
+    if memory.is_new or np.isfinite(share).any():
+        return False
+    days_seen = memory.recall("yield", np.zeros((2, 1)))[1, 0]
+    return bool(days_seen < _TUNE.yield_days * np.exp(-_TUNE.long_silence_days / _TUNE.yield_days))
+
+
+def mean_present(values: Floats) -> Floats:
+    """The mean of each column's finite values, or NaN."""
+    count = np.isfinite(values).sum(axis=0)
+    return np.nansum(values, axis=0) / np.where(count > 0, count, np.nan)
+
+
+def _scales(by_day: Floats, factor: float) -> Floats:
+    """The standby reading and the peak of eq. 2 in kW, or zeros. `factor` stretches the range."""
+    if not (by_day > 0).any():
+        return np.zeros(2)
+    reported = by_day[np.isfinite(by_day).any(axis=1)]
+    standby = max(np.quantile(np.nan_to_num(reported), _TUNE.standby_quantile), 0)
+    # Over the producing hours alone, so that months of death do not lower the peak.
+    peak = np.quantile(by_day[by_day > 0], _TUNE.peak_quantile)
+    return np.array([standby, standby + factor * (peak - standby)])
+
+
+def _stuck(kw: Floats, clock: Clock, memory: Memory) -> Bools:
+    """(slots,): in a long run of one value, above standby."""
+    length = clock.slots_in(_TUNE.stuck_hours)
+    values = np.hstack([memory.recall("latest_kw", np.full(length, np.nan)), kw])
+    split = memory.checkpoint * clock.slots_per_day
+    memory.saved["latest_kw"] = values[split : split + length]
+    run = np.cumsum(np.r_[True, values[1:] != values[:-1]])
+    size = np.abs(np.nan_to_num(values))
+    stuck = (np.bincount(run)[run] >= length) & (size > 0)
+    if stuck.any():
+        stuck &= size >= _TUNE.least_stuck * np.quantile(size[size > 0], _TUNE.peak_quantile)
+    return stuck[length:]
+
+
+def _dead(share: Floats, exported: Floats, memories: list[Memory]) -> Bools:
+    """(systems, days): far below the other systems, or with nothing to show and no witness."""
+    systems = len(share)
+    present = np.isfinite(share)
+    own = np.nansum(share, axis=2)
+    # The upper median, so that of two systems the working one is the witness.
+    ranked = np.sort(share, axis=0)
+    middle = np.minimum(present.sum(axis=0) // 2, systems - 1)
+    median = np.nan_to_num(np.take_along_axis(ranked, middle[None], axis=0))
+    expected = (median * present).sum(axis=2)
+    hours = 24 / share.shape[2]
+    silent = (own * hours < _TUNE.silent_hours) & (present.mean(axis=2) > _TUNE.least_present)
+    too_few = present.any(axis=2).sum(axis=0) < _TUNE.snow_systems
+    sunless = np.isfinite(exported).any(axis=1) & (
+        np.nansum(exported, axis=1) * hours < _TUNE.snow_hours
+    )
+    dead = silent & ((expected * hours > _TUNE.daylight_hours) | too_few | ~sunless)
+    for row in np.flatnonzero(dead.any(axis=1)):  # a dark day amid dead ones is dead too
+        run = np.cumsum(own[row] * hours >= _TUNE.silent_hours)
+        dead[row] = silent[row] & (np.bincount(run, dead[row])[run] > 0)
+    alive = (~dead & present.any(axis=2)).astype(np.float64)[..., None]
+    ratio = np.hstack(
+        [
+            its.mean("yield", own[row, :, None], alive[row], _TUNE.yield_days)
+            / (its.mean("witness", expected[row, :, None], alive[row], _TUNE.yield_days) + SMALL)
+            for row, its in enumerate(memories)
+        ]
+    )
+    failing = own < _TUNE.failing * np.minimum(ratio.T, 1) * expected
+    return dead | (failing & (expected * hours > _TUNE.fair_day_hours))
