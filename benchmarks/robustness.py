@@ -1,7 +1,8 @@
 """rgvp-plus when things go wrong: python benchmarks/robustness.py CASES [--only TABLE]
 
-The tables are `inputs` (the cases with less to go on), `splits` (other choices of the metered
-systems), `no-metered`, `weather` (simulated) and `events` (for cases with an events.csv).
+The tables are `inputs` (the cases with less to go on), `no-metered`, `weather` (simulated) and
+`events` (for cases with an events.csv). Each case is taken as it is given: accuracy.py has the
+means over other choices of the metered systems.
 """
 
 import argparse
@@ -13,12 +14,10 @@ import pandas as pd
 from cases import Case, cases_in
 
 from btm_spark import disaggregate_pandas, load_config
-from btm_spark.studies.evaluation import evaluate_locally
 from btm_spark.studies.simulation import Utility, simulate_locally
 
 LEVELS = ["lateral", "transformer"]
 SCORES = ["pv_mape_percent", "pv_energy_bias_percent", "interval_coverage_percent"]
-SPLITS = 20
 DAY = pd.Timedelta(days=1)
 
 
@@ -99,9 +98,6 @@ def meter_level(case: Case) -> list[float]:
 def inputs_table(cases: list[Case]) -> None:
     rows = {
         "As given": errors,
-        "Homes reshuffled, mean of 5": lambda case: np.mean(
-            [errors(reshuffle(case, seed)) for seed in range(5)], axis=0
-        ),
         "A metered system dies": lambda case: errors(break_one_system(case, lambda kwh: 0.0)),
         "It sticks": lambda case: errors(break_one_system(case, lambda kwh: kwh.max() / 2)),
         "It is rewired backwards": lambda case: errors(break_one_system(case, lambda kwh: -kwh)),
@@ -143,22 +139,6 @@ def weather_table() -> None:
         print_row(name, *cells)
 
 
-def splits_table(cases: list[Case]) -> None:
-    print_header(
-        f"{SPLITS} splits", "PV MAPE %", "In interval %", "A lateral's energy, % low / high"
-    )
-    for case in cases:
-        scores, biases = [], []
-        for seed in range(SPLITS):
-            split = reshuffle(case, seed)
-            found = evaluate_locally(
-                split.run().estimates, split.meters, split.truth, case.config.interval_minutes
-            )
-            scores.append(found.levels.set_index("level").loc[LEVELS, SCORES[::2]].to_numpy().T)
-            biases.extend(found.groups.query("level == 'lateral'")[SCORES[1]].dropna())
-        print_row(case.name, *np.mean(scores, axis=0), [min(biases), max(biases)])
-
-
 def events_table(case: Case, planted: pd.DataFrame) -> None:
     plus, published = case.run(), case.run(method="rgvp")
     print_header(case.name, "Planted", "Reported after", "Start off by", "`rgvp`", "`rgvp-plus`")
@@ -189,15 +169,13 @@ def count_events(cases: list[Case]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", type=Path)
-    parser.add_argument("--only", choices=["inputs", "splits", "no-metered", "weather", "events"])
+    parser.add_argument("--only", choices=["inputs", "no-metered", "weather", "events"])
     arguments = parser.parse_args()
     folders = cases_in(arguments.cases)
     planted = [folder for folder in folders if (folder / "events.csv").exists()]
     plain = [Case.at(folder) for folder in folders if folder not in planted]
     if arguments.only in (None, "inputs"):
         inputs_table(plain or [Case.at(folder) for folder in planted])
-    if arguments.only in (None, "splits"):
-        splits_table(plain)
     if arguments.only in (None, "no-metered"):
         no_metered_table(plain)
     if arguments.only in (None, "weather"):
