@@ -1,4 +1,4 @@
-"""The figures of docs/paper.md, docs/studies.md and docs/scada.md: python benchmarks/studies.py CASES
+"""The figures of the studies in docs/accuracy.md and docs/studies.md: python benchmarks/studies.py CASES
 
 It runs the studies' own code without Spark, on each case and on the demo's simulated utility.
 """

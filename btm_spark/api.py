@@ -83,7 +83,7 @@ def update(
 def read_readings(
     spark: SparkSession, source: str | Path | Sequence[str | Path], config: ConfigSource = None
 ) -> ingest.Ingested:
-    """Read meter exports: files, folders, globs or `table:NAME`. See docs/exports.md."""
+    """Read meter exports: files, folders, globs or `table:NAME`. See docs/reference/exports.md."""
     settings = load_config(config)
     return ingest.read_readings(spark, source, settings, FrameCache(settings.scratch_schema).keep)
 

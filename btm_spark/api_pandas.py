@@ -23,7 +23,7 @@ def disaggregate_pandas(
         readings: `meter_id`, `timestamp` (the interval's start; on the configured wall clock if it
             has no zone), `kwh` (net is positive when drawn from the grid), and optionally `channel`
             and `interval_minutes`.
-        meters: `meter_id`, `transformer_id`, and the optional columns of docs/tables.md.
+        meters: `meter_id`, `transformer_id`, and the optional columns of docs/reference/tables.md.
         config: a `Config`, a mapping of settings, or the path of a TOML file. It must set `timezone`.
         library: an earlier run's `library` table, to use its exemplars again.
         weather: irradiance or the air's temperature, in place of the file that the settings name.

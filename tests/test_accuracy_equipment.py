@@ -1,4 +1,4 @@
-"""The figures of docs/equipment.md, on the measured cases. docs/accuracy.md has their caveats."""
+"""The figures on equipment in docs/accuracy.md, on the measured cases. It has their caveats."""
 
 import runpy
 

@@ -1,4 +1,4 @@
-"""Settings that say how to read the input files. docs/exports.md explains each."""
+"""Settings that say how to read the input files. docs/reference/settings.md explains each."""
 
 import re
 from typing import Literal

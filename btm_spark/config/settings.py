@@ -1,4 +1,4 @@
-"""The settings of a run. docs/settings.md explains each."""
+"""The settings of a run. docs/reference/settings.md explains each."""
 
 from difflib import get_close_matches
 from typing import Literal

@@ -1,4 +1,4 @@
-"""`[transformers]`: their ratings, and how they heat. docs/planning.md explains each setting."""
+"""`[transformers]`: their ratings, and how they heat. See docs/reference/settings.md."""
 
 from pydantic import Field
 

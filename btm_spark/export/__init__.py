@@ -1,4 +1,4 @@
-"""A run's native load and PV as shapes for power-flow tools. docs/planning.md describes the files."""
+"""A run's native load and PV as shapes for power-flow tools. See docs/power-flow.md."""
 
 from typing import TYPE_CHECKING
 

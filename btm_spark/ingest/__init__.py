@@ -1,4 +1,4 @@
-"""From meter exports to canonical readings and meters. docs/exports.md describes the forms.
+"""From meter exports to canonical readings and meters. docs/reference/exports.md describes the forms.
 
 `readings.py` is the whole flow: `sources` are opened, `detect` and `formats` make stamped values of
 them, `assemble` makes readings of those, and `review` judges the result.

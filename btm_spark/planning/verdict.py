@@ -20,7 +20,7 @@ _BRIEF_NATIVE_HOURS = 3.0
 
 
 class Loading(NamedTuple):
-    """docs/planning.md explains each, under its name in `groups`."""
+    """docs/reference/tables.md has each, under its name in `groups`."""
 
     rating_kva: float = np.nan
     peak_net_loading_percent: float = np.nan

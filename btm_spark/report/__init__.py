@@ -1,4 +1,4 @@
-"""The HTML page for planners, and its figures for notebooks. docs/report.md shows both."""
+"""The HTML page for planners, and its figures for notebooks. See docs/report.md."""
 
 from btm_spark.report.api import (
     capacity_figure,

@@ -50,7 +50,7 @@ class RecordedWarning(TypedDict):
 
 
 class Record(TypedDict, total=False):
-    """`run.json`, or with fewer keys `ingest.json`. docs/tables.md explains each."""
+    """`run.json`, or with fewer keys `ingest.json`. docs/reference/tables.md explains each."""
 
     format_version: int
     run_id: str

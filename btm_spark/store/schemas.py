@@ -1,4 +1,4 @@
-"""The output tables' columns. docs/tables.md explains them."""
+"""The output tables' columns. docs/reference/tables.md explains them."""
 
 from dataclasses import dataclass
 

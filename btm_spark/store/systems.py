@@ -1,4 +1,4 @@
-"""The columns of the tables about single systems, and of `events`. docs/tables.md explains them."""
+"""The columns of the tables about single systems, and of `events`. See docs/reference/tables.md."""
 
 from dataclasses import dataclass
 

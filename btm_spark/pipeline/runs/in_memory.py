@@ -35,7 +35,7 @@ def _table(name: str) -> "cached_property[pd.DataFrame]":
 
 
 class PandasResult:
-    """The tables of a run, as pandas frames. docs/tables.md lists their columns."""
+    """The tables of a run, as pandas frames. docs/reference/tables.md lists their columns."""
 
     estimates = _table("estimates")
     groups = _table("groups")

@@ -23,7 +23,7 @@ def _table(name: str, doc: str) -> property:
 
 
 class Run:
-    """The tables of a run. docs/tables.md lists their columns."""
+    """The tables of a run. docs/reference/tables.md lists their columns."""
 
     estimates = _table("estimates", "Net demand, PV and native demand, by group and interval.")
     groups = _table("groups", "Status, hidden capacity, energy and peaks, by group.")

@@ -34,8 +34,8 @@ def evaluate(
 
     `truth` has `meter_id`, `timestamp` (the interval's start; UTC where it has no zone) and `kwh`,
     and may have `interval_minutes`. Only its `generation` rows count if it has a `channel`. A meter
-    that it lacks has no hidden PV, unless its `kind` in `meters` is `net_pv`. docs/simulation.md
-    has the rules.
+    that it lacks has no hidden PV, unless its `kind` in `meters` is `net_pv`.
+    docs/reference/simulation.md has the rules.
     """
     tables.require_columns(estimates=estimates.columns, meters=meters.columns, truth=truth.columns)
     rows = estimates.select(

@@ -77,7 +77,7 @@ class Stream(IntEnum):
 
 @dataclass(frozen=True)
 class Utility:
-    """What to simulate. The same options give the same data. docs/simulation.md explains each."""
+    """What to simulate. The same options give the same data. See docs/reference/simulation.md."""
 
     meters: int = 500
     days: int = 90
