@@ -11,10 +11,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from btm_spark.engine.memory import MemoryRunner
 from cases import Case, cases_in
 
 from btm_spark import PandasResult, disaggregate_pandas, load_config
-from btm_spark.engine.memory import MemoryRunner
 from btm_spark.engine.progress import Stages
 from btm_spark.errors import InputError
 from btm_spark.ingest import canonical_meters

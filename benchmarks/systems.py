@@ -11,11 +11,11 @@ from itertools import pairwise
 from pathlib import Path
 
 import pandas as pd
+from btm_spark.pipeline.runs.in_memory import run_in_memory
 from cases import Case
 from conditions import EQUIPMENT, Folders
 
 from btm_spark import disaggregate_pandas
-from btm_spark.pipeline.runs.in_memory import run_in_memory
 from btm_spark.studies.simulation import Utility, simulate_locally
 
 HOMES = ["sydney", "fontana", "dingle"]

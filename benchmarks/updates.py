@@ -8,9 +8,8 @@ import time
 from pathlib import Path
 
 import pandas as pd
-from cases import Case
-
 from btm_spark.pipeline.runs.in_memory import run_in_memory
+from cases import Case
 
 KEYS = ["level", "group_id", "timestamp"]
 

@@ -1,19 +1,30 @@
-"""The Python API. Every function uses the caller's Spark session, and changes none of its settings."""
+"""The Python API. On Spark it uses the caller's session, and changes none of its settings.
+
+With pandas frames it runs in this process, and needs neither Java nor PySpark.
+"""
+
+from __future__ import annotations
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias, overload
 
 import pandas as pd
-from pyspark.sql import DataFrame, SparkSession
 
 from btm_spark import ingest
 from btm_spark.config.load import ConfigSource, load_config
-from btm_spark.engine.cache import FrameCache
 from btm_spark.engine.progress import Stages
-from btm_spark.pipeline.runs.inputs import AnyFrame, from_frames, session_of, stored_library
-from btm_spark.pipeline.runs.on_spark import compute, update_in
-from btm_spark.pipeline.runs.result import Result
-from btm_spark.pipeline.runs.run import Run
+from btm_spark.errors import InputError
+from btm_spark.pipeline.inputs import Sources, session_of
+from btm_spark.pipeline.run import compute, load_tables, update_in
+from btm_spark.results import PandasResult, PandasRun, Result, Run
+
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame, SparkSession
+
+    AnyFrame: TypeAlias = DataFrame | pd.DataFrame
+
+_REQUIRED = ("readings", "meters")
 
 
 def disaggregate(
@@ -23,7 +34,7 @@ def disaggregate(
     *,
     library: AnyFrame | str | Path | None = None,
     weather: AnyFrame | None = None,
-    scada: DataFrame | str | Path | None = None,
+    scada: AnyFrame | str | Path | None = None,
     ratings: AnyFrame | str | Path | None = None,
 ) -> Result:
     """Split net demand into PV and native demand, for every group of meters.
@@ -42,54 +53,90 @@ def disaggregate(
     Raises:
         InputError: for a fault in the input or the settings.
     """
-    settings = load_config(config)
-    settings.require_timezone()
-    return compute(
-        settings,
-        lambda known, _: from_frames(readings, meters, known, weather, scada, ratings),
-        stored_library(session_of(readings), library),
-        Stages(),
-    )
+    sources = Sources(readings, meters, weather, scada, ratings, library)
+    return Result(compute(session_of(readings), sources, load_config(config), Stages()))
+
+
+def disaggregate_pandas(
+    readings: pd.DataFrame,
+    meters: pd.DataFrame,
+    config: ConfigSource = None,
+    *,
+    library: pd.DataFrame | None = None,
+    weather: pd.DataFrame | None = None,
+    scada: pd.DataFrame | None = None,
+    ratings: pd.DataFrame | None = None,
+) -> PandasResult:
+    """What `disaggregate` gives, from pandas frames, computed in this process's memory.
+
+    Times without a zone are on the configured wall clock. The `[readings]` settings apply to
+    `readings`, which may also have import and export, as channels or as columns.
+
+    Raises:
+        InputError: for a fault in the input or the settings.
+    """
+    sources = Sources(readings, meters, weather, scada, ratings, library)
+    for name, table in vars(sources).items():
+        if not isinstance(table, pd.DataFrame) and (table is not None or name in _REQUIRED):
+            raise InputError(
+                f"{name}: expected a pandas DataFrame, not {type(table).__name__}. Read a file with "
+                "pandas first; for Spark DataFrames, use btm_spark.disaggregate."
+            )
+    return PandasResult(compute(None, sources, load_config(config), Stages()))
 
 
 def update(
     run: str | Path,
-    readings: DataFrame | ingest.Ingested,
+    readings: AnyFrame | ingest.Ingested,
     meters: AnyFrame | None = None,
     config: ConfigSource = None,
     *,
     weather: AnyFrame | None = None,
-    scada: DataFrame | str | Path | None = None,
+    scada: AnyFrame | str | Path | None = None,
     ratings: AnyFrame | str | Path | None = None,
     revise: bool = False,
-) -> Run:
+) -> Any:
     """Continue the run stored in the folder `run` with new days and late corrections.
 
     `meters` is the whole current table, if it has changed. The run's own settings apply; `config`
     may only change how the input is read, and how transformers are judged. New `ratings` hold for the
     whole run. With `revise`, net readings of settled days are taken in too, where all of a
     transformer's meters have them.
+
+    Gives a `Run`. With readings in pandas it needs no Spark, and gives a `PandasRun`.
     """
-    return update_in(
-        session_of(readings),
-        run,
-        config,
-        lambda known, _: from_frames(readings, meters, known, weather, scada, ratings),
-        Stages(),
-        revise,
-    )
+    spark = None if isinstance(readings, pd.DataFrame) else session_of(readings)
+    sources = Sources(readings, meters, weather, scada, ratings)
+    tables = update_in(spark, run, sources, load_config(config), Stages(), revise)
+    return Run(tables) if spark else PandasRun(tables)
+
+
+@overload
+def load_run(spark: SparkSession, location: str | Path) -> Run: ...
+@overload
+def load_run(spark: None, location: str | Path) -> PandasRun: ...
+def load_run(spark: SparkSession | None, location: str | Path) -> Run | PandasRun:
+    """Open a stored run: its folder, or `table:catalog.schema`. With None, as pandas frames."""
+    tables = load_tables(spark, location)
+    return Run(tables) if spark else PandasRun(tables)
 
 
 def read_readings(
     spark: SparkSession, source: str | Path | Sequence[str | Path], config: ConfigSource = None
 ) -> ingest.Ingested:
     """Read meter exports: files, folders, globs or `table:NAME`. See docs/reference/exports.md."""
+    from btm_spark.engine.cache import persisted
+
+    def keep(frame: DataFrame) -> DataFrame:
+        persisted(frame)  # Where that is refused, each use parses the files again.
+        return frame
+
     settings = load_config(config)
-    return ingest.read_readings(spark, source, settings, FrameCache(settings.scratch_schema).keep)
+    return ingest.read_readings(spark, source, settings, keep)
 
 
 def read_meters(
-    spark: SparkSession, source: str | Path, config: ConfigSource = None
+    spark: SparkSession | None, source: str | Path, config: ConfigSource = None
 ) -> pd.DataFrame:
     """Read and check a meters table: CSV, xlsx, Parquet or `table:NAME`."""
     return ingest.read_meters(spark, source, load_config(config))

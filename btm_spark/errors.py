@@ -20,7 +20,18 @@ class Notice:
     examples: tuple[str, ...] = ()
 
 
+def first_line(error: Exception) -> str:
+    return str(getattr(error, "java_exception", error)).strip().split("\n")[0][:300]
+
+
 def notices_about(name: str, message: str, ids: Collection[str]) -> list[Notice]:
     """A warning about these things, or none if there are none."""
     examples = tuple(filter(None, sorted(ids)[:EXAMPLES]))
     return [Notice(name, message, len(ids), examples)] if len(ids) else []
+
+
+def storage_failed(name: str, error: Exception | str) -> InputError:
+    return InputError(
+        f"{name}: the storage failed: {error}. Nothing that was stored is lost. "
+        "Check its access and free space, and try again."
+    )

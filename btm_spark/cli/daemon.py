@@ -11,7 +11,13 @@ from contextlib import suppress
 from importlib import import_module
 from importlib.machinery import PathFinder
 
-_PRELOADED = ("pyspark.worker", "pyarrow.parquet", "pvlib", "btm_spark.pipeline.job")
+_PRELOADED = (
+    "pyspark.worker",
+    "pyarrow.parquet",
+    "pvlib",
+    "btm_spark.pipeline.run",
+    "btm_spark.engine.spark",
+)
 _SPARKS_ARCHIVES = re.compile(r"(pyspark\.zip|py4j[^/]*\.zip|\.jar)$")
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # glibc's numbers for them
 

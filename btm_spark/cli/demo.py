@@ -4,9 +4,8 @@ from pathlib import Path
 from typing import Any
 
 from btm_spark.cli import options
+from btm_spark.cli.engine import Work, spark_lacks, started
 from btm_spark.cli.evaluate import show_levels
-from btm_spark.cli.run import reader
-from btm_spark.cli.session import spark_session
 from btm_spark.cli.terminal import say
 from btm_spark.config import load_config
 
@@ -23,28 +22,31 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
-def demo(output: options.Output = "btm-demo") -> None:
+def demo(output: options.Output = "btm-demo", engine: options.EngineName = None) -> None:
     """Simulate a small utility, run the job on it, score it and write its report."""
     inputs, results = Path(output, "input"), Path(output, "run")
     say(f"A simulated utility of {_METERS} meters over {_DAYS} days", "bold")
-    with spark_session() as (spark, terminal):
+    if engine is None and (lack := spark_lacks()):
+        say(f"The demo runs locally, without Spark. {lack}")
+    with started(engine, Work(prefers_spark=True)) as (spark, terminal):
+        from btm_spark.api import load_run
         from btm_spark.cli.summary import show_run
-        from btm_spark.pipeline.runs.on_spark import run_to
+        from btm_spark.pipeline.inputs import Sources
+        from btm_spark.pipeline.run import run_to
         from btm_spark.report import write_report
         from btm_spark.studies.evaluation.stored import evaluate_run
         from btm_spark.studies.simulation import Utility, simulate
 
         with terminal("Simulate the utility"):
             simulate(spark, Utility(meters=_METERS, days=_DAYS, **_OPTIONS), str(inputs))
-        read = reader(
-            spark, [str(inputs / "readings.parquet")], str(inputs / "meters.csv"), terminal
-        )
-        run = run_to(spark, results, load_config(inputs / "config.toml"), read, None, terminal)
+        sources = Sources([str(inputs / "readings.parquet")], str(inputs / "meters.csv"))
+        tables = run_to(spark, results, sources, load_config(inputs / "config.toml"), terminal)
+        run = load_run(spark, results)
         with terminal("Score the estimates"):
             scores = evaluate_run(run, inputs / "truth.parquet")
         with terminal("Write the report"):
             page = write_report(run, results / "report.html", title="A simulated utility")
-        show_run(run)
+        show_run(tables)
         show_levels(scores, "Error against the simulated truth")
     say(f"\nThe simulated input is in {inputs}, and the tables are in {results}")
     say(f"Open the report: {page}", "bold")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from btm_spark.cli import options
-from btm_spark.cli.session import spark_session
+from btm_spark.cli.engine import Work, started, stored_size
 from btm_spark.cli.terminal import say, show_table
 
 if TYPE_CHECKING:
@@ -32,10 +32,14 @@ def evaluate(
     output: Annotated[
         str | None, Option(metavar="FILE", help="Write every group's errors to this CSV file.")
     ] = None,
+    engine: options.EngineName = None,
 ) -> None:
     """Score a run against the true generation, by level and by group."""
-    with spark_session(run, truth) as (spark, terminal):
-        from btm_spark.pipeline.runs.run import load_run
+    with started(engine, Work([truth], places=[run], more=lambda: stored_size(run))) as (
+        spark,
+        terminal,
+    ):
+        from btm_spark.api import load_run
         from btm_spark.spreadsheet import write_csv
         from btm_spark.studies.evaluation.stored import evaluate_run
 

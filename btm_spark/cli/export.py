@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Option
 
 from btm_spark.cli import options
-from btm_spark.cli.session import spark_session
+from btm_spark.cli.engine import Work, started, stored_size
 from btm_spark.cli.terminal import say
 from btm_spark.errors import Notice, notices_about
 
@@ -28,15 +28,19 @@ def export(
         list[str] | None,
         Option(metavar="ID", help="Only this group, and not all. May be repeated."),
     ] = None,
+    engine: options.EngineName = None,
 ) -> None:
     """Write native load and PV shapes for OpenDSS, or as CSV for other tools."""
     from btm_spark.export.formats import format_named
 
     form = format_named(format)
-    with spark_session(run) as (spark, terminal):
+    with started(engine, Work(places=[run, output], more=lambda: stored_size(run))) as (
+        spark,
+        terminal,
+    ):
+        from btm_spark.api import load_run
         from btm_spark.cli.summary import show_warnings
         from btm_spark.export import write_shapes
-        from btm_spark.pipeline.runs.run import load_run
 
         with terminal("Write the shapes"):
             index = write_shapes(load_run(spark, run), output, format, level, group or ())

@@ -4,6 +4,7 @@ from typing import Annotated, get_args
 
 from typer import Option
 
+from btm_spark.cli.engine import Engine
 from btm_spark.config.settings import MethodName
 
 Readings = Annotated[
@@ -27,4 +28,11 @@ Timezone = Annotated[
 ]
 Publish = Annotated[
     str | None, Option(metavar="SCHEMA", help="Also write the tables to this catalog schema.")
+]
+EngineName = Annotated[
+    Engine | None,
+    Option(
+        metavar="NAME",
+        help="spark or local. By default local, unless the work is large or only Spark can reach it.",
+    ),
 ]

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from btm_spark.cli import options
-from btm_spark.cli.session import spark_session
+from btm_spark.cli.engine import Work, started, stored_size
 from btm_spark.cli.terminal import say
 from btm_spark.report import write_report
 from btm_spark.report.destination import checked
@@ -27,13 +27,14 @@ def report(
         ),
     ] = None,
     title: Annotated[str | None, Option(metavar="TEXT", help="The page's heading.")] = None,
+    engine: options.EngineName = None,
 ) -> None:
     """Write a run's findings as one HTML page that works offline."""
     folder = Path(run).expanduser()
     # A run in a catalog or an object store has no folder on this machine.
     file = checked(output or (folder if folder.is_dir() else Path()) / "report.html")
-    with spark_session(run) as (spark, terminal):
-        from btm_spark.pipeline.runs.run import load_run
+    with started(engine, Work(places=[run], more=lambda: stored_size(run))) as (spark, terminal):
+        from btm_spark.api import load_run
 
         with terminal("Write the report"):
             write_report(load_run(spark, run), file, group or (), title)

@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from btm_spark.cli import options
-from btm_spark.cli.session import spark_session
+from btm_spark.cli.engine import Work, started, stored_size
 from btm_spark.cli.terminal import Terminal, say
 from btm_spark.config import Config, load_config
+from btm_spark.files.base import is_remote
+from btm_spark.files.platform import TABLE_PREFIX, is_in_catalog
 
 if TYPE_CHECKING:
-    from pyspark.sql import SparkSession
-
-    from btm_spark.pipeline.runs.on_spark import Reader
-    from btm_spark.pipeline.runs.run import Run
+    from btm_spark.pipeline.output.tables import Tables
 
 _Scada = Annotated[
     str | None,
@@ -46,20 +44,20 @@ def run(
     scada: _Scada = None,
     ratings: _Ratings = None,
     publish: options.Publish = None,
+    engine: options.EngineName = None,
 ) -> None:
     """Estimate PV and native demand for every transformer, lateral and feeder."""
     settings = load_config(
         config, method=method, timezone=timezone, trace=trace or None, levels=level or None
     )
     settings.require_timezone()
-    is_mounted = ":/" not in output and not output.startswith("table:")
-    with spark_session(*readings, routes_parcels=is_mounted) as (spark, terminal):
-        from btm_spark.pipeline.runs.inputs import stored_library
-        from btm_spark.pipeline.runs.on_spark import run_to
+    places = [output, library, *_named_places(settings, publish)]
+    with started(engine, Work(readings, [meters, scada, ratings], places)) as (spark, terminal):
+        from btm_spark.pipeline.inputs import Sources
+        from btm_spark.pipeline.run import run_to
 
-        read = reader(spark, readings, meters, terminal, scada, ratings)
-        stored = run_to(spark, output, settings, read, stored_library(spark, library), terminal)
-        _finish(stored, output, publish, terminal)
+        sources = Sources(readings, meters, None, scada, ratings, library)
+        _finish(run_to(spark, output, sources, settings, terminal), output, publish, terminal)
 
 
 def update(
@@ -78,43 +76,43 @@ def update(
         bool,
         Option("--revise", help="Also correct settled days. Give whole transformers' readings."),
     ] = False,
+    engine: options.EngineName = None,
 ) -> None:
     """Continue a stored run with new days and late corrections."""
     settings = load_config(config)
-    with spark_session(*readings, run, routes_parcels=True) as (spark, terminal):
-        from btm_spark.pipeline.runs.on_spark import update_in
+    places = [run, *_named_places(settings, publish), *_stored_weather(run)]
+    work = Work(readings, [meters, scada, ratings], places, lambda: stored_size(run, not revise))
+    with started(engine, work) as (spark, terminal):
+        from btm_spark.pipeline.inputs import Sources
+        from btm_spark.pipeline.run import update_in
 
-        read = reader(spark, readings, meters, terminal, scada, ratings)
-        _finish(update_in(spark, run, settings, read, terminal, revise), run, publish, terminal)
-
-
-def reader(
-    spark: SparkSession,
-    readings: list[str],
-    meters: str | None,
-    terminal: Terminal,
-    scada: str | None = None,
-    ratings: str | None = None,
-) -> Reader:
-    from btm_spark.engine.cache import FrameCache
-    from btm_spark.pipeline.runs.inputs import Inputs, from_files
-
-    def read(config: Config, cache: FrameCache) -> Inputs:
-        with terminal("Open the input"):
-            inputs = from_files(spark, readings, meters, config, cache, ratings)
-            return replace(inputs, scada=scada)
-
-    return read
+        sources = Sources(readings, meters, None, scada, ratings)
+        _finish(update_in(spark, run, sources, settings, terminal, revise), run, publish, terminal)
 
 
-def _finish(stored: Run, output: str, schema: str | None, terminal: Terminal) -> None:
+def _named_places(settings: Config, schema: str | None) -> list[str | None]:
+    return [settings.physical.weather, schema and TABLE_PREFIX + schema.removeprefix(TABLE_PREFIX)]
+
+
+def _stored_weather(run: str) -> list[str | None]:
+    """An update reads it again, and it may be a catalog table."""
+    from btm_spark.pipeline.output.tables import open_folder
+
+    record = None if is_remote(run) or is_in_catalog(run) else open_folder(None, run).record()
+    return [record["settings"].get("physical", {}).get("weather")] if record else []
+
+
+def _finish(stored: Tables, output: str, schema: str | None, terminal: Terminal) -> None:
     from btm_spark.cli.summary import show_run, show_warnings
+    from btm_spark.pipeline.output.computed import publish
+    from btm_spark.store.record import notices_in
 
     if schema:
         with terminal("Publish to the catalog"):
-            stored.publish(schema)
-    if any(warning.name == "nothing_new" for warning in stored.warnings):
-        show_warnings(stored.warnings)
+            publish(stored, schema)
+    warnings = notices_in(stored.record)
+    if any(warning.name == "nothing_new" for warning in warnings):
+        show_warnings(warnings)
         return
     show_run(stored)
     say(f"\nThe tables are in {output}")

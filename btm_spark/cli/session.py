@@ -6,7 +6,7 @@ import logging
 import os
 import sys
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from importlib.util import find_spec
 from pathlib import Path
@@ -20,10 +20,11 @@ from btm_spark.errors import InputError
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
-# On less input than this, a job ends before the JVM's optimising compiler has paid for itself.
-_SMALL_BYTES = 50_000_000
-# Set by spark-submit, for Spark Connect, and on Databricks.
-_PLATFORM_VARIABLES = ("PYSPARK_GATEWAY_PORT", "SPARK_REMOTE", "DATABRICKS_RUNTIME_VERSION")
+PLATFORM_VARIABLES = {
+    "DATABRICKS_RUNTIME_VERSION": "on Databricks",
+    "PYSPARK_GATEWAY_PORT": "under spark-submit",
+    "SPARK_REMOTE": "through Spark Connect",
+}
 
 # They suit this job anywhere, so they are set unless the user has chosen otherwise.
 _JOB_SETTINGS = {
@@ -35,36 +36,36 @@ _JOB_SETTINGS = {
 }
 
 
-@contextmanager
-def spark_session(
-    *inputs: str | Path, routes_parcels: bool = False
-) -> Iterator[tuple[SparkSession, Terminal]]:
-    """A session to suit these inputs, and the terminal that shows its stages.
-
-    A job that `routes_parcels` leaves the JVM little to do, as long as its files are mounted.
-    """
-    if find_spec("pyspark") is None:
+def require_spark() -> str:
+    """What `require_java` gives, if a Spark of our own can start."""
+    _require_pyspark()
+    if find_spec("databricks") and find_spec("databricks.connect"):
         raise InputError(
-            "PySpark is not installed. Install btm-spark with its extra: 'btm-spark[spark]'."
+            "This PySpark is Databricks' client, which starts no Spark of its own. Set SPARK_REMOTE "
+            "to your workspace, or install 'btm-spark[spark]' in an environment without it."
         )
+    return require_java()
+
+
+@contextmanager
+def spark_session(is_mounted: bool = True) -> Iterator[tuple[SparkSession, Terminal]]:
+    """A session, and the terminal that shows its stages.
+
+    Where all files are mounted, the tasks read and write them, which leaves the JVM little to do.
+    """
+    _require_pyspark()
     from pyspark.sql import SparkSession
 
     terminal = Terminal()
     for name in ("DataFrameQueryContextLogger", "SQLQueryContextLogger"):
         logging.getLogger(name).disabled = True  # they print errors that we catch and explain
     active = SparkSession.getActiveSession()
-    if active or any(name in os.environ for name in _PLATFORM_VARIABLES):
+    if active or any(name in os.environ for name in PLATFORM_VARIABLES):
         spark = active or _platform_session()
         yield spark, terminal.watching(spark)
         return
 
-    if find_spec("databricks") and find_spec("databricks.connect"):
-        raise InputError(
-            "This PySpark is Databricks' client, which starts no Spark of its own. Set SPARK_REMOTE "
-            "to your workspace, or install 'btm-spark[spark]' in an environment without it."
-        )
-    is_light = _are_mounted(inputs) and (routes_parcels or _are_small(inputs))
-    options = java_options(require_java(), optimising=not is_light)
+    options = java_options(require_spark(), optimising=not is_mounted)
     handle, log = tempfile.mkstemp(prefix="btm-spark-", suffix=".log")
     with terminal("Start Spark"), _stderr_to(handle):
         spark = _local_session(options)
@@ -97,19 +98,11 @@ def _platform_session() -> SparkSession:
     return spark
 
 
-def _are_mounted(inputs: Sequence[str | Path]) -> bool:
-    """None is a glob, a table or a remote file."""
-    return all(os.path.exists(path) for path in inputs)  # noqa: PTH110
-
-
-def _are_small(inputs: Sequence[str | Path]) -> bool:
-    size = 0
-    for path in map(Path, inputs):
-        for file in path.rglob("*") if path.is_dir() else [path]:
-            size += file.stat().st_size if file.is_file() else 0
-            if size > _SMALL_BYTES:
-                return False
-    return True
+def _require_pyspark() -> None:
+    if find_spec("pyspark") is None:
+        raise InputError(
+            "PySpark is not installed. Install btm-spark with its extra: 'btm-spark[spark]'."
+        )
 
 
 def _local_session(options: list[str]) -> SparkSession:

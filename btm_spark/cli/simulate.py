@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Option
 
 from btm_spark.cli import options
-from btm_spark.cli.session import spark_session
+from btm_spark.cli.engine import Work, started
 from btm_spark.cli.terminal import say
 
 
@@ -38,9 +38,10 @@ def simulate(
     kva_per_meter: Annotated[
         float, Option(help="Rate transformers for about this much a meter. 0 gives no ratings.")
     ] = 0.0,
+    engine: options.EngineName = None,
 ) -> None:
     """Write a simulated utility, with the truth about its hidden PV."""
-    with spark_session() as (spark, terminal):
+    with started(engine, Work()) as (spark, terminal):
         from btm_spark.studies import simulation
 
         utility = simulation.Utility(

@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from btm_spark.cli import options
-from btm_spark.cli.run import reader
-from btm_spark.cli.session import spark_session
+from btm_spark.cli.engine import Work, started
 from btm_spark.cli.terminal import say, show_table
 from btm_spark.config import load_config
 from btm_spark.errors import InputError
@@ -57,6 +56,7 @@ def study(
         str | None,
         Option(metavar="PATH", help="True generation of the meters with hidden PV, if known."),
     ] = None,
+    engine: options.EngineName = None,
 ) -> None:
     """Run one of the paper's studies on your data.
 
@@ -66,12 +66,13 @@ def study(
     settings.require_timezone()
     table, picture = (Path(output, f"{name}.{suffix}") for suffix in ("csv", "png"))
     _require_folder(output)
-    with spark_session(*readings) as (spark, terminal):
+    work = Work([*readings, *filter(None, [truth])], [meters], [settings.physical.weather])
+    with started(engine, work) as (spark, terminal):
+        from btm_spark.pipeline.inputs import Sources
         from btm_spark.spreadsheet import write_csv
         from btm_spark.studies.api import run_study
 
-        read = reader(spark, readings, meters, terminal)
-        found = run_study(name.value, settings, read, truth, terminal)
+        found = run_study(spark, name.value, Sources(readings, meters), settings, truth, terminal)
     _show(found)
     write_csv(found.table.round(3), table)
     try:

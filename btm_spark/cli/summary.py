@@ -10,9 +10,9 @@ from btm_spark.cli.lists import ROWS_SHOWN, show_lists
 from btm_spark.cli.terminal import say, show_table
 from btm_spark.core.clock import day_to_date
 from btm_spark.errors import Notice
-from btm_spark.pipeline.runs.run import Run, on_driver
+from btm_spark.pipeline.output.tables import Tables
 from btm_spark.report import risk
-from btm_spark.store.record import Record
+from btm_spark.store.record import Record, notices_in
 
 _PEAKS = ["peak_net_kw", "peak_native_kw"]
 _HIDDEN = ["hidden_pv_meters", "hidden_capacity_kw", "hidden_pv_kwh"]
@@ -50,7 +50,7 @@ def show_warnings(warnings: list[Notice]) -> None:
         say(f"    {warning.message}")
 
 
-def show_run(run: Run) -> None:
+def show_run(run: Tables) -> None:
     record, config = run.record, run.config
     show_input(record)
     zone = ZoneInfo(config.timezone or "UTC")
@@ -59,13 +59,13 @@ def show_run(run: Run) -> None:
     say(
         f"{'Period':<10}{first} to {last}, {config.interval_minutes}-minute intervals, {config.method}"
     )
-    groups = on_driver(run, "groups", list(dict.fromkeys(_GROUP_COLUMNS))).to_pandas()
+    groups = run.collect("groups", list(dict.fromkeys(_GROUP_COLUMNS))).to_pandas()
     _show_levels(groups)
     groups = groups[groups["level"] != "meter"]
     _show_most_masked(groups)
-    events, systems = (on_driver(run, name).to_pandas() for name in ("events", "systems"))
+    events, systems = (run.collect(name).to_pandas() for name in ("events", "systems"))
     show_lists(groups, events, systems, zone.key)
-    show_warnings(run.warnings)
+    show_warnings(notices_in(record))
 
 
 def _sum_line(label: str, counts: Mapping[str, int], whole: str) -> str:

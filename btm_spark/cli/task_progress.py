@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from btm_spark.engine.platform import is_connect
+from btm_spark.files.platform import is_connect
 
 
 class Tasks(NamedTuple):

@@ -54,6 +54,9 @@ class Terminal(Stages):
                 watcher.join()
         console.print(f"  {name:<36}{time.perf_counter() - started:6.1f} s", style="dim")
 
+    def note(self, text: str) -> None:
+        say(f"  {text}")
+
     def _animate(self, name: str, moments: Iterator[tuple[float, Pace]]) -> None:
         with Live(
             console=console, auto_refresh=False, transient=True, redirect_stderr=False

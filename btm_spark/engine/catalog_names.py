@@ -3,8 +3,7 @@
 import re
 
 from btm_spark.errors import InputError
-
-TABLE_PREFIX = "table:"
+from btm_spark.files.platform import TABLE_PREFIX
 
 _PART = r"`(?:[^`]|``)+`|[^.`]+"
 

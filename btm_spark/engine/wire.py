@@ -16,6 +16,8 @@ from uuid import uuid4
 import numpy as np
 import pyarrow as pa
 
+from btm_spark.errors import storage_failed
+
 _LEAST_FILE_BYTES = 32_768
 _ALIGNMENT = 64
 
@@ -83,13 +85,16 @@ def _parts(value: Any) -> list[memoryview]:
 
 
 def _write(folder: Path, parts: list[memoryview]) -> _Deferred:
-    folder.mkdir(parents=True, exist_ok=True)
     path, places = folder / uuid4().hex, []
-    with path.open("wb") as file:
-        for part in parts:
-            file.write(bytes(-file.tell() % _ALIGNMENT))
-            places.append((file.tell(), len(part)))
-            file.write(part)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with path.open("wb") as file:
+            for part in parts:
+                file.write(bytes(-file.tell() % _ALIGNMENT))
+                places.append((file.tell(), len(part)))
+                file.write(part)
+    except OSError as error:
+        raise storage_failed(f"{path} (under spark.local.dir)", error) from None
     return _Deferred(_read, (os.fspath(path), places))
 
 

@@ -1,32 +1,32 @@
-"""Spark's tasks make each group's files, and the driver stores them, a few groups at a time."""
+"""The tasks make each group's files, and the driver stores them, a few groups at a time."""
 
-import json
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
-from pyspark.sql import functions as F
 
-from btm_spark.engine.catalog_names import TABLE_PREFIX
-from btm_spark.engine.spark import to_pandas
+from btm_spark.engine.parcels import BATCH, Parcel, Tag
+from btm_spark.engine.shuffle import Buckets, joined
 from btm_spark.errors import InputError
 from btm_spark.export.destination import Destination
 from btm_spark.export.formats import ShapeFormat, as_csv, format_named
 from btm_spark.export.names import safe_names
 from btm_spark.export.shapes import VALUES, Axis, Shape
-from btm_spark.pipeline.output.files import files_at
-from btm_spark.pipeline.runs.run import Run
+from btm_spark.files.platform import files_at, is_in_catalog
+from btm_spark.pipeline.output.tables import Tables
+from btm_spark.results import AnyRun, tables_of
 from btm_spark.spreadsheet import guarded
 
-# The driver holds one partition's text at a time: about 20 MB of CSV.
-_ROWS_PER_PARTITION = 250_000
-_RENDERED = "group_id string, summary string, names array<string>, texts array<string>"
+# The driver holds the text of a few tasks at a time: about 20 MB of CSV each.
+_ROWS_PER_TASK = 250_000
 
 
 def write_shapes(
-    run: Run,
+    run: AnyRun,
     output: str | Path,
     format: str = "opendss",
     level: str = "transformer",
@@ -37,22 +37,23 @@ def write_shapes(
     Gives the index, which is also written: each group's name in the files, its status, its peaks,
     and how many of its intervals were read, filled or unknown.
     """
-    form, config = format_named(format), run.config
-    if str(output).startswith(TABLE_PREFIX):
+    form, tables = format_named(format), tables_of(run)
+    config = tables.config
+    if is_in_catalog(output):
         raise InputError(f"{output}: an export is files. Give a folder.")
     wanted = [groups] if isinstance(groups, str) else list(groups)
-    index = _chosen(run, level, wanted)
+    index = _chosen(tables, level, wanted)
     axis = Axis.of(run.record, config.interval_minutes, config.require_timezone())
     render = _Renderer(form, axis, dict(zip(index["group_id"], index["name"], strict=True)))
     summaries = {}
     try:
-        destination = Destination(files_at(run.groups.sparkSession, output), str(output), form)
+        destination = Destination(files_at(tables.runner.spark, output), str(output), form)
         destination.clear()
-        for group_id, summary, names, texts in _rendered(run, level, bool(wanted), render):
+        for group_id, summary, files in _rendered(tables, level, bool(wanted), render):
             summaries[group_id] = summary
-            for name, text in zip(names, texts, strict=True):
+            for name, text in files.items():
                 destination.add(name, text)
-        index = index.join(pd.DataFrame(json.loads(summaries[each]) for each in index["group_id"]))
+        index = index.join(pd.DataFrame(summaries[each] for each in index["group_id"]))
         destination.finish(as_csv(guarded(index)), form.script(index, axis))
     except OSError as error:
         raise InputError(
@@ -61,12 +62,12 @@ def write_shapes(
     return index
 
 
-def _chosen(run: Run, level: str, wanted: list[str]) -> pd.DataFrame:
+def _chosen(tables: Tables, level: str, wanted: list[str]) -> pd.DataFrame:
     """The start of the index. A group's name does not depend on which others are wanted."""
     columns = ("group_id", "parent_id", "status", "rating_kva")
-    rows = to_pandas(run.groups.where(F.col("level") == level).select(*columns))
+    rows = tables.collect("groups", columns, {"level": [level]}).to_pandas()
     if rows.empty:
-        levels = ", ".join(sorted(run.record["counts"]["groups"]))
+        levels = ", ".join(sorted(tables.record["counts"]["groups"]))
         raise InputError(f"level: this run has no group at {level!r}. Choose one of {levels}.")
     names = safe_names(rows["group_id"].tolist())
     for group_id in (each for each in wanted if each not in names):
@@ -78,7 +79,13 @@ def _chosen(run: Run, level: str, wanted: list[str]) -> pd.DataFrame:
     return rows.sort_values("group_id", ignore_index=True)
 
 
-_Rendered = tuple[str, str, list[str], list[str]]
+class _Rendered(NamedTuple):
+    group_id: str
+    summary: dict[str, float]
+    files: Mapping[str, str]
+
+
+_RENDERED = Tag[_Rendered]("rendered")
 
 
 @dataclass(frozen=True)
@@ -90,23 +97,26 @@ class _Renderer:
     def __call__(self, group_id: str, rows: pd.DataFrame) -> _Rendered:
         shape = Shape.of(rows, self.axis)
         files = self.form.files(group_id, self.names[group_id], shape, self.axis)
-        return group_id, json.dumps(shape.summary()), list(files), list(files.values())
+        return _Rendered(group_id, shape.summary(), files)
+
+    def of_bucket(self, parcels: list[Parcel]) -> Iterator[Parcel]:
+        for group_id, rows in joined(BATCH.values(parcels)).groupby("group_id"):
+            yield _RENDERED.parcel(self(group_id, rows))
 
 
-def _rendered(run: Run, level: str, only_named: bool, render: _Renderer) -> Iterator[_Rendered]:
-    def of_group(rows):  # type: ignore[no-untyped-def]  # Spark warns of hints that it can't place
-        return pd.DataFrame([render(rows["group_id"].iloc[0], rows)])
-
-    rows = run.estimates.where(F.col("level") == level)
-    if only_named:
-        rows = rows.where(F.col("group_id").isin(list(render.names)))
-    rows = rows.select("group_id", F.unix_seconds("timestamp").alias("seconds"), *VALUES)
-    partitions = 1 + len(render.names) * render.axis.size // _ROWS_PER_PARTITION
-    grouped = rows.repartition(partitions, "group_id").groupBy("group_id")
+def _rendered(
+    tables: Tables, level: str, only_named: bool, render: _Renderer
+) -> Iterator[_Rendered]:
+    columns = ["group_id", "timestamp", *VALUES]
+    where = {"level": [level], **({"group_id": list(render.names)} if only_named else {})}
+    buckets = Buckets.holding(len(render.names) * render.axis.size, _ROWS_PER_TASK)
+    rows = tables.batches("estimates", columns, where).each(
+        partial(buckets.split, BATCH, "group_id")
+    )
     unseen = set(render.names)
-    for row in grouped.applyInPandas(of_group, _RENDERED).toLocalIterator(prefetchPartitions=True):
-        unseen.remove(row.group_id)
-        yield row.group_id, row.summary, row.names, row.texts
+    for parcel in rows.by_key(render.of_bucket, buckets.count).stream():
+        unseen.remove(parcel.value.group_id)
+        yield parcel.value
     # A circuit that names their shapes must still compile.
     for group_id in unseen:
-        yield render(group_id, pd.DataFrame(columns=["seconds", *VALUES]))
+        yield render(group_id, pd.DataFrame(columns=columns))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from btm_spark.errors import InputError
 from btm_spark.export.formats import ShapeFormat
-from btm_spark.pipeline.output.files import Files
+from btm_spark.files.base import Files
 
 _MARK = ".btm-spark"
 

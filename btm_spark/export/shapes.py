@@ -10,7 +10,7 @@ import pandas as pd
 from btm_spark.core.arrays import Floats, Ints
 from btm_spark.store.record import Record
 
-# Those of `estimates` that a shape is made of, beside the start as `seconds`.
+# Those of `estimates` that a shape is made of, beside `timestamp`.
 VALUES = ("net_kw", "pv_kw", "filled_kw", "battery_kw", "coverage")
 
 # What an interval's values rest on. The later ones are the graver, and win.
@@ -53,7 +53,8 @@ class Shape:
 
     @classmethod
     def of(cls, rows: pd.DataFrame, axis: Axis) -> "Shape":
-        slots = (rows["seconds"].to_numpy(np.int64) - axis.start_seconds) // (60 * axis.minutes)
+        seconds = rows["timestamp"].to_numpy("datetime64[s]").astype(np.int64)
+        slots = (seconds - axis.start_seconds) // (60 * axis.minutes)
         series = np.full((len(VALUES), axis.size), np.nan)
         series[:, slots] = rows[list(VALUES)].to_numpy(float).T
         read, pv, filled, battery, coverage = series

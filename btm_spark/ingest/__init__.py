@@ -12,12 +12,12 @@ from btm_spark.lazy import loader
 if TYPE_CHECKING:
     from btm_spark.ingest.canonical.pandas_frames import canonical_pandas_readings
     from btm_spark.ingest.canonical.spark_frames import canonical_readings
-    from btm_spark.ingest.readings import read_readings
     from btm_spark.ingest.side_tables.meters import canonical_meters, read_meters
     from btm_spark.ingest.side_tables.rating_tables import Ratings, read_ratings
     from btm_spark.ingest.side_tables.time_series import read_table
     from btm_spark.ingest.side_tables.topology import qualified_ids
     from btm_spark.ingest.side_tables.typed_frames import read_typed_frames
+    from btm_spark.ingest.spark_readings import read_readings
 
 __all__ = [
     "Counts",
@@ -38,7 +38,7 @@ __all__ = [
 _HOMES = {
     "canonical.pandas_frames": ("canonical_pandas_readings",),
     "canonical.spark_frames": ("canonical_readings",),
-    "readings": ("read_readings",),
+    "spark_readings": ("read_readings",),
     "side_tables.meters": ("canonical_meters", "read_meters"),
     "side_tables.rating_tables": ("Ratings", "read_ratings"),
     "side_tables.time_series": ("read_table",),

@@ -72,10 +72,6 @@ def asked_of(name: str, rows: Sequence[str], question: Question) -> Question:
     return replace(question, text=f"{name}: {question.text}", rows=question.rows or shown)
 
 
-def first_line(error: Exception) -> str:
-    return str(getattr(error, "java_exception", error)).strip().split("\n")[0][:300]
-
-
 def listing(names: Sequence[str], most: int = 12) -> str:
     shown = ", ".join(repr(name[:60]) for name in names[:most])
     return shown + (f" and {len(names) - most:,} more" if len(names) > most else "")

@@ -1,68 +1,87 @@
-"""Reading exports: choose between passing canonical data on and parsing it."""
+"""Reading exports, on any runner: choose between passing canonical data on and parsing it."""
 
-from collections.abc import Callable
-from functools import reduce
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
-from pyspark.sql import DataFrame, SparkSession
-from pyspark.sql import functions as F
+import pandas as pd
+import pyarrow as pa
 
 from btm_spark.config import Config
 from btm_spark.config.inputs import ReadingsSettings
-from btm_spark.engine.wire import Wire
+from btm_spark.engine.parcels import BATCH, Runner
 from btm_spark.errors import InputError
-from btm_spark.ingest.canonical.recognise import is_canonical
-from btm_spark.ingest.canonical.spark_frames import canonical_columns
+from btm_spark.ingest.canonical.feeds import passed_on
+from btm_spark.ingest.canonical.pandas_frames import canonical_pandas_readings, columns_and_levels
+from btm_spark.ingest.canonical.recognise import frame_is_canonical, is_canonical
 from btm_spark.ingest.formats.plan import ExportPlan, plan_files, plan_table, values_in_files
-from btm_spark.ingest.messages import about
-from btm_spark.ingest.results import Detected, Ingested
+from btm_spark.ingest.lines import line_sources
+from btm_spark.ingest.parsing import REJECTED, parse_lines
+from btm_spark.ingest.results import Detected, Feed
 from btm_spark.ingest.review.asking import ask_once
 from btm_spark.ingest.review.counts import count_rows
 from btm_spark.ingest.review.describe import describe
 from btm_spark.ingest.review.notices import list_notices
 from btm_spark.ingest.review.rereading import read_until_consistent
 from btm_spark.ingest.sources.catalog import catalog_table
-from btm_spark.ingest.sources.contents import spark_reading
-from btm_spark.ingest.sources.files import FileListing, SourcePaths, list_files, source_names
-from btm_spark.ingest.sources.parquet import from_parquet
-from btm_spark.ingest.sources.spark_tables import SparkTable, from_frame
-from btm_spark.ingest.spark_job import run_job
+from btm_spark.ingest.sources.files import FileListing, list_files, source_names
+from btm_spark.ingest.sources.parquet import parquet_tables
+from btm_spark.ingest.sources.typed_tables import MemoryTable, TypedTable
 from btm_spark.ingest.tally import IngestTally
 
 
-def read_readings(
-    spark: SparkSession,
-    source: SourcePaths | DataFrame,
-    config: Config,
-    keep: Callable[[DataFrame], DataFrame] = lambda frame: frame,
-    *,
-    strict: bool = False,
-    wire: Wire | None = None,
-) -> Ingested:
-    """Canonical readings from files, folders, globs, URIs, catalog tables or a DataFrame.
+@dataclass(frozen=True)
+class Exports:
+    """What a source names, opened but not yet read."""
 
-    Args:
-        keep: stores the one DataFrame that is used several times, such as `DataFrame.persist`.
-            Without it, each use of the result parses the files again.
-        strict: account for every row of canonical Parquet or tables too, instead of passing
-            them on unread.
-        wire: a job's own way to move large values. `keep` must then store the DataFrame.
-    """
-    opened = _open(spark, source)
-    return ask_once(
-        config, lambda tried: _read(spark, *opened, tried, keep, strict, wire or Wire())
+    name: str
+    tables: Sequence[TypedTable]
+    listings: Sequence[FileListing] = field(default_factory=list)
+
+
+def open_exports(runner: Runner, source: Any) -> Exports:
+    """Files, folders, globs, URIs, catalog tables or a Spark DataFrame."""
+    if hasattr(source, "sparkSession"):  # Connect's DataFrame is another class in Spark 3.5.
+        from btm_spark.ingest.sources.spark_tables import from_frame
+
+        return Exports("readings", [from_frame("readings", source)])
+    names = list(dict.fromkeys(source_names(source)))
+    listings, tables = [], list[TypedTable]()
+    for name in names:
+        if table := catalog_table(runner.spark, name):
+            tables.append(table)
+            continue
+        listings.append(listing := list_files(runner.spark, name))
+        tables += [each.for_runner(runner) for each in parquet_tables(runner.spark, listing)]
+    return Exports(
+        names[0] + (f" and {len(names) - 1} more" if names[1:] else ""), tables, listings
     )
 
 
-def _read(
-    spark: SparkSession,
-    name: str,
-    listings: list[FileListing],
-    tables: list[SparkTable],
-    config: Config,
-    keep: Callable[[DataFrame], DataFrame],
-    strict: bool,
-    wire: Wire,
-) -> Ingested:
+def read_feed(runner: Runner, exports: Exports, config: Config, strict: bool = False) -> Feed:
+    """`strict`: account for every row of canonical tables too, instead of passing them on unread."""
+    return ask_once(config, lambda tried: _read(runner, exports, tried, strict))
+
+
+def pandas_feed(
+    runner: Runner, frame: pd.DataFrame, config: Config, name: str = "readings"
+) -> Feed:
+    """A frame is read as an export if its labels, its columns or the settings call for that."""
+    names, columns = columns_and_levels(frame)
+    if frame_is_canonical(names, columns, config.readings):
+        rows = canonical_pandas_readings(frame, config, name)
+        table = MemoryTable(name, pa.Table.from_pandas(rows, preserve_index=False))
+        return passed_on(runner, [table], config)
+    if "timestamp" in names and config.readings.stamp is None:
+        config = config.model_copy(
+            update={"readings": config.readings.model_copy(update={"stamp": "start"})}
+        )
+    exports = Exports(name, [MemoryTable.of_text(name, names, columns)])
+    return read_feed(runner, exports, config)
+
+
+def _read(runner: Runner, exports: Exports, config: Config, strict: bool) -> Feed:
+    tables, listings = exports.tables, exports.listings
     files = list({f.path: f for each in listings for f in each.files if not f.is_parquet}.values())
     skipped = [path for listing in listings for path in listing.skipped]
     if not files and all(table.ingested for table in tables):
@@ -70,9 +89,11 @@ def _read(
         applied = ReadingsSettings(stamp="start", cumulative=False, max_rejected_share=share)
         config = config.model_copy(update={"readings": applied})
     if not (files or strict) and all(is_canonical(table, config.readings) for table in tables):
-        return _pass_on(spark, tables, config, skipped)
+        detected = [Detected(max(len(t.files), 1), t.name, {"layout": "canonical"}) for t in tables]
+        notices = list_notices(ExportPlan(config.readings), IngestTally(), skipped)
+        return passed_on(runner, tables, config, detected, notices)
 
-    plan, samples = plan_files(spark, files, config)
+    plan, samples = plan_files(runner.spark, files, config)
     plan.strict = strict
     values = values_in_files(plan, samples)
     filled = []
@@ -81,47 +102,20 @@ def _read(
             filled.append(table)
             values += count
     if not plan.formats:
-        raise InputError(f"{name}: is empty, or has only a header. Export the readings again.")
-    with spark_reading(name):
-        assembled, plan, tally = read_until_consistent(
-            plan, samples, lambda tried: run_job(spark, tried, listings, filled, values, keep, wire)
+        raise InputError(
+            f"{exports.name}: is empty, or has only a header. Export the readings again."
         )
-    counts = count_rows(plan, tally, name)
-    notices = list_notices(plan, tally, skipped)
-    tables_of = assembled.readings(), assembled.rejected()
-    return Ingested(*tables_of, describe(plan, tally), counts, notices, (), assembled.batches())
-
-
-def _open(
-    spark: SparkSession, source: SourcePaths | DataFrame
-) -> tuple[str, list[FileListing], list[SparkTable]]:
-    # Spark Connect's DataFrame is another class in Spark 3.5.
-    if hasattr(source, "sparkSession"):
-        return "readings", [], [from_frame("readings", source)]  # type: ignore[arg-type]
-    names = list(dict.fromkeys(source_names(source)))  # type: ignore[arg-type]
-    listings, tables = [], []
-    for name in names:
-        if (frame := catalog_table(spark, name)) is not None:
-            tables.append(from_frame(name, frame))
-            continue
-        listings.append(listing := list_files(spark, name))
-        tables += from_parquet(spark, listing, [f for f in listing.files if f.is_parquet])
-    return names[0] + (f" and {len(names) - 1} more" if names[1:] else ""), listings, tables
-
-
-def _pass_on(
-    spark: SparkSession, tables: list[SparkTable], config: Config, skipped: list[str]
-) -> Ingested:
-    frames, detected = [], []
-    for table in tables:
-        with about(table.name):
-            columns = canonical_columns(table.frame, config, tidy=True)
-        file = F.col("_place.file") if len(table.files) > 1 else F.lit(table.name)
-        frames.append(table.placed.select(*columns, file.alias("file")))
-        detected.append(Detected(max(len(table.files), 1), table.name, {"layout": "canonical"}))
-    rejected = spark.sql("SELECT '' AS file, '' AS row, '' AS reason WHERE false")
-    notices = list_notices(ExportPlan(config.readings), IngestTally(), skipped)
-    only_files = all(table.files for table in tables)
-    files = tuple(file.path for table in tables for file in table.files if only_files)
-    readings = reduce(lambda a, b: a.unionByName(b, allowMissingColumns=True), frames)
-    return Ingested(readings, rejected, detected, None, notices, files)
+    assembled, plan, tally = read_until_consistent(
+        plan,
+        samples,
+        lambda tried: parse_lines(tried, line_sources(runner, tried, listings, filled), values),
+    )
+    counts, batches = count_rows(plan, tally, exports.name), assembled.tagged(BATCH)
+    return Feed(
+        batches,
+        lambda _: batches,
+        assembled.tagged(REJECTED),
+        describe(plan, tally),
+        counts,
+        list_notices(plan, tally, skipped),
+    )

@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
+import pyarrow as pa
+
+from btm_spark.engine.parcels import Parcels
 from btm_spark.errors import Notice
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
+
+REJECTED_SCHEMA = pa.schema([(name, pa.string()) for name in ("file", "row", "reason")])
 
 
 @dataclass(frozen=True)
@@ -32,6 +38,20 @@ class Counts:
 
 
 @dataclass(frozen=True)
+class Feed:
+    """The readings that a job is given, on its runner, and the account of how they were made."""
+
+    batches: Parcels  # with the columns of `Ingested.readings`, whose text may be dictionaries
+    # At least the rows that are unusable or start outside these seconds, with their `file` if known.
+    doubtful: Callable[[range], Parcels]
+    rejected: Parcels | None = None  # batches of the exports' rows that gave no reading
+    detected: list[Detected] = field(default_factory=list)
+    counts: Counts | None = None
+    notices: list[Notice] = field(default_factory=list)
+    passed_on: Sequence[Any] = ()  # the `TypedTable`s, if they needed no parsing
+
+
+@dataclass(frozen=True)
 class Ingested:
     """Canonical readings, and the account of how they were made.
 
@@ -48,4 +68,6 @@ class Ingested:
     counts: Counts | None
     notices: list[Notice]
     files: tuple[str, ...] = ()  # the Parquet files passed on, if there was nothing else
-    batches: DataFrame | None = None  # parsed readings as they travel: see `Assembled.batches`
+    batches: None = None  # no longer used
+    # `readings` as it was made, and the tables that were passed on as it.
+    _passed_on: tuple[Any, Sequence[Any]] = field(default=(None, ()), repr=False, compare=False)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from btm_spark.config import Config
-from btm_spark.engine.parcels import Runner
+from btm_spark.engine.parcels import Parcels, Runner
 from btm_spark.engine.progress import Stages
 from btm_spark.errors import Notice
 from btm_spark.ingest import Ratings
@@ -19,12 +19,12 @@ from btm_spark.pipeline.library.stored import StoredLibrary, library_rows
 from btm_spark.pipeline.prepare.notices import input_notices
 from btm_spark.pipeline.prepare.plan import Sizes, WorkPlan, make_plan, require_groups, with_history
 from btm_spark.pipeline.prepare.stage import InputNames, Prepared, prepare
-from btm_spark.pipeline.scada.heads import Heads, WithHeads, with_head_meters
+from btm_spark.pipeline.scada.heads import Heads, with_head_meters
 from btm_spark.pipeline.scada.stage import balance_heads, head_feeders
 from btm_spark.pipeline.update.air import air_on, air_states
 from btm_spark.pipeline.update.meters_table import meter_rows
 from btm_spark.pipeline.update.previous import PreviousRun
-from btm_spark.pipeline.update.stale import recounted, wears_otherwise
+from btm_spark.pipeline.update.stale import changes_wear, recounted
 from btm_spark.planning.air import Air
 from btm_spark.store.schemas import LIBRARY, METERS
 from btm_spark.store.states import state_parcel
@@ -45,6 +45,7 @@ class Job:
     """`estimate(prepare(meters))`. Between the two, an update can see that nothing is new."""
 
     runner: Runner
+    readings: Parcels  # canonical batches
     config: Config
     names: InputNames
     stages: Stages
@@ -63,10 +64,10 @@ class Job:
         losses = previous.feeder_losses if previous else {}
         feeders = head_feeders(self.heads, losses)
         plan = self._plan(with_head_meters(meters, feeders, config) if feeders else meters)
-        runner = WithHeads(self.runner, self.heads) if self.heads else self.runner
+        readings = self.readings.union(self.heads.readings) if self.heads else self.readings
         weather = self._weather_for(plan)
         checkpoint = recounted(previous, plan.meters, config, weather) if previous else None
-        prepared = prepare(runner, plan, config, self.names, self.stages, checkpoint)
+        prepared = prepare(self.runner, readings, plan, config, self.names, self.stages, checkpoint)
         if not feeders:
             return prepared
         with self.stages("Balance the feeder heads"):
@@ -76,7 +77,7 @@ class Job:
         """Whether an update has news even without a new reading."""
         previous, weather = self.previous, self._weather_for(plan)
         assert previous is not None
-        return not previous.lists_the_same(plan.meters) or wears_otherwise(
+        return not previous.lists_the_same(plan.meters) or changes_wear(
             previous, self.config, weather, previous.checkpoint.end_day
         )
 

@@ -12,12 +12,12 @@ from btm_spark.report.destination import checked, save
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from btm_spark.pipeline.runs.run import Run
     from btm_spark.report.source import Source
+    from btm_spark.results import AnyRun
 
 
 def write_report(
-    run: Run, path: str | Path, groups: Sequence[str] = (), title: str | None = None
+    run: AnyRun, path: str | Path, groups: Sequence[str] = (), title: str | None = None
 ) -> Path:
     """Write one self-contained HTML page. The groups and homes in `groups` get a chart for sure."""
     from btm_spark.report.page import render
@@ -29,7 +29,7 @@ def write_report(
 
 
 def group_figure(
-    run: Run,
+    run: AnyRun,
     group_id: str,
     level: str | None = None,
     start: str | date | None = None,
@@ -45,35 +45,36 @@ def group_figure(
     return draw_group(_source(run), group_id, level, start, end)
 
 
-def capacity_figure(run: Run, group_id: str, level: str | None = None) -> Figure:
+def capacity_figure(run: AnyRun, group_id: str, level: str | None = None) -> Figure:
     """A group's hidden capacity by day, with its events."""
     from btm_spark.report.figures import draw_capacity
 
     return draw_capacity(_source(run), group_id, level)
 
 
-def weights_figure(run: Run, group_id: str, level: str | None = None) -> Figure:
+def weights_figure(run: AnyRun, group_id: str, level: str | None = None) -> Figure:
     """A group's latest weights on the demand and solar exemplars."""
     from btm_spark.report.figures import draw_weights
 
     return draw_weights(_source(run), group_id, level)
 
 
-def library_figure(run: Run, region: str | None = None) -> Figure:
+def library_figure(run: AnyRun, region: str | None = None) -> Figure:
     """The average day of a region's exemplars. `region` is needed only if there are several."""
     from btm_spark.report.figures import draw_library
 
     return draw_library(_source(run), region)
 
 
-def gamma_figure(run: Run, region: str | None = None) -> Figure:
+def gamma_figure(run: AnyRun, region: str | None = None) -> Figure:
     """A region's Γ curves, with the number of clusters that was chosen."""
     from btm_spark.report.figures import draw_gamma
 
     return draw_gamma(_source(run), region)
 
 
-def _source(run: Run) -> Source:
-    from btm_spark.report.spark_source import SparkSource
+def _source(run: AnyRun) -> Source:
+    from btm_spark.report.source import Source
+    from btm_spark.results import tables_of
 
-    return SparkSource(run)
+    return Source(tables_of(run))

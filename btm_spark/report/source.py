@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from difflib import get_close_matches
-from typing import Protocol
 
 import pandas as pd
+import pyarrow as pa
 
+from btm_spark.engine.parcels import BATCH
 from btm_spark.errors import InputError
-from btm_spark.store.record import Record
+from btm_spark.pipeline.output.tables import Tables
+from btm_spark.report import exemplars
 
 Key = tuple[str, str]  # level, group_id
 KEY = ["level", "group_id"]
@@ -37,23 +39,38 @@ SYSTEM_DAYS = [
 ]
 
 
-class Source(Protocol):
-    record: Record
+class Source:
+    """Series come only for the groups and homes that are asked for."""
 
-    def groups(self) -> pd.DataFrame: ...
+    def __init__(self, tables: Tables) -> None:
+        self.record, self._tables = tables.record, tables
 
-    def events(self) -> pd.DataFrame: ...
+    def groups(self) -> pd.DataFrame:
+        return self._tables.collect("groups").to_pandas()
 
-    def systems(self) -> pd.DataFrame: ...
+    def events(self) -> pd.DataFrame:
+        return self._tables.collect("events").to_pandas()
+
+    def systems(self) -> pd.DataFrame:
+        return self._tables.collect("systems").to_pandas()
 
     def system_days(self, home_ids: Sequence[str]) -> pd.DataFrame:
         """Some homes' rows, in any order."""
+        return self._tables.collect("system_days", where={"home_id": home_ids}).to_pandas()
 
     def exemplars(self) -> pd.DataFrame:
         """The library, as `average_days` sums it up."""
+        zone = self.record["settings"]["timezone"]
+        library = self._tables.batches("library")
+        brief = library.map_rows(lambda rows: [exemplars.average_days(rows.to_pandas(), zone)])
+        return pa.Table.from_batches(BATCH.collect(brief), exemplars.SCHEMA).to_pandas()
 
     def detail(self, table: str, keys: Sequence[Key]) -> pd.DataFrame:
         """Some groups' `DETAIL` columns, in any order, with each group's `place` in `keys`."""
+        places = pd.DataFrame(list(keys), columns=KEY, dtype=object).reset_index(names="place")
+        where = {name: set(places[name]) for name in KEY}
+        rows = self._tables.collect(table, [*KEY, *DETAIL[table]], where).to_pandas()
+        return rows.merge(places, on=KEY)[["place", *DETAIL[table]]]
 
 
 def matching(groups: pd.DataFrame, group_id: str, level: str | None = None) -> pd.DataFrame:

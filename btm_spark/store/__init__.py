@@ -1,1 +1,1 @@
-"""The stored forms: each table's columns, the states and the run's record."""
+"""A run's folder: its tables and record, replaced so that no crash or second job leaves it broken."""

@@ -39,7 +39,7 @@ class RecordedPeriod(TypedDict):
     checkpoint_day: int
     end_day: int
     has_settled_days: bool
-    shift_seconds: NotRequired[int]  # of the clock; format 1 has none
+    shift_seconds: NotRequired[int]  # of the clock; 0 if absent
 
 
 class RecordedWarning(TypedDict):
@@ -66,7 +66,9 @@ class Record(TypedDict, total=False):
     warnings: list[RecordedWarning]
     timings_seconds: dict[str, float]
     versions: dict[str, str]
-    files: FileSizes  # only in a folder, and not in format 1
+    # Only in a folder. A file that an earlier release wrote has no checksum.
+    files: FileSizes
+    checksums: dict[str, int]  # CRC-32, by `table/file`
 
 
 def new_record(spark_version: str | None, **fields: Unpack[Record]) -> Record:
@@ -118,4 +120,5 @@ def _lists_its_files(record: Record) -> bool:
     if "files" not in record:
         return True
     sizes = [size for parts in record["files"].values() for size in parts.values()]
-    return set(record["files"]) == set(record["tables"]) and all(type(n) is int for n in sizes)
+    numbers = [*sizes, *record.get("checksums", {}).values()]
+    return set(record["files"]) == set(record["tables"]) and all(type(n) is int for n in numbers)

@@ -19,7 +19,7 @@ from btm_spark.store.columns import (
 )
 from btm_spark.store.systems import EventRow, SystemDayRows, SystemRow
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 @dataclass(frozen=True)

@@ -1,23 +1,29 @@
-"""The studies on Spark. They use the caller's session, and change none of its settings."""
+"""The studies. On Spark they use the caller's session, and change none of its settings."""
 
+from __future__ import annotations
+
+from dataclasses import replace
 from pathlib import Path
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol, TypeAlias
 
-from pyspark.sql import DataFrame
+import pandas as pd
 
 from btm_spark import ingest
 from btm_spark.config import Config
 from btm_spark.config.load import ConfigSource, load_config
-from btm_spark.engine.cache import FrameCache
-from btm_spark.engine.progress import Stages
-from btm_spark.engine.spark import SparkRunner
-from btm_spark.pipeline.job import Job
-from btm_spark.pipeline.runs.inputs import AnyFrame, from_frames, session_of
-from btm_spark.pipeline.runs.on_spark import Reader
-from btm_spark.pipeline.runs.weather import read_weather
+from btm_spark.engine import runner_on
+from btm_spark.engine.progress import Stages, noting_compilation
+from btm_spark.ingest.readings import open_exports, read_feed
+from btm_spark.pipeline.inputs import Sources, read_inputs, session_of
+from btm_spark.pipeline.weather import read_weather
 from btm_spark.studies.experiments import STUDIES
 from btm_spark.studies.experiments.result import Study
 from btm_spark.studies.experiments.study_input import StudyInput
+
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame, SparkSession
+
+    AnyFrame: TypeAlias = DataFrame | pd.DataFrame
 
 # These run every method, so they read the weather whichever the settings name.
 _ALL_METHODS = ("compare", "failure")
@@ -42,24 +48,26 @@ class StudyFunction(Protocol):
 
 
 def run_study(
-    name: str, config: Config, read: Reader, truth: DataFrame | str | Path | None, stages: Stages
+    spark: SparkSession | None,
+    name: str,
+    sources: Sources,
+    config: Config,
+    truth: DataFrame | str | Path | None,
+    stages: Stages,
 ) -> Study:
     config.require_timezone()
-    with FrameCache(config.scratch_schema) as cache:
-        inputs = read(config, cache)
-        weather = inputs.weather
-        if weather is None and name in _ALL_METHODS:
-            weather = read_weather(inputs.readings.sparkSession, config)
-        job = Job(inputs.runner(cache), config, inputs.names, stages, weather)
+    with runner_on(spark, config.scratch_schema) as runner, noting_compilation(stages):
+        inputs = read_inputs(runner, sources, config, stages)
+        job = inputs.job
+        if job.weather is None and name in _ALL_METHODS:
+            job = replace(job, weather=read_weather(spark, config))
         known, truth_name = None, str(truth) if isinstance(truth, str | Path) else "truth"
         if truth is not None:
             # The settings that describe the readings' export need not hold for this table.
-            plain, spark = Config(timezone=config.timezone), inputs.readings.sparkSession
-            known = SparkRunner(
-                ingest.read_readings(spark, truth, plain, cache.keep).readings, cache
-            )
+            plain = Config(timezone=config.timezone)
+            known = read_feed(runner, open_exports(runner, truth), plain).batches
         found = STUDIES[name](StudyInput.of(job, inputs.meters, known, truth_name))
-    found.warnings[:0] = inputs.ingested.notices if inputs.ingested else []
+    found.warnings[:0] = inputs.feed.notices
     return found
 
 
@@ -72,14 +80,8 @@ def _public(name: str, doc: str) -> StudyFunction:
         truth: DataFrame | str | Path | None = None,
         weather: AnyFrame | None = None,
     ) -> Study:
-        session_of(readings)  # refuses what is no Spark DataFrame
-        return run_study(
-            name,
-            load_config(config),
-            lambda known, _: from_frames(readings, meters, known, weather),
-            truth,
-            Stages(),
-        )
+        sources = Sources(readings, meters, weather)
+        return run_study(session_of(readings), name, sources, load_config(config), truth, Stages())
 
     study.__name__ = study.__qualname__ = name
     study.__doc__ = f"{doc}\n{_ARGUMENTS}"

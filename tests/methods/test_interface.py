@@ -3,12 +3,12 @@ from pathlib import Path
 from typing import get_args
 
 import numpy as np
+from btm_spark.pipeline.runs.in_memory import run_in_memory
 
 import btm_spark
 from btm_spark.config.settings import MethodName
 from btm_spark.methods import METHODS, Method
 from btm_spark.methods.records import GroupEstimate, Sky
-from btm_spark.pipeline.runs.in_memory import run_in_memory
 from tests.pipeline.utility import ZONE, simulated
 
 

@@ -8,6 +8,8 @@ from itertools import count
 import pandas as pd
 import pyarrow as pa
 import pytest
+from btm_spark.pipeline.output.files import MountedFiles
+from btm_spark.pipeline.output.folder import Folder
 
 import btm_spark
 from btm_spark import InputError
@@ -17,8 +19,6 @@ from btm_spark.engine.spark import SparkRunner
 from btm_spark.ingest.sources.files import list_files
 from btm_spark.pipeline.output import folder as folders
 from btm_spark.pipeline.output import staging
-from btm_spark.pipeline.output.files import MountedFiles
-from btm_spark.pipeline.output.folder import Folder
 from btm_spark.store.record import new_record
 from tests.pipeline import outputs
 from tests.pipeline.utility import contents

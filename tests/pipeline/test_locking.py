@@ -5,12 +5,12 @@ import threading
 from types import SimpleNamespace
 
 import pytest
+from btm_spark.pipeline.output.files import HadoopFiles, MountedFiles
+from btm_spark.pipeline.output.folder import OPEN, Folder
 
 from btm_spark import InputError
 from btm_spark.pipeline.output import folder as folders
 from btm_spark.pipeline.output import lock
-from btm_spark.pipeline.output.files import HadoopFiles, MountedFiles
-from btm_spark.pipeline.output.folder import OPEN, Folder
 from tests.pipeline import outputs
 
 

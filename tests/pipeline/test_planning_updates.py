@@ -5,8 +5,8 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
-
 from btm_spark.pipeline.runs.in_memory import run_in_memory
+
 from btm_spark.store.schemas import SCHEMAS
 from tests.pipeline.utility import KEYS, assert_same, between, day, notices, settings, simulated
 

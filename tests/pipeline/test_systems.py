@@ -7,9 +7,9 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+from btm_spark.pipeline.runs.in_memory import run_in_memory
 
 from btm_spark import disaggregate_pandas
-from btm_spark.pipeline.runs.in_memory import run_in_memory
 from btm_spark.studies.simulation import Utility, simulate_locally
 
 UTILITY = Utility(

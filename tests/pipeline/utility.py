@@ -3,8 +3,8 @@
 from functools import cache
 
 import pandas as pd
-
 from btm_spark.pipeline.runs.in_memory import run_in_memory
+
 from btm_spark.store.states import decode, encode
 from btm_spark.studies.simulation import Utility, simulate_locally
 

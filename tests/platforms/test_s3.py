@@ -8,11 +8,11 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from btm_spark.pipeline.output.folder import Folder
 
 from btm_spark import InputError
 from btm_spark.cli import main
 from btm_spark.pipeline.output import lock
-from btm_spark.pipeline.output.folder import Folder
 from tests.conftest import local_session
 from tests.pipeline import outputs
 from tests.pipeline.utility import assert_same

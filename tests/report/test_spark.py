@@ -7,12 +7,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+from btm_spark.report.spark_source import SparkSource
 
 from btm_spark import load_run
 from btm_spark.cli.report import report
 from btm_spark.report import group_figure
 from btm_spark.report.page import render
-from btm_spark.report.spark_source import SparkSource
 from btm_spark.store.schemas import SCHEMAS
 from tests.report.frames import ODD_IDS
 

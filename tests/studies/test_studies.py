@@ -3,10 +3,10 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+from btm_spark.engine.memory import MemoryRunner
 from matplotlib.image import imread
 
 from btm_spark import InputError, disaggregate_pandas, load_config, studies
-from btm_spark.engine.memory import MemoryRunner
 from btm_spark.engine.progress import Stages
 from btm_spark.ingest import canonical_meters
 from btm_spark.pipeline.job import Job

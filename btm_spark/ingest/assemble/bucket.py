@@ -81,7 +81,7 @@ class MeterBucket:
     def evidence_of(self, cell: int) -> FormatEvidence:
         return self.tally.formats[int(self.format[cell])]
 
-    def testify(self, series: RegisterSeries, sign: Sign | None) -> None:
+    def count_sign(self, series: RegisterSeries, sign: Sign | None) -> None:
         """Count what a meter's numbers show of the flow of one of its registers."""
         if sign is not None:
             cell = series.cell[0]

@@ -110,7 +110,7 @@ def _ways_to_net(bucket: MeterBucket, flows: dict[str, FlowSum]) -> list[_Way]:
     if "net" in flows and len(ways) > 1:
         _check_net(bucket, flows["net"], *next(way for way in ways if way[0] != {"net"}))
     elif "net" in flows and "export" in flows:
-        bucket.testify(
+        bucket.count_sign(
             flows["net"].registers[0], net_beside(flows["net"].known(), flows["export"].known())
         )
     return ways
@@ -138,4 +138,4 @@ def _check_net(bucket: MeterBucket, net: FlowSum, flows: set[str], ours: Array) 
     """A battery may lie between load and net, and import alone is no net. So only the sign binds."""
     sign = agreement(net.known(), ours)
     if sign is not Sign.DIFFERS or flows == {"import", "export"}:
-        bucket.testify(net.registers[0], sign)
+        bucket.count_sign(net.registers[0], sign)

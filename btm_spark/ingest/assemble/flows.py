@@ -127,7 +127,7 @@ def _note_added(bucket: MeterBucket, same: list[RegisterSeries], times: Array) -
     bucket.note(Remark.REGISTERS_ADDED, same[0].cell[0])
     first, second = (np.nan_to_num(added([series], times)[0]) for series in same[:2])
     alike = np.abs(first - second).sum() <= 0.1 * np.abs(first).sum()
-    bucket.testify(same[0], Sign.ADDED_ALIKE if alike else Sign.ADDED)
+    bucket.count_sign(same[0], Sign.ADDED_ALIKE if alike else Sign.ADDED)
 
 
 def _without_total(

@@ -10,7 +10,7 @@ from btm_spark.ingest.assemble.channels import ChannelSeries, combine
 from btm_spark.ingest.assemble.clock_changes import candidates
 from btm_spark.ingest.assemble.long_rows import aligned
 from btm_spark.ingest.assemble.registers import read_register
-from btm_spark.ingest.assemble.testimony import testify
+from btm_spark.ingest.assemble.signs import count_signs
 from btm_spark.ingest.formats.plan import ExportPlan
 from btm_spark.ingest.outcomes import REASONS, RowOutcome, is_one_of
 from btm_spark.ingest.tally import IngestTally
@@ -46,7 +46,7 @@ def assemble(table: pa.Table, plan: ExportPlan, tally: IngestTally) -> Assembled
         own = cells[run]
         read = [read_register(bucket, own[part], options) for part in runs(bucket.register[own])]
         registers = aligned(bucket, [register for register in read if register is not None])
-        testify(bucket, registers)
+        count_signs(bucket, registers)
         for unknown in (register for register in registers if register.flow == UNKNOWN):
             bucket.evidence_of(unknown.cell[0]).unknown_values[unknown.written.subject] += len(
                 unknown.cell

@@ -38,7 +38,7 @@ def canonical_pandas_readings(
     Levels of the index count as columns. An index of times stands in for a missing `timestamp`.
     """
     with about(name):
-        names, sources = _columns_and_levels(frame)
+        names, sources = columns_and_levels(frame)
         given = {wanted: sources[at] for wanted, at in canonical_places(names).items()}
         if (kwh := _numbers(given["kwh"])) is None:
             raise wrong_type("kwh", given["kwh"].dtype)
@@ -49,13 +49,13 @@ def canonical_pandas_readings(
             "kwh": kwh,
         }
         if "interval_minutes" in given:
-            columns["interval_minutes"] = _minutes(given["interval_minutes"])
+            columns["interval_minutes"] = whole_minutes(given["interval_minutes"])
         if "estimated" in given:
-            columns["estimated"] = _tidied(given["estimated"], _says_yes, None).astype(bool)
+            columns["estimated"] = _tidied(given["estimated"], says_yes, None).astype(bool)
     return pd.DataFrame(columns)
 
 
-def _columns_and_levels(frame: pd.DataFrame) -> tuple[list[str], list[pd.Series]]:
+def columns_and_levels(frame: pd.DataFrame) -> tuple[list[str], list[pd.Series]]:
     names = [str(name) for name in frame.columns]
     sources = [frame.iloc[:, at] for at in range(len(names))]
     taken = {key(name) for name in names}
@@ -81,7 +81,7 @@ def _channels(labels: pa.Array) -> pa.Array:
     return pc.if_else(pc.equal(tidy, ""), "net", tidy)
 
 
-def _says_yes(flags: pa.Array) -> pa.Array:
+def says_yes(flags: pa.Array) -> pa.Array:
     return pc.is_in(pc.utf8_lower(pc.utf8_trim(flags, " ")), pa.array(YES))
 
 
@@ -100,7 +100,7 @@ def _numbers(column: pd.Series) -> Array | None:
     return column.to_numpy(float, na_value=np.nan) if column.dtype.kind in "iuf" else None
 
 
-def _minutes(column: pd.Series) -> pd.arrays.IntegerArray:
+def whole_minutes(column: pd.Series) -> pd.arrays.IntegerArray:
     numbers = _numbers(column)
     if numbers is None:
         numbers = np.zeros(len(column))

@@ -1,52 +1,67 @@
 """Whether a typed table needs no parsing."""
 
+from collections.abc import Iterable, Sequence
+
+import pandas as pd
 import pyarrow as pa
-import pyarrow.parquet as pq
-from pyspark.sql import types as T
 
 from btm_spark.config.inputs import ReadingsSettings
 from btm_spark.ingest.canonical.columns import OPTIONAL, REQUIRED
-from btm_spark.ingest.sources.spark_tables import SparkTable, quoted
+from btm_spark.ingest.sources.typed_tables import TypedTable
 from btm_spark.ingest.text import vocabulary as vocab
 from btm_spark.ingest.text.ids import clean_ids
+from btm_spark.ingest.text.typed import is_number, is_text
 
 _CANONICAL = tuple(map(vocab.key, (*REQUIRED, *OPTIONAL)))
 _PEEKED_ROWS = 1000
 
 
-def is_canonical(table: SparkTable, settings: ReadingsSettings) -> bool:
+def is_canonical(table: TypedTable, settings: ReadingsSettings) -> bool:
     """Whether the table can be passed on as it is, judging by its schema and its first rows."""
-    types = {vocab.key(field.name): field.dataType for field in table.frame.schema}
-    typed = isinstance(types.get("timestamp"), T.TimestampType)
-    if not (typed and "meterid" in types and isinstance(types.get("kwh"), T.NumericType)):
+    types = {vocab.key(field.name): field.type for field in table.schema}
+    is_instant = bool(getattr(types.get("timestamp"), "tz", None))
+    if not (is_instant and "meterid" in types and is_number(types.get("kwh", pa.null()))):
         return False
     if table.ingested:
         return True
-    plain = ReadingsSettings(stamp="start", unit="kwh", cumulative=False)
-    for name in ("stamp", "unit", "cumulative", "negate", "columns", "channels"):
-        if getattr(settings, name) not in (None, getattr(plain, name)):
-            return False
     telling = vocab.REVISION | vocab.UNIT | vocab.CHANNEL | vocab.QUALITY | {"type"}
-    others = [name for name in table.names if vocab.key(name) not in _CANONICAL]
-    if any(vocab.has(name, telling) or vocab.is_value(name) for name in others):
+    others = [name for name in table.schema.names if vocab.key(name) not in _CANONICAL]
+    if _changes_values(settings) or any(vocab.has(n, telling) or vocab.is_value(n) for n in others):
         return False
-    ids, labels = (_first_texts(table, column) for column in ("meterid", "channel"))
-    # An unknown channel is left for the pipeline to reject; "Net" or "delivered" needs reading.
-    if any(not label or vocab.meaning(label).flow for label in labels - {"net", "generation"}):
+    head = table.head(_PEEKED_ROWS)
+    texts = {
+        vocab.key(field.name): set(column.drop_null().to_pylist())
+        for field, column in zip(head.schema, head.columns, strict=True)
+        if is_text(field.type)
+    }
+    ids, labels = texts.get("meterid", set()), texts.get("channel", set())
+    if "" in labels or _name_flows(labels):
         return False
     return set(clean_ids(pa.array(list(ids), pa.string())).to_pylist()) == ids
 
 
-def _first_texts(table: SparkTable, key: str) -> set[str]:
-    """The distinct texts in the first rows of a column, if it is one of text."""
-    fields = [field for field in table.frame.schema if vocab.key(field.name) == key]
-    if not fields or not isinstance(fields[0].dataType, T.StringType):
-        return set()
-    name = fields[0].name
-    if table.files and table.files[0].local:
-        file = pq.ParquetFile(table.files[0].path)
-        if name in file.schema_arrow.names:
-            batch = next(file.iter_batches(_PEEKED_ROWS, columns=[name]), None)
-            return set(batch[0].drop_null().to_pylist()) if batch else set()
-    rows = table.frame.select(quoted(name)).take(_PEEKED_ROWS)
-    return {row[0] for row in rows if row[0] is not None}
+def frame_is_canonical(
+    names: Sequence[str], columns: Sequence[pd.Series], settings: ReadingsSettings
+) -> bool:
+    """Whether `canonical_pandas_readings` is enough. It also tidies, and says what is missing."""
+    given = dict(zip(map(vocab.key, names), columns, strict=True))
+    has_flows = "kwh" not in given and any(vocab.meaning(name).flow for name in names)
+    labels = given["channel"].dropna().unique() if "channel" in given else []
+    is_spelled = settings.date_order in ("dmy", "mdy") or settings.decimal == ","
+    return not (
+        _changes_values(settings)
+        or is_spelled
+        or has_flows
+        or _name_flows(str(label).strip().lower() for label in labels)
+    )
+
+
+def _changes_values(settings: ReadingsSettings) -> bool:
+    plain = ReadingsSettings(stamp="start", unit="kwh", cumulative=False)
+    names = ("stamp", "unit", "cumulative", "negate", "columns", "channels")
+    return any(getattr(settings, name) not in (None, getattr(plain, name)) for name in names)
+
+
+def _name_flows(labels: Iterable[str]) -> bool:
+    """An unknown channel is left for the pipeline to reject; "Net" or "delivered" needs reading."""
+    return any(vocab.meaning(label).flow for label in set(labels) - {"net", "generation"})

@@ -5,9 +5,19 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from btm_spark.config import Config
-from btm_spark.ingest.canonical.columns import MOST_MINUTES, canonical_places, wrong_type
+from btm_spark.engine.parcels import Parcels, Runner
+from btm_spark.engine.spark import on_spark
+from btm_spark.ingest.canonical.columns import (
+    MOST_MINUTES,
+    OPTIONAL,
+    REQUIRED,
+    canonical_places,
+    wrong_type,
+)
 from btm_spark.ingest.messages import about
-from btm_spark.ingest.sources.spark_tables import as_text, quoted
+from btm_spark.ingest.results import Feed
+from btm_spark.ingest.sources.spark_tables import SparkTable, quoted
+from btm_spark.ingest.sources.typed_tables import TypedTable
 from btm_spark.ingest.text.flags import YES
 from btm_spark.ingest.text.ids import ID_WRAPPING
 from btm_spark.ingest.time.zones import require_zone
@@ -27,6 +37,35 @@ def canonical_readings(frame: DataFrame, config: Config, name: str = "readings")
         return frame.select(*canonical_columns(frame, config))
 
 
+def with_files(table: TypedTable, config: Config) -> DataFrame:
+    """The same of a table that `is_canonical`, with each row's `file`."""
+    assert isinstance(table, SparkTable)
+    with about(table.name):
+        columns = canonical_columns(table.frame, config, tidy=True)
+    file = F.col("_place.file") if len(table.files) > 1 else F.lit(table.name)
+    return table.with_places.select(*columns, file.alias("file"))
+
+
+def frame_feed(runner: Runner, readings: DataFrame) -> Feed:
+    """Of canonical readings."""
+    channel, kwh, seconds = F.col("channel"), F.col("kwh"), F.unix_seconds("timestamp")
+    given = [name for name in (*REQUIRED, *OPTIONAL) if name in readings.columns]
+
+    def doubtful(accepted: range) -> Parcels:
+        is_sound = (
+            F.col("meter_id").isNotNull()
+            & seconds.between(accepted.start, accepted.stop - 1)
+            & (F.abs(kwh) < float("inf"))  # NaN sorts above it
+            & channel.isin("net", "generation")
+        )
+        rows = readings.where(~F.coalesce(is_sound, F.lit(False)))
+        return on_spark(runner).batches(rows.select(*given, *{"file"} & set(rows.columns)))
+
+    # Null stands for net too, and costs Spark less to send.
+    rows = readings.select(*given).withColumn("channel", F.when(channel != "net", channel))
+    return Feed(on_spark(runner).batches(rows), doubtful)
+
+
 def canonical_columns(frame: DataFrame, config: Config, tidy: bool = False) -> list[Column]:
     """`tidy`: ids and channels are known to need no cleaning, which would slow a scan by half."""
     fields = {name: frame.schema[at] for name, at in canonical_places(frame.columns).items()}
@@ -38,7 +77,7 @@ def canonical_columns(frame: DataFrame, config: Config, tidy: bool = False) -> l
         label = F.col(quoted(fields["channel"].name)).cast("string")
         channel = F.coalesce(label, channel) if tidy else _channel(label)
     columns = [
-        (as_text if tidy else _meter_id)(fields["meter_id"]).alias("meter_id"),
+        (_as_text if tidy else _meter_id)(fields["meter_id"]).alias("meter_id"),
         _instant(fields["timestamp"], config).alias("timestamp"),
         channel.alias("channel"),
         _number(kwh).alias("kwh"),
@@ -46,9 +85,18 @@ def canonical_columns(frame: DataFrame, config: Config, tidy: bool = False) -> l
     if "interval_minutes" in fields:
         columns.append(_minutes(fields["interval_minutes"]).alias("interval_minutes"))
     if "estimated" in fields:
-        flag = F.lower(F.trim(as_text(fields["estimated"])))
+        flag = F.lower(F.trim(_as_text(fields["estimated"])))
         columns.append(F.coalesce(flag.isin(*YES), F.lit(False)).alias("estimated"))
     return columns
+
+
+def _as_text(field: T.StructField) -> Column:
+    """Whole floats lose their `.0`: pandas makes floats of ids with blanks."""
+    column = F.col(quoted(field.name))
+    if not isinstance(field.dataType, T.DoubleType | T.FloatType):
+        return column.cast("string")
+    whole = F.expr(f"try_cast({quoted(field.name)} AS bigint)")
+    return F.when(whole == column, whole.cast("string")).otherwise(column.cast("string"))
 
 
 def _number(field: T.StructField) -> Column:
@@ -63,7 +111,7 @@ def _minutes(field: T.StructField) -> Column:
 
 
 def _meter_id(field: T.StructField) -> Column:
-    text = F.trim(as_text(field))
+    text = F.trim(_as_text(field))
     wrapped = text.startswith("'") | text.startswith("=") | text.endswith(".0")
     return F.when(wrapped, F.regexp_replace(text, ID_WRAPPING, "$1$2$3")).otherwise(text)
 

@@ -27,7 +27,7 @@ _CHUNK_BYTES = 4 * 2**20
 def file_lines(plan: ExportPlan, origin: int, content: bytes) -> Iterator[Lines]:
     """A whole file in pieces."""
     source = plan.origins[origin]
-    form = plan.formats[source.format]
+    form = plan.format_of(origin)
     first = 0
     with about(source.name):
         for rows in form.pieces(decode(unpack_whole(content, plan.settings.sheet), form.encoding)):

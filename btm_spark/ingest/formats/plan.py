@@ -26,14 +26,13 @@ from btm_spark.ingest.formats.registry import recognise
 from btm_spark.ingest.messages import about
 from btm_spark.ingest.sources.contents import read_heads
 from btm_spark.ingest.sources.files import DataFile
+from btm_spark.ingest.sources.typed_tables import TypedTable, as_lines
 from btm_spark.ingest.text import vocabulary as vocab
 from btm_spark.ingest.text.encodings import decode, detect_encoding
 from btm_spark.ingest.text.fields import TABLE_SEPARATOR
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
-
-    from btm_spark.ingest.sources.spark_tables import SparkTable
 
 
 _ALL_HEADS_BYTES = 64 * 2**20
@@ -56,6 +55,9 @@ class ExportPlan:
     strict: bool = True
     # For each format: detects it from some rows.
     detectors: list[Callable[[Sequence[str]], ExportFormat]] = field(default_factory=list)
+
+    def format_of(self, origin: int) -> ExportFormat:
+        return self.formats[self.origins[origin].format]
 
     def add_format(self, detect: Detect, sample: FormatSample, config: Config) -> ExportFormat:
         detector = partial(_detected, detect, replace(sample, rows=()), config)
@@ -109,20 +111,21 @@ def plan_files(
     return plan, samples
 
 
-def plan_table(plan: ExportPlan, samples: SampledRows, table: SparkTable, config: Config) -> float:
+def plan_table(plan: ExportPlan, samples: SampledRows, table: TypedTable, config: Config) -> float:
     """Add a typed source to the plan. Returns roughly how many values it holds."""
-    wanted = max(10, min(3000, _SAMPLED_CELLS // max(len(table.names), 1)))
-    rows = [row.line for row in table.lines().select("line").take(wanted)]
+    names = tuple(table.schema.names)
+    wanted = max(10, min(3000, _SAMPLED_CELLS // max(len(names), 1)))
+    rows = as_lines(table.head(wanted)).to_pylist() if names else []
     if not rows:
         plan.empty.append(table.name)
         return 0
-    sample = FormatSample(table.name, "utf-8", Header(TABLE_SEPARATOR, table.names), rows)
+    sample = FormatSample(table.name, "utf-8", Header(TABLE_SEPARATOR, names), rows)
     form = plan.add_format(detect_table, sample, config)
     samples.append({len(plan.origins): rows})
     for name in [file.path for file in table.files] or [table.name]:
         origin = Origin(name, len(plan.formats) - 1)
         plan.origins.append(replace(origin, meter=_sole_meter(plan, origin)))
-    return form.count_values(rows) * (1 if len(rows) < wanted else table.frame.count() / len(rows))
+    return form.count_values(rows) * (1 if len(rows) < wanted else table.count() / len(rows))
 
 
 def values_in_files(plan: ExportPlan, samples: SampledRows) -> float:

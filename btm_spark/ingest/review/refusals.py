@@ -8,9 +8,9 @@ from btm_spark.ingest.formats.base import ExportFormat, shown_rows
 from btm_spark.ingest.formats.plan import ExportPlan, SampledRows
 from btm_spark.ingest.messages import Answer, Question, Unclear, asked_of
 from btm_spark.ingest.outcomes import BLANKS, HARMLESS, RowOutcome
+from btm_spark.ingest.review.evidence import FlowEvidence
 from btm_spark.ingest.review.labels import added_labels, exporting_labels, unknown_labels
 from btm_spark.ingest.review.meanings import doubts
-from btm_spark.ingest.review.witness import Witness
 from btm_spark.ingest.tally import DateSign, FormatEvidence, IngestTally, Remark, Sign
 from btm_spark.ingest.text.vocabulary import key
 
@@ -23,11 +23,11 @@ _MOST_GAPS = 0.2
 def require_unambiguous(plan: ExportPlan, samples: SampledRows, tally: IngestTally) -> None:
     questions: list[Question] = []
     for number, form in enumerate(plan.formats):
-        witness = Witness(plan, number, tally)
+        evidence = FlowEvidence(plan, number, tally)
         found = [*_date_order(plan, number, tally), *_stamp(form, tally.formats[number])]
         # What is drawn and what is exported must be known before it can be doubted.
         checks = (unknown_labels, exporting_labels, added_labels, doubts)
-        found += next(filter(None, ([*check(witness)] for check in checks)), [])
+        found += next(filter(None, ([*check(evidence)] for check in checks)), [])
         if number == len(plan.formats) - 1 and not (found or questions):
             found += [*_blanks(plan, tally), *_interval(plan, tally)]
         rows = shown_rows(form.header, next(iter(samples[number].values())))
@@ -36,7 +36,7 @@ def require_unambiguous(plan: ExportPlan, samples: SampledRows, tally: IngestTal
         raise Unclear(*questions)
     _require_intervals(plan, tally)
     for number in range(len(plan.formats)):
-        _require_one_kind(Witness(plan, number, tally))
+        _require_one_kind(FlowEvidence(plan, number, tally))
 
 
 def date_evidence(plan: ExportPlan, number: int, tally: IngestTally) -> Counter[DateSign]:
@@ -117,19 +117,19 @@ def _interval(plan: ExportPlan, tally: IngestTally) -> Iterator[Question]:
         yield Question("too few readings show the interval.", (answer,))
 
 
-def _require_one_kind(witness: Witness) -> None:
+def _require_one_kind(evidence: FlowEvidence) -> None:
     """A file is read as registers or as intervals, so one of the two would be far off."""
-    subjects = witness.tally.formats[witness.number].labels
+    subjects = evidence.tally.formats[evidence.number].labels
     leads = {
-        s: witness.count(s, Sign.ONLY_RISES) - witness.count(s, Sign.FALLS_TOO) for s in subjects
+        s: evidence.count(s, Sign.ONLY_RISES) - evidence.count(s, Sign.FALLS_TOO) for s in subjects
     }
     # A net register runs backwards.
     falling = [s for s, lead in leads.items() if lead < 0 and s != "net"]
     rising = [subject for subject, lead in leads.items() if lead > 0]
-    if rising and falling and witness.plan.settings.cumulative is None:
+    if rising and falling and evidence.plan.settings.cumulative is None:
         raise InputError(
-            f"{witness.plan.formats[witness.number].example}: {witness.named(rising[0])} only rises, "
-            f"like a register, but {witness.named(falling[0])} does not. Give each a file of its own, "
+            f"{evidence.plan.formats[evidence.number].example}: {evidence.named(rising[0])} only rises, "
+            f"like a register, but {evidence.named(falling[0])} does not. Give each a file of its own, "
             'or set one to "ignore" under [readings.channels].'
         )
 

@@ -14,9 +14,9 @@ from btm_spark.ingest.formats.plan import ExportPlan, SampledRows
 from btm_spark.ingest.formats.records import numbered
 from btm_spark.ingest.messages import Unclear, about
 from btm_spark.ingest.outcomes import RowOutcome
+from btm_spark.ingest.review.evidence import FlowEvidence
 from btm_spark.ingest.review.meanings import shown_flows
 from btm_spark.ingest.review.refusals import date_evidence, require_unambiguous
-from btm_spark.ingest.review.witness import Witness
 from btm_spark.ingest.tally import DateSign, IngestTally
 
 Parsed = TypeVar("Parsed")
@@ -100,6 +100,6 @@ def _revise(plan: ExportPlan, tally: IngestTally, from_sample: bool) -> ExportPl
             form = replace(form, usual_minutes=usual)
         if from_sample and seen.decimals:
             form = replace(form, decimal=seen.decimals.most_common(1)[0][0])
-        shown = shown_flows(Witness(plan, number, tally))
+        shown = shown_flows(FlowEvidence(plan, number, tally))
         formats.append(replace(form, shown_flows=tuple(sorted(shown.items()))))
     return replace(plan, formats=formats)

@@ -15,16 +15,17 @@ import pyarrow.parquet as pq
 
 from btm_spark.config.inputs import FileSettings
 from btm_spark.errors import InputError
+from btm_spark.files.platform import input_files
 from btm_spark.ingest.detect.header import Header, find_header, names_in, require_table
 from btm_spark.ingest.messages import about
 from btm_spark.ingest.sources.archives import MAX_WHOLE_BYTES, members
 from btm_spark.ingest.sources.catalog import catalog_table
-from btm_spark.ingest.sources.contents import read_bytes
-from btm_spark.ingest.sources.files import FileListing, SourcePaths, list_files, source_names
+from btm_spark.ingest.sources.files import SourcePaths, list_files, source_names
+from btm_spark.ingest.sources.parquet import parquet_tables
+from btm_spark.ingest.sources.typed_tables import TypedTable
 from btm_spark.ingest.text.arrays import PADDING, to_numpy
 from btm_spark.ingest.text.encodings import decode, detect_encoding
 from btm_spark.ingest.text.fields import (
-    TABLE_SEPARATOR,
     is_filler,
     join_broken_cells,
     split_fields,
@@ -33,9 +34,7 @@ from btm_spark.ingest.text.fields import (
 from btm_spark.ingest.text.typed import array_text, series_text
 
 if TYPE_CHECKING:
-    from pyspark.sql import DataFrame, SparkSession
-
-    from btm_spark.ingest.sources.spark_tables import SparkTable
+    from pyspark.sql import SparkSession
 
 
 @dataclass(frozen=True)
@@ -58,13 +57,14 @@ def read_small(
 ) -> Iterator[TextTable]:
     """A table for each file of the source. `known` tells the names that its header may have."""
     for name in source_names(source):
-        if (frame := catalog_table(spark, name)) is not None:
-            yield _from_catalog(name, frame)
+        if in_catalog := catalog_table(spark, name):
+            yield _from_typed(in_catalog)
             continue
         listing = list_files(spark, name)
         in_folders = any("=" in file.path[len(listing.root) :] for file in listing.files)
-        if spark and listing.files[0].is_parquet and (in_folders or not listing.files[0].local):
-            yield from _from_listing(spark, listing)
+        if listing.files[0].is_parquet and (in_folders or not listing.files[0].local):
+            for each in parquet_tables(spark, listing):
+                yield _from_typed(each if each.files[0].local else each.on_spark(spark))
             continue
         for file in listing.files:
             with about(file.path):
@@ -72,7 +72,7 @@ def read_small(
                     raise InputError(
                         f"is over the limit of {MAX_WHOLE_BYTES // 2**20} MB. Trim it."
                     )
-                data = read_bytes(spark, file)
+                data = input_files(spark, file.local).read(file.path)
                 if data.startswith(b"PAR1"):
                     table = _from_parquet(file.path, data)
                 else:
@@ -102,21 +102,9 @@ def _from_parquet(name: str, data: bytes) -> TextTable:
     return TextTable(name, tuple(table.column_names), column)
 
 
-def _from_catalog(name: str, frame: DataFrame) -> TextTable:
-    from btm_spark.ingest.sources.spark_tables import from_frame  # Local files need no PySpark.
-
-    return _from_spark(from_frame(name, frame))
-
-
-def _from_listing(spark: SparkSession, listing: FileListing) -> Iterator[TextTable]:
-    from btm_spark.ingest.sources.parquet import from_parquet
-
-    return map(_from_spark, from_parquet(spark, listing, listing.files))
-
-
-def _from_spark(table: SparkTable) -> TextTable:
-    lines = pa.array([row.line for row in table.lines().select("line").collect()], pa.string())
-    return TextTable(table.name, table.names, split_fields(lines, TABLE_SEPARATOR).column)
+def _from_typed(table: TypedTable) -> TextTable:
+    rows = table.head(None)
+    return TextTable(table.name, tuple(rows.column_names), lambda at: array_text(rows.column(at)))
 
 
 def _from_bytes(

@@ -10,7 +10,7 @@ from btm_spark.ingest.canonical.columns import find_places
 from btm_spark.ingest.messages import about
 from btm_spark.ingest.sources.catalog import catalog_table
 from btm_spark.ingest.sources.files import list_files
-from btm_spark.ingest.sources.parquet import from_parquet
+from btm_spark.ingest.sources.parquet import parquet_tables
 from btm_spark.ingest.sources.spark_tables import quoted
 
 
@@ -28,12 +28,12 @@ def read_typed_frames(
 
 
 def _open(spark: SparkSession, path: str) -> list[DataFrame]:
-    if (frame := catalog_table(spark, path)) is not None:
-        return [frame]
+    if table := catalog_table(spark, path):
+        return [table.frame]
     found = list_files(spark, path)
     if not all(file.is_parquet for file in found.files):
         return []
-    return [table.frame for table in from_parquet(spark, found, found.files)]
+    return [table.on_spark(spark).frame for table in parquet_tables(spark, found)]
 
 
 def _select(frame: DataFrame, columns: Sequence[str]) -> DataFrame:

@@ -5,38 +5,20 @@ from __future__ import annotations
 import io
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pyarrow as pa
 
 from btm_spark.errors import InputError
+from btm_spark.files.base import literal
+from btm_spark.files.mounted import MountedFiles
 from btm_spark.ingest.messages import about
 from btm_spark.ingest.sources.archives import unpack
 from btm_spark.ingest.sources.files import DataFile, FileListing
-from btm_spark.ingest.sources.storage import literal, storage_of
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
-
-
-@contextmanager
-def spark_reading(name: str) -> Iterator[None]:
-    """Turn Spark's failure on a damaged or missing file into a plain message."""
-    try:
-        yield
-    except Exception as error:  # Its class differs between versions, and under Spark Connect.
-        signs = (
-            r"FAILED_READ_FILE|PATH_NOT_FOUND|Encountered error while reading|end of input stream"
-        )
-        line = re.search(rf"(?:{signs}).*", str(error))
-        if line is None or isinstance(error, InputError):
-            raise
-        raise InputError(
-            f"{name}: Spark cannot read a file: {line[0].split('] ')[-1][:400]} "
-            "Check that it is complete, and that the cluster can reach it."
-        ) from None
 
 
 def spark_paths(files: Sequence[DataFile], listings: Sequence[FileListing]) -> list[str]:
@@ -60,8 +42,7 @@ def spark_paths(files: Sequence[DataFile], listings: Sequence[FileListing]) -> l
 
 
 def spark_uri(path: str, local: bool) -> str:
-    """Spark looks on `fs.defaultFS` for a path with no scheme, which suits only a volume."""
-    return f"file:///{path.lstrip('/')}" if local and not path.startswith("/Volumes/") else path
+    return MountedFiles().uri(path) if local else path
 
 
 def path_key(path: str) -> str:
@@ -72,13 +53,6 @@ def path_key(path: str) -> str:
 def whole_files(spark: SparkSession, paths: list[str]) -> DataFrame:
     reader = spark.read.format("binaryFile").option("recursiveFileLookup", "true")
     return reader.load(paths).select("path", "content")
-
-
-def read_bytes(spark: SparkSession | None, file: DataFile) -> bytes:
-    """A whole file, for tables that belong on the driver."""
-    if file.local:
-        return Path(file.path).read_bytes()  # to its end, since a pipe states no size
-    return storage_of(spark, file.local).read(file.path, 0, file.size)
 
 
 def read_heads(

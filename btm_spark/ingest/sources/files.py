@@ -9,10 +9,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from btm_spark.errors import InputError
+from btm_spark.files.base import Match, ReadableFiles, ask_each, is_remote
+from btm_spark.files.manifests import uncommitted
+from btm_spark.files.mounted import MountedFiles
+from btm_spark.files.platform import input_files, needs_spark
 from btm_spark.ingest.messages import about
 from btm_spark.ingest.sources.ingested import was_ingested
-from btm_spark.ingest.sources.storage import Match, Mounted, Storage, ask_each, storage_of
-from btm_spark.ingest.sources.transactions import refuse_table_formats, uncommitted
+from btm_spark.ingest.sources.transactions import refuse_table_formats
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -20,7 +23,7 @@ if TYPE_CHECKING:
 
 SourcePaths = str | Path | Sequence[str | Path]
 
-# Larger files are split into lines by Spark; smaller ones reach Python in one piece.
+# Larger files are read a piece at a time.
 _SMALL_BYTES = 8 * 2**20
 _COMPRESSION_RATIO = 8
 _NOT_DATA = re.compile(r"(?i)\.(md|pdf|toml|json|ya?ml|log|html?|docx?|png|jpe?g|ini|db|py)$")
@@ -73,8 +76,17 @@ def source_names(source: SourcePaths) -> list[str]:
 
 def list_files(spark: SparkSession | None, name: str) -> FileListing:
     """The files that a file, folder, glob or URI names: on this machine, or else where Spark looks."""
-    matches = _list_local(name)
-    storage = storage_of(spark, local=bool(matches))
+    if spark is None and is_remote(name):
+        raise needs_spark(name)
+    try:
+        return _listed(spark, name)
+    except OSError as error:
+        raise InputError(f"{name}: {error}. Check the path and its access.") from None
+
+
+def _listed(spark: SparkSession | None, name: str) -> FileListing:
+    matches = [] if is_remote(name) else MountedFiles().find(name)
+    storage = input_files(spark, mounted=bool(matches))
     if not matches and spark is not None:
         matches = storage.find(name)
     if not matches:
@@ -92,14 +104,10 @@ def list_files(spark: SparkSession | None, name: str) -> FileListing:
     return FileListing(root, files, skipped, _was_ingested(storage, root, files))
 
 
-def _list_local(name: str) -> list[Match]:
-    return [] if re.match(r"(?!file:)\w{2,}:/", name) else Mounted().find(name)
-
-
-def _sift(storage: Storage, matches: list[Match]) -> tuple[dict[str, int], list[str]]:
+def _sift(storage: ReadableFiles, matches: list[Match]) -> tuple[dict[str, int], list[str]]:
     """The sizes of the data files, and the other files that someone might miss."""
     everything = {path: size for match in matches for path, size in match.sizes.items()}
-    hidden = uncommitted(everything, lambda path: storage.read(path, 0, everything[path]))
+    hidden = uncommitted(everything, storage.read)
     sizes, skipped = {}, []
     for match in matches:
         for path, size in match.sizes.items():
@@ -115,7 +123,7 @@ def _sift(storage: Storage, matches: list[Match]) -> tuple[dict[str, int], list[
     return sizes, skipped
 
 
-def _identified(storage: Storage, sizes: dict[str, int]) -> list[DataFile]:
+def _identified(storage: ReadableFiles, sizes: dict[str, int]) -> list[DataFile]:
     """Hive and Athena give Parquet files no extension, so there the first bytes must tell."""
 
     def begins_as_parquet(path: str) -> bool:
@@ -126,13 +134,16 @@ def _identified(storage: Storage, sizes: dict[str, int]) -> list[DataFile]:
     marked = dict(zip(unclear, ask_each(begins_as_parquet, unclear), strict=True))
     return [
         DataFile(
-            path, size, isinstance(storage, Mounted), marked.get(path, bool(_PARQUET.search(path)))
+            path,
+            size,
+            isinstance(storage, MountedFiles),
+            marked.get(path, bool(_PARQUET.search(path))),
         )
         for path, size in sizes.items()
     ]
 
 
-def _was_ingested(storage: Storage, folder: str, files: list[DataFile]) -> bool:
+def _was_ingested(storage: ReadableFiles, folder: str, files: list[DataFile]) -> bool:
     sizes = {file.path: file.size for file in files}
     return all(file.is_parquet for file in files) and was_ingested(storage, folder, sizes)
 

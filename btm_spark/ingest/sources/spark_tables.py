@@ -1,44 +1,58 @@
-"""Typed sources: Parquet files, catalog tables and DataFrames."""
+"""Typed tables that Spark reads: DataFrames, catalog tables, and Parquet that the tasks cannot open."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from urllib.parse import unquote
 
-from pyspark.sql import Column, DataFrame
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
+from pyspark.sql.pandas.types import from_arrow_type, to_arrow_schema
 
+from btm_spark.engine.frames import to_arrow
+from btm_spark.engine.parcels import Parcel, Parcels, Runner
+from btm_spark.engine.spark import on_spark
 from btm_spark.errors import InputError
-from btm_spark.ingest.sources.files import DataFile
-from btm_spark.ingest.text.fields import TABLE_SEPARATOR
+from btm_spark.ingest.sources.contents import spark_paths, spark_uri
+from btm_spark.ingest.sources.files import DataFile, FileListing
+from btm_spark.ingest.sources.typed_tables import PLACED, PlacedRows, TypedTable
+from btm_spark.ingest.text.arrays import runs, to_numpy
 
-WALL_EPOCH = "TIMESTAMP_NTZ'1970-01-01 00:00:00'"
+_WALL_EPOCH = "TIMESTAMP_NTZ'1970-01-01 00:00:00'"
+_NESTED = T.StructType | T.ArrayType | T.MapType | T.BinaryType | T.NullType
+_PLAIN = T.NumericType | T.BooleanType | T.DateType | T.TimestampType | T.TimestampNTZType
 
 
-@dataclass(frozen=True)
-class SparkTable:
-    """`frame` has the data's own columns; `placed` has `file` and `block` in a struct before them."""
-
+@dataclass
+class SparkTable(TypedTable):
     name: str
-    placed: DataFrame
+    with_places: DataFrame  # `file` and `block` in the struct `_place`, then the data's own columns
     files: Sequence[DataFile] = ()
     ingested: bool = False
 
+    def __post_init__(self) -> None:
+        self._columns = {
+            field.name: _plain(field)
+            for field in self.with_places.schema
+            if not isinstance(field.dataType, _NESTED)
+        }
+        self.schema = to_arrow_schema(self.frame.schema)
+
     @property
     def frame(self) -> DataFrame:
-        return self.placed.drop("_place")
+        return self.with_places.select(*self._columns.values())
 
-    @property
-    def names(self) -> tuple[str, ...]:
-        return tuple(field.name for field in self._fields())
+    def head(self, count: int | None) -> pa.Table:
+        return to_arrow(self.frame.limit(count) if count else self.frame)
 
-    def _fields(self) -> list[T.StructField]:
-        nested = T.StructType | T.ArrayType | T.MapType | T.BinaryType
-        return [field for field in self.placed.schema if not isinstance(field.dataType, nested)]
+    def count(self) -> int:
+        return self.frame.count()
 
-    def lines(self) -> DataFrame:
-        """Each row as a line of text, so that tables and text files share one reader."""
-        cells = [F.coalesce(_cell(field), F.lit("")) for field in self._fields()]
-        return self.placed.select("_place.*", F.concat_ws(TABLE_SEPARATOR, *cells).alias("line"))
+    def placed(self, runner: Runner, columns: Sequence[str]) -> Parcels:
+        rows = self.with_places.select("_place", *(self._columns[name] for name in columns))
+        return on_spark(runner).batches(rows).each(_by_place)
 
 
 def from_frame(name: str, frame: DataFrame) -> SparkTable:
@@ -50,22 +64,70 @@ def from_frame(name: str, frame: DataFrame) -> SparkTable:
     )
 
 
+def stored_schema(spark: SparkSession, file: DataFile) -> pa.Schema:
+    return to_arrow_schema(spark.read.parquet(*spark_paths([file], [])).schema)
+
+
+def parquet_frame(
+    spark: SparkSession,
+    listing: FileListing,
+    files: Sequence[DataFile],
+    schema: pa.Schema,
+    in_folders: bool,
+) -> DataFrame:
+    """With places, and also of files that Spark refuses unaided."""
+    paths, base = spark_paths(files, [listing]), spark_uri(listing.root, files[0].local)
+    options = {"basePath": base} if in_folders else {"recursiveFileLookup": "true"}
+    types = T.StructType([T.StructField(field.name, _spark_type(field.type)) for field in schema])
+    columns = {name: F.col(quoted(name)) for name in schema.names}
+    for field in schema:
+        if pa.types.is_timestamp(field.type) and field.type.unit == "ns":
+            micros = f"({quoted(field.name)} div 1000)"
+            wall = f"{_WALL_EPOCH} + INTERVAL '1' SECOND * ({micros} div 1000000)"
+            columns[field.name] = F.expr(f"timestamp_micros({micros})" if field.type.tz else wall)
+    place = F.struct(
+        F.col("_metadata.file_path").alias("file"),
+        F.col("_metadata.file_block_start").alias("block"),
+    )
+    frame = spark.read.options(**options).schema(types).parquet(*paths)
+    return frame.select(place.alias("_place"), *(c.alias(name) for name, c in columns.items()))
+
+
 def quoted(name: str) -> str:
     return "`" + name.replace("`", "``") + "`"
 
 
-def as_text(field: T.StructField) -> Column:
-    """A column as text. Whole floats lose their `.0`: pandas makes floats of ids with blanks."""
+def runs_by_place(files: pa.Array, blocks: pa.Array) -> Iterator[tuple[str, int, slice]]:
+    """The stretches of a batch that come from one block of one file."""
+    paths, starts = pc.dictionary_encode(files), to_numpy(blocks)
+    for run in runs(starts * len(paths.dictionary) + to_numpy(paths.indices)):
+        yield paths[run.start].as_py(), int(starts[run.start]), run
+
+
+def _by_place(parcel: Parcel) -> Iterator[Parcel]:
+    places, *columns = parcel.value.columns
+    rows = pa.record_batch(columns, parcel.value.schema.names[1:])
+    for file, block, run in runs_by_place(*places.flatten()):
+        is_uri = ":/" in file
+        yield PLACED.parcel(PlacedRows(unquote(file) if is_uri else file, block, rows[run]))
+
+
+def _plain(field: T.StructField) -> Column:
+    """In a type that Arrow has."""
     column = F.col(quoted(field.name))
-    if not isinstance(field.dataType, T.DoubleType | T.FloatType):
-        return column.cast("string")
-    whole = F.expr(f"try_cast({quoted(field.name)} AS bigint)")
-    return F.when(whole == column, whole.cast("string")).otherwise(column.cast("string"))
+    return (column if isinstance(field.dataType, _PLAIN) else column.cast("string")).alias(
+        field.name
+    )
 
 
-def _cell(field: T.StructField) -> Column:
-    if not isinstance(field.dataType, T.TimestampType):
-        return as_text(field)
-    # A plain cast would write the time in the session's zone.
-    utc = F.expr(f"{WALL_EPOCH} + INTERVAL '1' SECOND * unix_seconds({quoted(field.name)})")
-    return F.concat(utc.cast("string"), F.lit("Z"))
+def _spark_type(kind: pa.DataType) -> T.DataType:
+    if pa.types.is_timestamp(kind) and kind.unit == "ns":
+        return T.LongType()  # Spark refuses nanoseconds as times, but reads them as numbers
+    if pa.types.is_timestamp(kind):
+        return T.TimestampType() if kind.tz else T.TimestampNTZType()
+    if pa.types.is_unsigned_integer(kind):
+        return {64: T.DecimalType(20), 32: T.LongType()}.get(kind.bit_width, T.IntegerType())
+    try:
+        return from_arrow_type(kind)
+    except TypeError:
+        raise InputError(f"Spark cannot read a column of type {kind}. Store it as text.") from None

@@ -33,14 +33,30 @@ def array_text(array: pa.Array | pa.ChunkedArray) -> pa.Array:
     if pa.types.is_dictionary(array.type):
         array = array.dictionary_decode()
     if pa.types.is_floating(array.type):
-        # Arrow writes a long id as 1e+10.
-        encoded = pc.dictionary_encode(array.cast(pa.float64()))
-        texts = [_item_text(number) for number in encoded.dictionary.to_pylist()]
-        return pa.array(texts, pa.string()).take(encoded.indices).fill_null("")
-    if pa.types.is_timestamp(array.type) and array.type.tz:
-        naive = array.cast(pa.timestamp(array.type.unit)).cast(pa.string())
-        return pc.binary_join_element_wise(naive, "Z", "").fill_null("")
+        return _float_text(array)
+    if pa.types.is_timestamp(array.type):
+        text = array.cast(pa.timestamp(array.type.unit)).cast(pa.string())
+        text = pc.replace_substring_regex(text, r"\.0+$", "")
+        return pc.binary_join_element_wise(text, "Z" if array.type.tz else "", "").fill_null("")
     try:
         return array.cast(pa.string()).fill_null("")
     except pa.ArrowException:
         raise InputError(f"a column is of type {array.type}. Store it as text.") from None
+
+
+def is_text(kind: pa.DataType) -> bool:
+    return "string" in str(kind.value_type if pa.types.is_dictionary(kind) else kind)
+
+
+def is_number(kind: pa.DataType) -> bool:
+    return pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind)
+
+
+def _float_text(array: pa.Array) -> pa.Array:
+    encoded = pc.dictionary_encode(array)
+    numbers, texts = encoded.dictionary, encoded.dictionary.cast(pa.string())
+    # Arrow writes a long id as 1e+10.
+    is_long = pc.match_substring(texts, "e+")
+    spelled = [_item_text(number) for number in numbers.filter(is_long).to_pylist()]
+    texts = pc.replace_with_mask(texts, is_long, pa.array(spelled, pa.string()))
+    return texts.take(encoded.indices).fill_null("")

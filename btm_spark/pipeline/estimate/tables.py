@@ -1,15 +1,12 @@
 """Every stage's parcels as the output tables."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain
 from typing import Any, Literal
 
-import pyarrow as pa
-
 from btm_spark.core.clock import Clock
-from btm_spark.engine.parcels import LazyTable, Parcels, Tag
+from btm_spark.engine.parcels import Parcels, Tag
 from btm_spark.pipeline.estimate.series import estimate_rows, trace_rows
 from btm_spark.pipeline.estimate.stage import (
     OPEN_CAPACITY,
@@ -19,7 +16,7 @@ from btm_spark.pipeline.estimate.stage import (
     SETTLED_SERIES,
     SETTLED_SYSTEM_DAYS,
 )
-from btm_spark.store.schemas import SCHEMAS, WHOLE
+from btm_spark.store.schemas import WHOLE
 
 _TASKS_PER_SMALL_FILE = 16
 _BY_DAY = {
@@ -42,16 +39,14 @@ class OutputTables:
         small = results.union(others).tagged(*WHOLE, *chain(*_BY_DAY.values()))
         return cls(results, small.gathered(1 + tasks // _TASKS_PER_SMALL_FILE).keep(), clock)
 
-    def table(self, name: str, days: Days = "all") -> LazyTable:
+    def rows(self, name: str, days: Days = "all") -> Parcels:
+        """Batches of a table's rows, laid out when they are used."""
+
         def chosen(settled: Tag[Any], still_open: Tag[Any]) -> list[Tag[Any]]:
             return {"all": [settled, still_open], "settled": [settled], "open": [still_open]}[days]
 
         if lay_out := {"estimates": estimate_rows, "trace": trace_rows}.get(name):
             parcels = self.series.tagged(*chosen(SETTLED_SERIES, OPEN_SERIES))
-            return LazyTable(parcels, partial(lay_out, self.clock), SCHEMAS[name])
+            return parcels.map_rows(partial(lay_out, self.clock))
         tags = chosen(*_BY_DAY[name]) if name in _BY_DAY else [Tag(name)]
-        return LazyTable(self.small.tagged(*tags), _as_it_is, SCHEMAS[name])
-
-
-def _as_it_is(batch: pa.RecordBatch) -> Iterable[pa.RecordBatch]:
-    return [batch]
+        return self.small.tagged(*tags)

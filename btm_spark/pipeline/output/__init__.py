@@ -1,1 +1,1 @@
-"""Storing a run so that a crash or a second job never leaves it broken."""
+"""A run's tables: just computed, in a folder, or in a catalog."""

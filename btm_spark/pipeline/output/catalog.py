@@ -5,15 +5,20 @@ from collections.abc import Callable
 from datetime import UTC, datetime
 from uuid import uuid4
 
+import pyarrow as pa
 from pyspark.errors import AnalysisException
 from pyspark.sql import DataFrame, DataFrameWriter, SparkSession
 from pyspark.sql import functions as F
+from pyspark.sql.pandas.types import from_arrow_schema
 from pyspark.sql.types import StructType
 
 from btm_spark.engine.catalog_names import quoted
+from btm_spark.engine.parcels import Parcels, Runner, Where
+from btm_spark.engine.spark import on_spark
 from btm_spark.errors import InputError
+from btm_spark.pipeline.output.tables import Tables
 from btm_spark.store.record import Record, parse_record
-from btm_spark.store.schemas import GROWING
+from btm_spark.store.schemas import GROWING, SCHEMAS
 
 
 class Catalog:
@@ -49,6 +54,7 @@ class Catalog:
         """Write a run's tables. If an earlier state of it is here, only months that changed since."""
         record = record | {"tables": [name for name in record["tables"] if name != "state"]}
         record.pop("files", None)
+        record.pop("checksums", None)
         self.require_free(record["tables"])
         earlier, complete = self._stored()
         before = earlier["tables"] if earlier else []
@@ -114,6 +120,18 @@ class Catalog:
 
     def _exists(self, table: str) -> bool:
         return self._spark.catalog.tableExists(quoted(self.name, table))
+
+
+class CatalogTables(Tables):
+    def __init__(self, runner: Runner, record: Record, catalog: Catalog) -> None:
+        super().__init__(runner, record)
+        self._catalog = catalog
+
+    def _batches(self, name: str, schema: pa.Schema, where: Where) -> Parcels:
+        return on_spark(self.runner).rows(self._frame(name), schema, where)
+
+    def _frame(self, name: str) -> DataFrame:
+        return self._catalog.read(name, from_arrow_schema(SCHEMAS[name]))
 
 
 def _overwriting(rows: DataFrame) -> DataFrameWriter:

@@ -10,7 +10,7 @@ import numpy as np
 from btm_spark.core.arrays import Bools, Floats, Ints, compiled
 from btm_spark.core.readings import Readings, joined
 from btm_spark.engine.parcels import Parcel, Tag
-from btm_spark.engine.scan_rows import ChannelCode
+from btm_spark.pipeline.prepare.rows import ChannelCode
 
 _UNPACKED_AT_ONCE = 1_000_000
 

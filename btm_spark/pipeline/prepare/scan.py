@@ -14,8 +14,8 @@ from btm_spark.core.arrays import Ints
 from btm_spark.core.clock import DAY_SECONDS, standard_offset_seconds
 from btm_spark.core.readings import Readings
 from btm_spark.engine.parcels import Parcel, Tag
-from btm_spark.engine.scan_rows import ChannelCode
 from btm_spark.pipeline.prepare.fragments import FRAGMENT, Runs, SeriesRows, grouped, to_blocks
+from btm_spark.pipeline.prepare.rows import ChannelCode, scan_columns
 from btm_spark.store.columns import as_array
 
 # Enough that files in time order still give each meter a run of readings; about 150 MB at the peak.
@@ -65,7 +65,8 @@ class Packer:
     def __call__(self, batches: Iterable[pa.RecordBatch]) -> Iterator[Parcel]:
         tally, listed = ScanCounts(), pd.Index(self.meter_ids.to_numpy(zero_copy_only=False))
         unlisted: set[str] = set()
-        for lot in _in_lots(_listed_rows(batch, listed, tally, unlisted) for batch in batches):
+        scanned = map(scan_columns, batches)
+        for lot in _in_lots(_listed_rows(batch, listed, tally, unlisted) for batch in scanned):
             for part in lot:
                 self._count_times(part.readings.seconds, tally)
             for parcel in to_blocks(grouped(lot), self.blocks):

@@ -66,6 +66,7 @@ class Prepared:
 
 def prepare(
     runner: Runner,
+    readings: Parcels,
     plan: WorkPlan,
     config: Config,
     names: InputNames,
@@ -73,7 +74,7 @@ def prepare(
     checkpoint: Checkpoint | None = None,
 ) -> Prepared:
     with stages("Scan the readings"):
-        packed = runner.scan(Packer.of(plan.meters, config)).keep()
+        packed = readings.scan(Packer.of(plan.meters, config)).keep()
         scanned = total([ScanCounts(), *SCAN_COUNTS.collect(packed)])
         unlisted = _unlisted(packed) if scanned.unlisted else UnlistedMeters()
         _require_readings(scanned, unlisted.examples, names)

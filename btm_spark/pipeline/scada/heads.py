@@ -19,10 +19,11 @@ from btm_spark.core.resample import to_power
 from btm_spark.core.service import ALWAYS, STILL
 from btm_spark.core.stray_dates import plausible_days
 from btm_spark.core.sums import total
-from btm_spark.engine.parcels import Parcel, Parcels, Runner, Scan, Tag
-from btm_spark.engine.scan_rows import ChannelCode
+from btm_spark.engine.parcels import BATCH, Parcel, Parcels, Tag
 from btm_spark.errors import InputError, Notice
 from btm_spark.pipeline.prepare.plan import HISTORY
+from btm_spark.pipeline.prepare.rows import ChannelCode, scan_columns
+from btm_spark.store.columns import INSTANT
 
 HEAD_PREFIX = "feeder-head:"
 
@@ -43,18 +44,17 @@ class _SampleCounts:
 
 _COUNTS = Tag[_SampleCounts]("sample counts")
 _SAMPLES = Tag[list[tuple[str, Readings]]]("samples")  # by feeder
-_READINGS = Tag[list[pa.RecordBatch]]("head readings")
 
 
 @dataclass(frozen=True)
 class Heads:
-    readings: Parcels  # lists of batches as a scan takes them, on the run's intervals
+    readings: Parcels  # canonical batches, on the run's intervals
     feeder_ids: list[str]
     notices: list[Notice]
 
     @classmethod
-    def of(cls, samples: Runner, config: Config, name: str = "scada") -> "Heads":
-        """`samples` scans the SCADA table, with the feeder as the meter and kW in place of kWh."""
+    def of(cls, samples: Parcels, config: Config, name: str = "scada") -> "Heads":
+        """`samples` are its rows, with the feeder as the meter and kW in place of kWh."""
         if "feeder" not in config.levels:
             raise InputError(
                 f'{name}: SCADA gives results for feeders only. Add "feeder" to levels.'
@@ -71,21 +71,6 @@ class Heads:
         message = "SCADA rows lack a feeder_id or a usable timestamp. They were not used."
         notices = [Notice("scada_unusable_rows", message, unusable)] if unusable else []
         return cls(readings, sorted(rows), notices)
-
-
-@dataclass(frozen=True)
-class WithHeads:
-    """A runner whose scan also meets the heads' readings."""
-
-    runner: Runner
-    heads: Heads
-
-    def scan(self, function: Scan) -> Parcels:
-        heads = self.heads.readings.each(lambda parcel: function(_READINGS.value(parcel)))
-        return self.runner.scan(function).union(heads)
-
-    def parcels(self, items: Iterable[Parcel]) -> Parcels:
-        return self.runner.parcels(items)
 
 
 def with_head_meters(
@@ -116,7 +101,7 @@ def _by_feeder(batches: Iterable[pa.RecordBatch]) -> Iterator[Parcel]:
     rows: Counter[str] = Counter()
     unusable = 0
     for batch in batches:
-        table = batch.to_pandas()
+        table = scan_columns(batch).to_pandas().astype({"meter_id": object})
         bad = (table["channel"] == ChannelCode.UNUSABLE) | (table["meter_id"] == "")
         unusable += int(bad.sum())
         buckets = defaultdict(list)
@@ -133,17 +118,14 @@ def _on_intervals(config: Config, parcels: list[Parcel]) -> Iterator[Parcel]:
     for some in _SAMPLES.values(parcels):
         for feeder, samples in some:
             pieces[feeder].append(samples)
-    batches = []
     for feeder, own in pieces.items():
         readings = _energy(distinct(joined(own))[0], config)
         columns = {
             "meter_id": pa.repeat(HEAD_PREFIX + feeder, len(readings.kwh)),
-            "seconds": readings.seconds,
-            "channel": np.full(len(readings.kwh), ChannelCode.NET, np.int8),
+            "timestamp": pa.array(readings.seconds * 10**6, INSTANT),
             "kwh": readings.kwh,
         }
-        batches += pa.table(columns).to_batches()
-    yield _READINGS.parcel(batches)
+        yield from map(BATCH.parcel, pa.table(columns).to_batches())
 
 
 def _energy(samples: Readings, config: Config) -> Readings:

@@ -16,7 +16,7 @@ from btm_spark.pipeline.prepare.resume import Checkpoint
 from btm_spark.pipeline.update.air import stored_air
 from btm_spark.pipeline.update.meters_table import planned_meters
 from btm_spark.pipeline.update.migrate import current_states
-from btm_spark.pipeline.update.recount import SettledRows
+from btm_spark.pipeline.update.settled import SettledRows
 from btm_spark.planning.air import Air
 from btm_spark.store.record import FeederLosses, Record, feeder_losses_in
 from btm_spark.store.states import Owner
@@ -45,7 +45,7 @@ class PreviousRun:
     config: Config
     air: Air | None
     stale: frozenset[Owner] | None  # the groups whose planning figures no longer hold; None for all
-    settled_rows: SettledRows | None = None  # to count those again
+    settled_rows: SettledRows
 
     @classmethod
     def of(
@@ -55,6 +55,7 @@ class PreviousRun:
         library: StoredLibrary,
         states: Parcels,
         groups: Callable[[], pd.DataFrame],
+        settled_rows: SettledRows,
     ) -> "PreviousRun":
         """`groups` reads that table, which only a migration needs."""
         period = record["period"]
@@ -76,6 +77,7 @@ class PreviousRun:
             load_config(record["settings"]),
             air=stored_air(states) if record["counts"].get("air_temperatures") else None,
             stale=frozenset() if record["format_version"] > 1 else None,
+            settled_rows=settled_rows,
         )
 
     def clock(self, end_day: int) -> Clock:

@@ -16,10 +16,10 @@ from btm_spark.config import Config
 from btm_spark.core.readings import NO_READINGS
 from btm_spark.core.service import ALWAYS, Service
 from btm_spark.core.span import Span
-from btm_spark.engine.parcels import LazyTable, Parcel, Runner, Tag
-from btm_spark.engine.scan_rows import ChannelCode
+from btm_spark.engine.parcels import Parcel, Parcels, Runner, Tag
 from btm_spark.pipeline.prepare.fragments import FRAGMENT, series_number, unpack
 from btm_spark.pipeline.prepare.plan import BLOCK_METERS, FORMER_ID_COLUMN, ID_COLUMN
+from btm_spark.pipeline.prepare.rows import ChannelCode
 from btm_spark.pipeline.prepare.scan import Packer
 from btm_spark.pipeline.prepare.series import MeasuredSeries
 from btm_spark.pipeline.prepare.series_past import SeriesPast
@@ -30,13 +30,13 @@ from btm_spark.store.columns import (
     Real,
     Text,
     batch_of_columns,
-    schema_of,
 )
 
 _MOST_TASKS = 200
 
 _METERS = Tag[pd.DataFrame]("meters of whole groups")
 _SUMS = Tag[pa.RecordBatch]("revised sums")
+_GROUP_ID = Tag[str]("revised group")
 _ROWS = Tag[int]("rows of settled days")
 
 
@@ -56,9 +56,12 @@ def smallest_level(config: Config) -> str:
     return next(level for level in ID_COLUMN if level in config.levels)
 
 
-def revised_sums(runner: Runner, previous: PreviousRun, config: Config) -> tuple[LazyTable, int]:
-    """The sums at `smallest_level`, and the number of rows that are dated in the settled days."""
-    level, checkpoint = smallest_level(config), previous.checkpoint
+def revised_sums(
+    runner: Runner, readings: Parcels, previous: PreviousRun
+) -> tuple[Parcels, list[str], int]:
+    """Batches of sums at `smallest_level`, their groups, and how many rows are of settled days."""
+    config, checkpoint = previous.config, previous.checkpoint
+    level = smallest_level(config)
     ids, meters = previous.meters[ID_COLUMN[level]], previous.meters
     moved = pd.concat(
         [meters["moved_at"].groupby(meters[c[level]]).max() for c in (ID_COLUMN, FORMER_ID_COLUMN)]
@@ -71,12 +74,12 @@ def revised_sums(runner: Runner, previous: PreviousRun, config: Config) -> tuple
     clock = previous.clock(checkpoint.day)
     span = Span(clock, 0, False, range(clock.size), checkpoint.run_start_seconds)
 
-    fragments = runner.scan(Packer.of(meters, config)).tagged(FRAGMENT)
+    fragments = readings.scan(Packer.of(meters, config)).tagged(FRAGMENT)
     listed = runner.parcels(_METERS.parcel(own, block) for block, own in meters.groupby("block"))
     tasks = min(int(meters["block"].iloc[-1]) + 1, _MOST_TASKS)
     summed = fragments.union(listed).by_key(partial(_sum_block, span), tasks).keep()
-    table = LazyTable(summed.tagged(_SUMS), lambda batch: [batch], schema_of(RevisedSums))
-    return table, sum(_ROWS.collect(summed))
+    found = summed.tagged(_GROUP_ID, _ROWS).collect()
+    return summed.tagged(_SUMS), _GROUP_ID.values(found), sum(_ROWS.values(found))
 
 
 def _sum_block(span: Span, parcels: list[Parcel]) -> Iterator[Parcel]:
@@ -108,4 +111,5 @@ def _sum_block(span: Span, parcels: list[Parcel]) -> Iterator[Parcel]:
             reporting=reporting[given],
             serving=serving[given],
         )
+        yield _GROUP_ID.parcel(group_id)
         yield _SUMS.parcel(batch_of_columns(sums))

@@ -1,6 +1,8 @@
 """Which settings an update takes."""
 
-from btm_spark.config import Config
+from typing import Any
+
+from btm_spark.config import Config, load_config
 from btm_spark.errors import InputError
 
 # The settings that an update may change. The others shaped the stored state.
@@ -11,11 +13,18 @@ _FREE = _OF_THE_INPUT | _OF_THE_RATINGS
 
 
 def continued_settings(stored: Config, given: Config, name: str) -> Config:
+    """Each key that is given replaces the stored one. An empty section goes back to its defaults."""
+    settings = load_config(_merged(stored.model_dump(), given.model_dump(exclude_unset=True)))
     for key in sorted(given.model_fields_set - _FREE):
-        if getattr(given, key) != getattr(stored, key):
+        if getattr(settings, key) != getattr(stored, key):
             raise InputError(
                 f"{name}: this run was made with another {key} ({getattr(stored, key)!r}), which an "
                 "update cannot change. Remove that setting, or start a new run."
             )
-    changed = {key: getattr(given, key) for key in given.model_fields_set & _FREE}
-    return stored.model_copy(update=changed)
+    return settings
+
+
+def _merged(stored: Any, given: Any) -> Any:
+    if not (isinstance(stored, dict) and isinstance(given, dict) and given):
+        return given
+    return stored | {key: _merged(stored.get(key), value) for key, value in given.items()}

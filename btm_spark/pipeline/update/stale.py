@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from btm_spark.config import Config
+from btm_spark.engine.shuffle import Buckets
 from btm_spark.pipeline.estimate.history import mean_sun
 from btm_spark.pipeline.prepare.plan import ID_COLUMN, ratings_of
 from btm_spark.pipeline.prepare.resume import Checkpoint
@@ -16,7 +17,7 @@ from btm_spark.planning.loading import basis
 from btm_spark.store.states import Owner
 
 
-def wears_otherwise(
+def changes_wear(
     previous: PreviousRun, config: Config, weather: pd.DataFrame | None, end_day: int
 ) -> bool:
     """Whether today's settings or temperatures give the days before this one another wear."""
@@ -31,10 +32,10 @@ def recounted(
 ) -> Checkpoint:
     """The checkpoint as a run would have left it that had today's ratings, settings and weather."""
     checkpoint = previous.checkpoint
-    if not (checkpoint.has_settled_days and previous.settled_rows):
+    if not checkpoint.has_settled_days:
         return checkpoint
     ratings, before = ratings_of(meters), ratings_of(previous.meters)
-    if wears_otherwise(previous, config, weather, checkpoint.day):
+    if changes_wear(previous, config, weather, checkpoint.day):
         before = {}
     # A new transformer has no settled days, and is not worth a pass over them.
     ids = previous.meters[["transformer_id", "former_transformer_id"]].to_numpy().ravel()
@@ -55,5 +56,7 @@ def recounted(
     solar = {
         name: mean_sun(previous.library.series(name, "solar", clock))[None] for name in regions
     }
-    recount = Recount(groups, clock, config, ratings, solar, air, Recount.calls_for(count, clock))
+    recount = Recount(
+        groups, clock, config, ratings, solar, air, Buckets.holding(count * clock.size)
+    )
     return replace(checkpoint, states=recount.states(checkpoint.states, previous.settled_rows))

@@ -13,7 +13,7 @@ from btm_spark.core.arrays import Floats
 from btm_spark.core.clock import Clock
 from btm_spark.core.gaps import fill_gaps
 from btm_spark.core.span import Span
-from btm_spark.engine.memory import MemoryParcels
+from btm_spark.engine.local import LocalRunner
 from btm_spark.methods import Method, choose_method
 from btm_spark.methods.records import Exemplars, Sky
 from btm_spark.pipeline.estimate.blocks import estimate_block
@@ -83,7 +83,7 @@ class SiteJob:
         if meters.empty:
             return Exemplars(np.zeros((0, self.span.clock.size)), Sky.unknown(self.span.clock))
         meters = meters.assign(block=0)
-        blocks = MemoryParcels([BLOCK.parcel(self._block(meters, self.measured))])
+        blocks = LocalRunner().parcels([BLOCK.parcel(self._block(meters, self.measured))])
         library = Learner(blocks, meters, 1, self.span, method, None, {}).library()
         return library.exemplars()[self.site.region]
 

@@ -12,15 +12,15 @@ from btm_spark.config import Config
 from btm_spark.core.arrays import Floats
 from btm_spark.core.readings import Readings, joined
 from btm_spark.core.span import Span
-from btm_spark.engine.parcels import Parcel, Parcels, Runner, Tag
+from btm_spark.engine.parcels import Parcel, Parcels, Tag
 from btm_spark.engine.progress import Stages
-from btm_spark.engine.scan_rows import ChannelCode
 from btm_spark.errors import InputError, Notice, notices_about
 from btm_spark.methods import METHODS, Method
 from btm_spark.pipeline.job import Job
 from btm_spark.pipeline.prepare.block import BLOCK
 from btm_spark.pipeline.prepare.fragments import FRAGMENT, unpack
 from btm_spark.pipeline.prepare.notices import input_notices
+from btm_spark.pipeline.prepare.rows import ChannelCode
 from btm_spark.pipeline.prepare.scan import Packer
 from btm_spark.pipeline.prepare.stage import InputNames, Prepared
 from btm_spark.studies.evaluation.scoring import meter_truth
@@ -60,7 +60,7 @@ class StudyInput:
         cls,
         job: Job,
         meters: pd.DataFrame,
-        truth: Runner | None = None,
+        truth: Parcels | None = None,
         truth_name: str = "truth",
     ) -> "StudyInput":
         """Scan and clean the job's readings, and the truth. No study scans them again."""
@@ -172,7 +172,7 @@ class StudyInput:
         )
 
 
-def _scan_truth(truth: Runner, prepared: Prepared, config: Config, name: str) -> _ScannedTruth:
+def _scan_truth(truth: Parcels, prepared: Prepared, config: Config, name: str) -> _ScannedTruth:
     meters = prepared.plan.meters
     packer = Packer.of(meters, config)
     fragments = truth.scan(packer).tagged(FRAGMENT).keep()

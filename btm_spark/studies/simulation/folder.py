@@ -1,4 +1,4 @@
-"""Generating a simulated utility on Spark, into a folder that a run can read."""
+"""Generating a simulated utility, on either engine, into a folder that a run can read."""
 
 from __future__ import annotations
 
@@ -13,9 +13,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 from uuid import uuid4
 
-import pandas as pd
 import pyarrow.parquet as pq
 
+from btm_spark.engine import runner_on
+from btm_spark.engine.parcels import Parcel, Tag
 from btm_spark.errors import InputError
 from btm_spark.studies.simulation.network import build_network, events_table
 from btm_spark.studies.simulation.planted import listed_meters, planted_table, roofs_table
@@ -35,8 +36,10 @@ _SERIES = tuple(f"{name}.parquet" for name in SERIES)
 _ROW_GROUP_ROWS = 1_000_000
 _FILE_ROWS = 5_000_000
 
+_WRITTEN = Tag[bool]("written")
 
-def simulate(spark: SparkSession, utility: Utility, output: str) -> None:
+
+def simulate(spark: SparkSession | None, utility: Utility, output: str) -> None:
     """Write what `simulate_locally` returns to a local folder, with the settings to run on it.
 
     An earlier simulation there is replaced once the new one is whole. Other files are left alone.
@@ -85,31 +88,28 @@ def _write_marker(utility: Utility, folder: Path) -> None:
     (folder / _MARKER).write_text(json.dumps(marker, indent=2, default=str) + "\n", "utf-8")
 
 
-def _write_series(spark: SparkSession, utility: Utility, staging: Path) -> None:
+def _write_series(spark: SparkSession | None, utility: Utility, staging: Path) -> None:
     """Tasks write their own files.
 
     No row then passes through the JVM, and timestamps are microseconds in UTC whatever the
     session's Parquet settings.
     """
     parts = min(utility.meters, math.ceil(utility.meters * utility.clock.size / _FILE_ROWS))
-    task = partial(_write_parts, utility, parts, staging)
-    written = spark.range(0, parts, 1, parts).mapInPandas(task, "written boolean").collect()
-    if not all(row.written for row in written):
+    with runner_on(spark) as runner:
+        tasks = runner.tasks(range(parts), partial(_write_share, utility, parts, staging))
+        written = _WRITTEN.collect(tasks)
+    if not all(written):
         raise InputError(
             f"{staging.parent}: Spark's workers cannot see this folder. "
             "On a cluster, choose one that is mounted on every node."
         )
 
 
-def _write_parts(
-    utility: Utility, parts: int, staging: Path, batches: Iterator[pd.DataFrame]
-) -> Iterator[pd.DataFrame]:
-    for batch in batches:
-        reachable = staging.is_dir()
-        for part in batch["id"].tolist() if reachable else []:
-            meters = range(part * utility.meters // parts, (part + 1) * utility.meters // parts)
-            _write_part(utility, meters, staging, f"part-{part:05d}.parquet")
-        yield pd.DataFrame({"written": [reachable]})
+def _write_share(utility: Utility, parts: int, staging: Path, part: int) -> Iterator[Parcel]:
+    if reachable := staging.is_dir():
+        meters = range(part * utility.meters // parts, (part + 1) * utility.meters // parts)
+        _write_part(utility, meters, staging, f"part-{part:05d}.parquet")
+    yield _WRITTEN.parcel(reachable)
 
 
 def _write_part(utility: Utility, meters: range, staging: Path, name: str) -> None:

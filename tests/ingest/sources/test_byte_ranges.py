@@ -1,12 +1,12 @@
 import codecs
 
 import pytest
+from btm_spark.ingest.sources.byte_ranges import byte_ranges
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from btm_spark.errors import InputError
 from btm_spark.ingest.sources import byte_ranges as module
-from btm_spark.ingest.sources.byte_ranges import byte_ranges
 from btm_spark.ingest.sources.files import DataFile
 
 PARTS = st.sampled_from([b"a", b"\xe9,1", b"\n", b"\r", b"\r\n", b"x" * 4095])

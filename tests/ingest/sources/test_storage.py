@@ -4,12 +4,12 @@ import json
 from uuid import uuid4
 
 import pytest
+from btm_spark.ingest.sources.storage import _as_spark_spells
 
 from btm_spark.config import Config
 from btm_spark.errors import InputError
 from btm_spark.ingest import read_meters, read_readings
 from btm_spark.ingest.sources.files import list_files
-from btm_spark.ingest.sources.storage import _as_spark_spells
 from tests.ingest import exports
 from tests.ingest.local import assert_same, collect, configured
 

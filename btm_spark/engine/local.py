@@ -1,0 +1,107 @@
+"""The local engine: tasks on this process's threads, and parcels in its memory."""
+
+import os
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import chain, pairwise
+from pathlib import Path
+
+import pyarrow as pa
+
+from btm_spark.engine import parquet
+from btm_spark.engine.parcels import Copies, Parcel, Parcels, Runner, Stage, Stream, Value, Where
+from btm_spark.files.base import Files
+
+Task = Callable[[], Iterable[Parcel]]
+
+# The compiled loops and Arrow run side by side, but the rest takes turns, so more would gain nothing.
+_THREADS = min(os.cpu_count() or 1, 4)
+
+
+@dataclass(frozen=True)
+class LocalParcels(Parcels):
+    tasks: list[Task]
+    held: list[list[Parcel]] = field(default_factory=list)  # by `keep`, for each task
+
+    def by_task(self, function: Stream) -> "LocalParcels":
+        return LocalParcels([partial(_then, task, function) for task in self.tasks])
+
+    def by_key(self, stage: Stage, tasks: int) -> "LocalParcels":
+        groups = defaultdict(list)
+        for parcel in self.collect():
+            groups[parcel.key].append(parcel)
+        return LocalParcels([partial(stage, groups[key]) for key in sorted(groups)]).gathered(tasks)
+
+    def union(self, other: "LocalParcels") -> "LocalParcels":
+        return LocalParcels(self.tasks + other.tasks)
+
+    def with_copies(self, copies: Iterable[Copies]) -> "LocalParcels":
+        made = [Parcel(key, tag, value) for keys, tag, value in copies for key in keys]
+        return LocalParcels([*self.tasks, lambda: made])
+
+    def gathered(self, tasks: int) -> "LocalParcels":
+        count = min(tasks, len(self.tasks))
+        edges = [len(self.tasks) * n // count for n in range(count + 1)] if count else []
+        return LocalParcels([partial(_in_turn, self.tasks[a:b]) for a, b in pairwise(edges)])
+
+    def keep(self) -> "LocalParcels":
+        held = _run(self.tasks)
+        return LocalParcels([partial(held.__getitem__, n) for n in range(len(held))], held)
+
+    def release(self) -> None:
+        self.held.clear()
+
+    def collect(self) -> list[Parcel]:
+        return list(chain.from_iterable(_run(self.tasks)))
+
+    def stream(self) -> Iterator[Parcel]:
+        for first in range(0, len(self.tasks), _THREADS):
+            yield from chain.from_iterable(_run(self.tasks[first : first + _THREADS]))
+
+
+class LocalRunner(Runner):
+    def parcels(self, items: Iterable[Parcel]) -> LocalParcels:
+        made = list(items)
+        return LocalParcels([lambda: made])
+
+    def tasks(
+        self, shares: Sequence[Value], work: Callable[[Value], Iterable[Parcel]]
+    ) -> LocalParcels:
+        return LocalParcels([partial(work, share) for share in shares])
+
+    def opens(self, path: str | Path) -> bool:
+        return True
+
+    def read_parquet(
+        self, files: Files, folder: str, names: Sequence[str], schema: pa.Schema, where: Where
+    ) -> Parcels:
+        assert files.mounted
+        return parquet.read(self, [files.mounted / folder / name for name in names], schema, where)
+
+    def write_parquet(self, files: Files, folder: str, rows: Parcels, schema: pa.Schema) -> None:
+        assert files.mounted
+        parquet.write(files.mounted / folder, rows, schema)
+
+    def release_all(self) -> None:
+        """Nothing to do: the garbage collector frees the parcels."""
+
+
+def _then(task: Task, function: Stream) -> Iterable[Parcel]:
+    def parcels() -> Iterator[Parcel]:  # so that a fault of `task` is raised inside `function`
+        yield from task()
+
+    return function(parcels())
+
+
+def _in_turn(tasks: list[Task]) -> Iterator[Parcel]:
+    return (parcel for task in tasks for parcel in task())
+
+
+def _run(tasks: list[Task]) -> list[list[Parcel]]:
+    if len(tasks) < 2:
+        return [list(task()) for task in tasks]
+    with ThreadPoolExecutor(_THREADS) as pool:
+        return list(pool.map(lambda task: list(task()), tasks))

@@ -1,0 +1,1 @@
+"""Listing, reading and writing files: mounted, through Hadoop, or through Spark's readers."""
