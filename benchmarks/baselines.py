@@ -40,5 +40,5 @@ def csv_to_parquet(spark, export, output):
 
 if __name__ == "__main__":
     work, source, output = sys.argv[1:]
-    with spark_session(source) as (spark, _):
+    with spark_session(is_mounted=False) as (spark, _):
         {"empty-plan": empty_plan, "csv-to-parquet": csv_to_parquet}[work](spark, source, output)

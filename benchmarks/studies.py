@@ -11,13 +11,16 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from btm_spark.engine.memory import MemoryRunner
 from cases import Case, cases_in
 
-from btm_spark import PandasResult, disaggregate_pandas, load_config
+from btm_spark import Config, disaggregate_pandas, load_config
+from btm_spark.engine.local import LocalRunner
+from btm_spark.engine.parcels import Parcels
 from btm_spark.engine.progress import Stages
+from btm_spark.engine.shuffle import joined
 from btm_spark.errors import InputError
 from btm_spark.ingest import canonical_meters
+from btm_spark.ingest.readings import pandas_feed
 from btm_spark.pipeline.job import Job
 from btm_spark.pipeline.prepare.stage import InputNames
 from btm_spark.store.record import feeder_losses_in
@@ -36,7 +39,18 @@ class Subject:
 
     def job(self, **settings) -> Job:
         config = load_config(self.case.config, **settings)
-        return Job(MemoryRunner(self.case.readings), config, InputNames(), Stages(), self.weather)
+        return Job(
+            LocalRunner(),
+            batches(self.case.readings, config),
+            config,
+            InputNames(),
+            Stages(),
+            self.weather,
+        )
+
+
+def batches(readings: pd.DataFrame, config: Config) -> Parcels:
+    return pandas_feed(LocalRunner(), readings, config).batches
 
 
 def simulated() -> Subject:
@@ -51,7 +65,7 @@ def simulated() -> Subject:
 @cache
 def study_input(subject: Subject, published: bool, levels: tuple[str, ...]) -> StudyInput:
     job = subject.job(levels=levels, **(PUBLISHED if published else {}))
-    return StudyInput.of(job, subject.case.meters, MemoryRunner(subject.case.truth))
+    return StudyInput.of(job, subject.case.meters, batches(subject.case.truth, job.config))
 
 
 @cache
@@ -136,7 +150,7 @@ def weights(subject: Subject) -> dict[str, str]:
     prepared = job.prepare(subject.case.meters)
     job.estimate(prepared)  # loads the compiled loop
     started = time.process_time()
-    rows = PandasResult(job.estimate(prepared), subject.case.readings, job.stages, None).weights
+    rows = joined([each.value for each in job.estimate(prepared).tables.rows("weights").collect()])
     seconds = time.process_time() - started
     largest = rows[rows["role"] == "solar"].groupby("group_id")["weight"].max()
     return {

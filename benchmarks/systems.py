@@ -9,13 +9,13 @@ import argparse
 from collections import Counter
 from itertools import pairwise
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import pandas as pd
-from btm_spark.pipeline.runs.in_memory import run_in_memory
 from cases import Case
 from conditions import EQUIPMENT, Folders
 
-from btm_spark import disaggregate_pandas
+from btm_spark import disaggregate_pandas, load_run, update
 from btm_spark.studies.simulation import Utility, simulate_locally
 
 HOMES = ["sydney", "fontana", "dingle"]
@@ -60,19 +60,13 @@ def is_real(event, truth: pd.DataFrame) -> bool:
 def nightly_events(case: Case, first_days: int = 75, step_days: int = 2) -> pd.DataFrame:
     """The events that stand after a first run, and then an update every other night."""
     times = case.readings["timestamp"]
-    start, result, events = times.min() + first_days * DAY, None, pd.DataFrame()
-    edges = [
-        times.min(),
-        *pd.date_range(start, times.max() + step_days * DAY, freq=step_days * DAY),
-    ]
-    for first, stop in pairwise(edges):
-        readings = case.readings[(times >= first) & (times < stop)]
-        if len(readings):
-            settled = result and pd.Timestamp(result.record["period"]["settled_until"])
-            kept = events[events["detected_at"] <= settled] if len(events) else None
-            result = run_in_memory(readings, case.meters, case.config, previous=result)
-            events = pd.concat([kept, result.events], ignore_index=True)
-    return events
+    start, step = times.min() + first_days * DAY, step_days * DAY
+    with TemporaryDirectory() as folder:
+        disaggregate_pandas(case.readings[times < start], case.meters, case.config).save(folder)
+        for first, stop in pairwise(pd.date_range(start, times.max() + step, freq=step)):
+            if len(readings := case.readings[(times >= first) & (times < stop)]):
+                update(folder, readings)
+        return load_run(None, folder).events
 
 
 def events_table(folders: Folders, seeds: list[int], nightly: bool = False) -> None:

@@ -1,17 +1,17 @@
 """Daily updates against a full run: python benchmarks/updates.py CASE [--days 30] [--until DAY]
 
-The stages run without Spark, so the times compare the work and not Spark's start-up.
+It runs on the local engine, so the times compare the work and not Spark's start-up.
 """
 
 import argparse
 import time
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import pandas as pd
-from btm_spark.pipeline.runs.in_memory import run_in_memory
 from cases import Case
 
-KEYS = ["level", "group_id", "timestamp"]
+import btm_spark
 
 
 def main() -> None:
@@ -24,31 +24,36 @@ def main() -> None:
     day = (case.readings["timestamp"] - case.readings["timestamp"].min()).dt.days
     end = arguments.until or day.max() + 1
 
-    def step(first, stop, previous=None):
-        readings = case.readings[(day >= first) & (day < stop)]
+    def days(first, stop):
+        return case.readings[(day >= first) & (day < stop)]
+
+    def first_run(stop, folder):
+        btm_spark.disaggregate_pandas(days(0, stop), case.meters, case.config).save(folder)
+
+    with TemporaryDirectory() as folder:
+        first_run(end - arguments.days, folder)
+        seconds = []
+        for today in range(end - arguments.days, end):
+            started = time.process_time()
+            run = btm_spark.update(folder, days(today, today + 1))
+            seconds.append(time.process_time() - started)
+        updated, events = run.estimates, run.events
         started = time.process_time()
-        result = run_in_memory(readings, case.meters, case.config, previous=previous)
-        return result, time.process_time() - started
+        first_run(end, folder)
+        whole_seconds = time.process_time() - started
+        whole = btm_spark.load_run(None, folder).estimates
 
-    results, seconds = [step(0, end - arguments.days)[0]], []
-    for today in range(end - arguments.days, end):
-        result, spent = step(today, today + 1, results[-1])
-        results.append(result)
-        seconds.append(spent)
-    whole, whole_seconds = step(0, end)
-
-    updated = pd.concat(result.estimates for result in results).drop_duplicates(KEYS, keep="last")
     since = case.readings.loc[day == end - arguments.days, "timestamp"].min()
     errors = {
         (period, name): case.score(rows[rows["timestamp"] >= start])["pv_mape_percent"]
         for period, start in [("all days", updated["timestamp"].min()), ("updated days", since)]
-        for name, rows in [("updates", updated), ("full run", whole.estimates)]
+        for name, rows in [("updates", updated), ("full run", whole)]
     }
     print("PV MAPE %", pd.DataFrame(errors).round(2), sep="\n")
     print(
         f"\nCPU seconds: {pd.Series(seconds).median():.1f} an update, {whole_seconds:.1f} a full run"
     )
-    events = pd.concat(result.events for result in results[1:]).query("detected_at > @since")
+    events = events.query("detected_at > @since")
     print("\nEvents that the updates raised")
     print(events.drop_duplicates(["group_id", "kind"]).iloc[:, :5].to_string(index=False))
 

@@ -51,7 +51,8 @@ def require_spark() -> str:
 def spark_session(is_mounted: bool = True) -> Iterator[tuple[SparkSession, Terminal]]:
     """A session, and the terminal that shows its stages.
 
-    Where all files are mounted, the tasks read and write them, which leaves the JVM little to do.
+    Where all files are mounted, the tasks read and write them. That leaves the JVM too little work
+    for its optimising compiler to pay off.
     """
     _require_pyspark()
     from pyspark.sql import SparkSession

@@ -3,9 +3,9 @@ from pathlib import Path
 from typing import get_args
 
 import numpy as np
-from btm_spark.pipeline.runs.in_memory import run_in_memory
 
 import btm_spark
+from btm_spark import disaggregate_pandas
 from btm_spark.config.settings import MethodName
 from btm_spark.methods import METHODS, Method
 from btm_spark.methods.records import GroupEstimate, Sky
@@ -38,7 +38,9 @@ class Exports(Method):
 def test_a_new_method_needs_only_its_class(monkeypatch):
     monkeypatch.setitem(METHODS, "direct", Exports)
     utility, config = simulated(), {"timezone": ZONE, "method": "direct", "levels": ["meter"]}
-    rows = run_in_memory(utility.readings, utility.meters, config).estimates.dropna(subset="net_kw")
+    rows = disaggregate_pandas(utility.readings, utility.meters, config).estimates.dropna(
+        subset="net_kw"
+    )
     hidden = rows[rows["group_id"].isin(utility.meters.query("kind == 'net_pv'")["meter_id"])]
     np.testing.assert_allclose(hidden["hidden_pv_kw"], np.maximum(-hidden["net_kw"], 0))
     assert hidden["hidden_pv_kw"].sum() > 0

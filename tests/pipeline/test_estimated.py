@@ -7,7 +7,7 @@ import pandas as pd
 
 import btm_spark
 from btm_spark.cli import main
-from btm_spark.engine.spark import to_pandas
+from btm_spark.engine.frames import to_pandas
 from tests.pipeline.utility import (
     KEYS,
     ZONE,

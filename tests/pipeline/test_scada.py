@@ -10,7 +10,7 @@ from btm_spark.pipeline.runs.in_memory import run_in_memory
 
 import btm_spark
 from btm_spark import InputError
-from btm_spark.engine.spark import to_pandas
+from btm_spark.engine.frames import to_pandas
 from btm_spark.store.record import feeder_losses_in
 from btm_spark.studies.simulation import Utility, simulate_locally
 

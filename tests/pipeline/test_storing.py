@@ -8,7 +8,7 @@ import pytest
 
 import btm_spark
 from btm_spark import InputError
-from btm_spark.engine.spark import to_pandas
+from btm_spark.engine.frames import to_pandas
 from btm_spark.store.record import new_record
 from tests.pipeline.utility import (
     KEYS,

@@ -9,7 +9,7 @@ from pyspark.sql.types import StringType
 
 import btm_spark
 from btm_spark.cli import main
-from btm_spark.engine.spark import to_pandas
+from btm_spark.engine.frames import to_pandas
 from btm_spark.pipeline.prepare import plan
 from tests.pipeline.utility import assert_same
 from tests.platforms.nightly import expected_estimates, run_and_update

@@ -15,7 +15,7 @@ from pyspark.sql.connect.dataframe import DataFrame
 
 import btm_spark
 from btm_spark import report, studies
-from btm_spark.engine.spark import to_pandas
+from btm_spark.engine.frames import to_pandas
 from btm_spark.pipeline.estimate import stage
 from tests.pipeline.utility import assert_same, between, run, settings, simulated, to_spark
 from tests.platforms.processes import ROOT
