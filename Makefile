@@ -19,6 +19,7 @@ S3A_JARS := hadoop-aws-3.3.1.jar aws-java-sdk-bundle-1.11.901.jar
 # Nothing is compiled as it is installed, and the tests start Python many times.
 unexport PYTHONDONTWRITEBYTECODE
 
+PIP_INSTALL := $(VENV)/bin/pip install --quiet --disable-pip-version-check --no-compile --editable
 # uv shares files between environments, so each further one takes seconds.
 INSTALL = $(VENV)/bin/uv pip install --quiet --python $(@D)/bin/python --editable .
 # With a cache of its own, or its numba and the other would keep replacing each other's.
@@ -27,7 +28,11 @@ OLD_PIPELINE_TESTS ?= tests/pipeline
 
 .PHONY: demo test test-slow test-spark35 test-platforms test-servers test-s3 lint requirements
 
-demo: $(VENV)/.ready
+HAS_PYTHON = $(shell $(PYTHON) -c 'import sys; sys.version_info >= (3, 11) and print(1)' 2>/dev/null)
+HAS_JAVA = $(shell "$${JAVA_HOME:+$$JAVA_HOME/bin/}java" -version 2>&1 | grep -E 'version "(1[7-9]|[2-9][0-9])')
+
+# PySpark is a large download, and of no use without Java.
+demo: $(VENV)/.ready$(if $(HAS_JAVA),-spark)
 	$(VENV)/bin/btm-spark demo
 
 test: $(VENV)/.ready-dev
@@ -56,20 +61,20 @@ lint: $(VENV)/.ready-dev
 	$(VENV)/bin/mypy
 	$(VENV)/bin/lint-imports
 
-HAS_PYTHON = $(shell $(PYTHON) -c 'import sys; sys.version_info >= (3, 11) and print(1)' 2>/dev/null)
-HAS_JAVA = $(shell "$${JAVA_HOME:+$$JAVA_HOME/bin/}java" -version 2>&1 | grep -E 'version "(1[7-9]|[2-9][0-9])')
-
 requirements:
 	@: $(if $(HAS_PYTHON),,$(error Python 3.11 or newer is needed: install it, or set PYTHON))
-	@: $(if $(HAS_JAVA),,$(error Spark needs Java 17 or newer: install it, or set JAVA_HOME))
 
 $(VENV)/.ready: pyproject.toml | requirements
 	$(PYTHON) -m venv $(VENV)
-	$(VENV)/bin/pip install --quiet --disable-pip-version-check --no-compile --editable '.[spark]'
+	$(PIP_INSTALL) .
+	@touch $@
+
+$(VENV)/.ready-spark: $(VENV)/.ready
+	$(PIP_INSTALL) '.[spark]'
 	@touch $@
 
 $(VENV)/.ready-dev: $(VENV)/.ready
-	$(VENV)/bin/pip install --quiet --disable-pip-version-check --no-compile --editable '.[spark,dev]'
+	$(PIP_INSTALL) '.[spark,dev]'
 	@touch $@
 
 $(OLD_VENV)/.ready: $(VENV)/.ready-dev
