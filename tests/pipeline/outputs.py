@@ -3,8 +3,8 @@
 import io
 
 import pandas as pd
-from btm_spark.pipeline.output.folder import OPEN
 
+from btm_spark.store.folder import OPEN
 from btm_spark.store.record import new_record
 
 STAGING = "_btm-spark/job-{}"

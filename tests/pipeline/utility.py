@@ -1,10 +1,15 @@
 """A small simulated utility that the pipeline's tests share, and ways to compare tables."""
 
+import shutil
 from functools import cache
+from itertools import pairwise
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from uuid import uuid4
 
 import pandas as pd
-from btm_spark.pipeline.runs.in_memory import run_in_memory
 
+import btm_spark
 from btm_spark.store.states import decode, encode
 from btm_spark.studies.simulation import Utility, simulate_locally
 
@@ -22,12 +27,34 @@ def settings(method="rgvp", **more):
     return {"timezone": ZONE, "method": method, **more}
 
 
-def run(readings=None, meters=None, method="rgvp", previous=None, library=None, **more):
+def run(readings=None, meters=None, method="rgvp", library=None, **more):
     readings = simulated().readings if readings is None else readings
     meters = simulated().meters if meters is None else meters
-    return run_in_memory(
-        readings, meters, settings(method, **more), previous=previous, library=library
+    return btm_spark.disaggregate_pandas(
+        readings, meters, settings(method, **more), library=library
     )
+
+
+@cache
+def _scratch():
+    return TemporaryDirectory(prefix="btm-spark-tests-")
+
+
+def stored(result):
+    """A new folder that holds this run."""
+    folder = Path(_scratch().name, uuid4().hex)
+    if not hasattr(result, "folder"):
+        result.folder = folder.with_suffix(".first")
+        result.save(result.folder)
+    return shutil.copytree(result.folder, folder)
+
+
+def updated(previous, readings, meters=None, config=None, **inputs):
+    """An update of a stored copy, so that `previous` stays as it is and can be shared."""
+    folder = stored(previous)
+    result = btm_spark.update(folder, readings, meters, config, **inputs)
+    result.folder = folder
+    return result
 
 
 @cache
@@ -58,16 +85,16 @@ def groups(result, level="transformer"):
 
 
 def in_steps(batches, meters=None, method="rgvp-plus", **more):
-    """A run and an update for each further batch: the results, and the estimates that they leave."""
-    results, rows = [], None
-    for step, readings in enumerate(batches):
-        listed = meters[step] if isinstance(meters, list) else meters
-        results.append(
-            result := run(readings, listed, method, results[-1] if results else None, **more)
-        )
-        kept = None if rows is None else rows[rows["timestamp"] < settled_until(results[-2])]
-        rows = pd.concat([kept, result.estimates], ignore_index=True)
-    return results, rows
+    """A run, and an update for each further batch. `meters` may list a table for each."""
+    tables = meters if isinstance(meters, list) else [meters] * len(batches)
+    results = [run(batches[0], tables[0], method, **more)]
+    for readings, listed in zip(batches[1:], tables[1:], strict=True):
+        results.append(updated(results[-1], readings, listed))
+    return results
+
+
+def up_to(readings, ends, method, meters=None):
+    return in_steps([between(readings, *days) for days in pairwise([0, *ends])], meters, method)
 
 
 def settled_until(result):

@@ -24,7 +24,8 @@ def continued_settings(stored: Config, given: Config, name: str) -> Config:
     return settings
 
 
-def _merged(stored: Any, given: Any) -> Any:
-    if not (isinstance(stored, dict) and isinstance(given, dict) and given):
-        return given
-    return stored | {key: _merged(stored.get(key), value) for key, value in given.items()}
+def _merged(stored: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
+    return stored | {
+        key: _merged(stored.get(key, {}), value) if value and isinstance(value, dict) else value
+        for key, value in given.items()
+    }
