@@ -44,3 +44,15 @@ def compiled(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Compile into each `compiled` caller: for small steps of a hot loop."""
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
+def mean_present(values: Floats) -> Floats:
+    """The mean of each column's finite values, or NaN."""
+    count = np.isfinite(values).sum(axis=0)
+    return np.nansum(values, axis=0) / np.where(count > 0, count, np.nan)
+
+
+def run_lengths(mask: Bools) -> Ints:
+    """Where `mask` is true, the length of that run of true values; elsewhere 0."""
+    run = np.cumsum(~mask)
+    return np.bincount(run, mask)[run] * mask

@@ -44,3 +44,22 @@ def part(state: State | None, key: str) -> State:
     """One of the states that `nest` joined; empty if it is absent."""
     prefix = f"{key}."
     return {k.removeprefix(prefix): a for k, a in (state or {}).items() if k.startswith(prefix)}
+
+
+def stack(states: dict[str, State]) -> State:
+    """States with the same names and shapes, as one state with a row for each id."""
+    first = next(iter(states.values()), {})
+    if any(state.keys() != first.keys() for state in states.values()):
+        raise ValueError("only states with the same names can be stacked")
+    rows = {name: np.array([state[name] for state in states.values()]) for name in first}
+    return rows | {"id": np.array(list(states), dtype=str)}
+
+
+def unstack(state: State) -> dict[str, State]:
+    """The states that `stack` joined, by id."""
+    ids = stored(state, "id", (ANY,)).tolist() if state else []
+    names = [name for name in state if name != "id"]
+    rows = {name: stored(state, name, (len(ids), *state[name].shape[1:])) for name in names}
+    if ids and not rows:
+        raise StateError("it has ids, but no arrays for them")
+    return {key: {name: rows[name][row] for name in rows} for row, key in enumerate(ids)}

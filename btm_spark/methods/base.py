@@ -42,19 +42,15 @@ class Method(ABC):
     weather: pd.DataFrame | None = None
 
     name: ClassVar[str]
-    # It reports changes of capacity, and finds PV on `no_pv` meters.
-    finds_changes: ClassVar[bool] = False
-    # Its `RegionSample` has net series too, so it can do without metered PV.
-    learns_from_net: ClassVar[bool] = False
+    # It reads each meter's own net: for the sun where no PV is metered, and for changes of
+    # capacity, unregistered PV and equipment.
+    inspects_meters: ClassVar[bool] = False
     # Until a run has settled days, each update learns its library afresh.
     relearns_open_runs: ClassVar[bool] = False
-    # It estimates batteries and the export that a meter does not record.
-    finds_equipment: ClassVar[bool] = False
+    # It fits over a sliding window of `window_hours`.
     has_window: ClassVar[bool] = False
     # It models PV from the weather and `pv_capacity_kw`, and not from exemplars.
     models_weather: ClassVar[bool] = False
-    # It can use an irradiance table, but does not need one.
-    takes_weather: ClassVar[bool] = False
 
     @abstractmethod
     def learn_sky(

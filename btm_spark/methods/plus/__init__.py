@@ -10,11 +10,10 @@ A state that is not what such a call left raises `StateError`.
 Equations are numbered as in the docs: E is for those on equipment, and S for those on systems.
 """
 
-from btm_spark.methods.plus.equipment.zeros import with_limits
 from btm_spark.methods.plus.events.group_test import detect_changes
-from btm_spark.methods.plus.events.unregistered import screen
+from btm_spark.methods.plus.events.unregistered import find_onsets
 from btm_spark.methods.plus.fit.uncertainty import interval
 from btm_spark.methods.plus.region import learn_sky
 from btm_spark.methods.plus.section import estimate_section
 
-__all__ = ["detect_changes", "estimate_section", "interval", "learn_sky", "screen", "with_limits"]
+__all__ = ["detect_changes", "estimate_section", "find_onsets", "interval", "learn_sky"]

@@ -1,55 +1,47 @@
 """Setting the interval's width by hiding metered systems and estimating them from the rest."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from btm_spark.core.arrays import Floats
+from btm_spark.core.arrays import Floats, Ints
 from btm_spark.core.clock import Clock
 from btm_spark.core.clustering import centres
 from btm_spark.methods.plus.fit import uncertainty
 from btm_spark.methods.plus.fit.experts import SectionExperts
 from btm_spark.methods.plus.fit.meter import MeterFitter
 from btm_spark.methods.plus.memory import Memory
-from btm_spark.methods.plus.sky.daylight import daylight, sky_statistics
+from btm_spark.methods.plus.sky.cleaning import CleanSystems
+from btm_spark.methods.plus.sky.daylight import Daylight, sky_statistics, unpack
 from btm_spark.methods.plus.sky.filling import FilledSystems
-from btm_spark.methods.plus.sky.members import Members
 from btm_spark.methods.plus.tuning import TUNING
-from btm_spark.methods.records import RegionSample, Sky
+from btm_spark.methods.records import RegionSample
 
 _TUNE = TUNING.interval
 _COVERAGE = 0.9
 
 
-@dataclass(frozen=True)
-class _HeldOut:
-    """A metered system, made to look like a hidden one. Series are (slots,), in kW."""
-
-    net: Floats
-    pv: Floats
-
-
 def interval_width(
-    sample: RegionSample, members: Members, shares: Floats, systems: FilledSystems, clock: Clock
+    sample: RegionSample, clean: CleanSystems, labels: Ints, systems: FilledSystems, clock: Clock
 ) -> float:
     """The factor on the interval that covers 90% of the held-out systems' daylight (eq. 21).
 
-    `shares` are the roster's systems as measured, and `systems` the same with their gaps filled.
+    `systems` are the `clean` ones with their gaps filled.
     """
-    count, widths = len(shares), []
+    shares, count, widths = clean.shares, len(labels), []
     if count < 2:
         return 1.0
     for row in np.linspace(0, count - 1, min(count, _TUNE.most_trials)).astype(int):
-        place = sample.generation.meter_ids.index(members.generation.meter_ids[row])
+        place = sample.generation.meter_ids.index(clean.systems[row].meter_id)
         trial = _hide(sample, place, shares[row])
         if trial is None:
             continue
         rest = np.delete(systems.shares, row, axis=0)
         reporting = np.maximum(systems.reporting - np.isfinite(shares[row]), 1)
         others = replace(systems, shares=rest, mean=rest.mean(axis=0), reporting=reporting)
-        solar = centres(rest, np.unique(np.delete(members.labels, row), return_inverse=True)[1])
+        solar = centres(rest, np.unique(np.delete(labels, row), return_inverse=True)[1])
         learned = sky_statistics(others, solar, clock, Memory(0), [Memory(0) for _ in rest])
-        misses = _misses(trial, Sky(solar, [], learned=learned), clock)
+        misses = _misses(*trial, unpack(solar, learned, clock))
         if len(misses) * clock.interval_hours >= _TUNE.least_trial_hours:
             widths.append(np.clip(np.quantile(misses, _COVERAGE), *_TUNE.widths))
     excess = sum(widths) - len(widths)
@@ -57,28 +49,28 @@ def interval_width(
     return float(1 + excess / (len(widths) + prior))
 
 
-def _hide(sample: RegionSample, row: int, share: Floats) -> _HeldOut | None:
-    """A system without a net channel is put on a home without PV."""
+def _hide(sample: RegionSample, row: int, share: Floats) -> tuple[Floats, Floats] | None:
+    """A system's net and PV in kW. One without a net channel is put on a home without PV."""
     kw, net = sample.generation.kw[row], sample.generation_net.kw[row]
     trusted = share > _TUNE.bright
     if not trusted.any():
         return None
     pv = share * np.median(np.abs(kw[trusted]) / share[trusted])
     if np.isfinite(net).mean() > _TUNE.least_net_share:
-        return _HeldOut(np.where(np.isfinite(pv), net, np.nan), pv)
+        return np.where(np.isfinite(pv), net, np.nan), pv
     if not len(sample.no_pv.kw):
         return None
     home = sample.no_pv.kw[row % len(sample.no_pv.kw)]
     if not np.nansum(home) > 0:
         return None
     pv = share * _TUNE.common_size * np.nanmean(home) / np.nanmean(share)
-    return _HeldOut(home - pv, pv)
+    return home - pv, pv
 
 
-def _misses(trial: _HeldOut, sky: Sky, clock: Clock) -> Floats:
+def _misses(net: Floats, pv: Floats, light: Daylight) -> Floats:
     """Each daylight error, as a multiple of the interval's reach."""
-    net, pv, observed = trial.net, trial.pv, np.isfinite(trial.net)
-    experts = SectionExperts.of(daylight(sky, clock), np.empty((0, clock.size)), Memory(0))
+    observed = np.isfinite(net)
+    experts = SectionExperts.of(light, np.empty((0, len(net))), Memory(0))
     meter = MeterFitter(np.nan_to_num(net), observed, 0, experts, Memory(0))
     meter.first_fit()
     estimate = meter.estimate(())

@@ -1,51 +1,51 @@
 """Means that forget, and the state that lets a later call carry them on."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from btm_spark.core.arrays import NEAR_UNDERFLOW, Floats, compiled
-from btm_spark.core.state import ANY, State, StateError, part, stored
+from btm_spark.core.arrays import NEAR_UNDERFLOW, Bools, Floats, compiled
+from btm_spark.core.state import State, StateError, nest, part, stack, stored, unstack
 
 # Arrays up to this size stay in double precision: they hold units and day numbers, and cost little.
 _MOST_EXACT = 16
-EQUIPMENT = "equipment"  # the part of a meter's state that format 1 lacks
 
 
 class Memory:
-    """What a call inherits from before its first day, and what it leaves at its checkpoint."""
+    """What a call inherits from before its first day, and what it saves at its checkpoint."""
 
     def __init__(self, checkpoint: int, inherited: State | None = None) -> None:
         self.checkpoint = checkpoint
-        self._inherited: State = inherited or {}
+        self.inherited: State = inherited or {}  # empty if the memory is new
         self.saved: State = {}
+        self._parts: dict[str, Memory | Memories] = {}
 
-    @property
-    def is_new(self) -> bool:
-        """Nothing was inherited."""
-        return not self._inherited
+    def part(self, key: str, optional: bool = False) -> "Memory":
+        """A memory that is stored within this one."""
+        self._parts[key] = made = Memory(self.checkpoint, self._inherited_part(key, optional))
+        return made
 
-    def optional(self, key: str) -> "Memory":
-        """The part `key`, which is new if the state was stored before there was such a part."""
-        return Memory(self.checkpoint, part(self._inherited, key))
+    def by_id(self, key: str, optional: bool = False, compact: bool = False) -> "Memories":
+        """Likewise, one for each meter or group. `compact` stores them in single precision."""
+        made = Memories(self.checkpoint, self._inherited_part(key, optional), compact)
+        self._parts[key] = made
+        return made
 
-    def carry_over(self, shapes: dict[str, tuple[int, ...]]) -> None:
-        """Leave unchanged, or as zeros, those of these arrays that this call had no use for."""
-        for name, shape in shapes.items():
-            if name not in self.saved:
-                self.constant(name, np.zeros(shape))
+    def _inherited_part(self, key: str, optional: bool) -> State:
+        found = part(self.inherited, key)
+        if self.inherited and not (found or optional):
+            raise StateError(f"{key!r} is missing")
+        return found
 
-    def forget(self) -> None:
-        """Go on as if nothing had been inherited."""
-        self._inherited = {}
+    def state(self) -> State:
+        """What it and its parts have saved."""
+        return self.saved | nest(**{key: each.state() for key, each in self._parts.items()})
 
     def recall(self, name: str, default: Floats) -> Floats:
         """`default` if the memory is new. Otherwise the inherited array, which must be of its shape."""
-        if not self._inherited:
+        if not self.inherited:
             return default
-        array = self._inherited.get(name)
+        array = self.inherited.get(name)
         if array is None or array.shape != default.shape:  # `stored` is too slow to ask every time
-            array = stored(self._inherited, name, default.shape)
+            array = stored(self.inherited, name, default.shape)
         return np.array(array, dtype=np.float64)
 
     def constant(self, name: str, first: Floats) -> Floats:
@@ -53,72 +53,55 @@ class Memory:
         self.saved[name] = self.recall(name, first)
         return self.saved[name]
 
-    def compact(self) -> State:
-        """What is left, with the larger arrays in single precision."""
-        return {
-            k: v.astype(np.float32) if v.size > _MOST_EXACT else v for k, v in self.saved.items()
-        }
+    def carry_over(self, shape: tuple[int, ...], *names: str) -> None:
+        """Save unchanged, or as zeros, those of these arrays that this call had no use for."""
+        for name in names:
+            if name not in self.saved:
+                self.constant(name, np.zeros(shape))
 
-    def mean(self, name: str, values: Floats, weights: Floats, days: float) -> Floats:
+    def total(self, name: str, daily: Floats) -> Floats:
+        """Each column's sum over all the days so far, of an array shaped (days, columns)."""
+        earlier = self.recall(name, np.zeros(daily.shape[1]))
+        self.saved[name] = earlier + daily[: self.checkpoint].sum(axis=0)
+        return earlier + daily.sum(axis=0)
+
+    def with_history(self, name: str, rows: list[Floats], days: int, unknown: float) -> Floats:
+        """Daily `rows`, after so many inherited days. Later changes to the result are saved too."""
+        whole = np.hstack([self.recall(name, np.full((len(rows), days), unknown)), rows])
+        self.saved[name] = whole[:, self.checkpoint : self.checkpoint + days]
+        return whole
+
+    def mean(self, name: str, values: Floats, weights: Floats | Bools, days: float) -> Floats:
         """Each column's weighted mean around each day (eq. 1), of arrays shaped (days, columns).
 
         A day's weight falls by e for every `days` of distance, back through the inherited days and
         forward as far as there are readings. Without any weight the mean is 0.
         """
         sums = self.recall(name, np.zeros((2, values.shape[1])))
-        mean, self.saved[name] = _mean(
-            np.ascontiguousarray(values),
-            np.ascontiguousarray(weights),
-            np.exp(-1 / days),
-            sums,
-            self.checkpoint,
-        )
+        arrays = np.ascontiguousarray(values), np.ascontiguousarray(weights, np.float64)
+        mean, self.saved[name] = _mean(*arrays, np.exp(-1 / days), sums, self.checkpoint)
         return mean
 
-
-class MeterMemories(NamedTuple):
-    """A meter's. They are apart because format 1 has only the first, and the last needs a location."""
-
-    fit: Memory
-    system: Memory
-    roof: Memory
+    def known_mean(self, name: str, values: Floats, days: float) -> Floats:
+        """The `mean` in which each value that is not NaN counts once. It may be of one series."""
+        columns = values.reshape(len(values), -1)
+        known = np.isfinite(columns)
+        return self.mean(name, np.where(known, columns, 0), known, days).reshape(values.shape)
 
 
-def required_part(state: State | None, key: str) -> State:
-    """The part `key`, which only an empty state may lack."""
-    found = part(state, key)
-    if state and not found:
-        raise StateError(f"{key!r} is missing")
-    return found
+class Memories(dict[str, Memory]):
+    """Memories by id, each made when it is first asked for. Only those are stored again."""
 
+    def __init__(self, checkpoint: int, inherited: State, compact: bool = False) -> None:
+        self.checkpoint, self.inherited, self._compact = checkpoint, unstack(inherited), compact
 
-def stack(states: dict[str, State]) -> State:
-    """States with the same names and shapes, as one state with a row for each id."""
-    first = max(states.values(), key=len, default={})
-    # A meter that moves may bring a state from before that part existed. Zeros stand for none.
-    blank = {name: 0 * first[name] for name in first if name.startswith(f"{EQUIPMENT}.")}
-    states = {
-        key: state if blank.keys() & state else blank | state for key, state in states.items()
-    }
-    if any(state.keys() != first.keys() for state in states.values()):
-        raise ValueError("only states with the same names can be stacked")
-    rows = {name: np.array([state[name] for state in states.values()]) for name in first}
-    return rows | {"id": np.array(list(states), dtype=str)}
+    def __missing__(self, key: str) -> Memory:
+        return self.setdefault(key, Memory(self.checkpoint, self.inherited.get(key)))
 
-
-def unstack(state: State) -> dict[str, State]:
-    """The states that `stack` joined, by id."""
-    if not state:
-        return {}
-    ids = stored(state, "id", (ANY,)).tolist()
-    rows = {
-        name: stored(state, name, (len(ids), *array.shape[1:]))
-        for name, array in state.items()
-        if name != "id"
-    }
-    if ids and not rows:
-        raise StateError("it has ids, but no arrays for them")
-    return {key: {name: rows[name][row] for name in rows} for row, key in enumerate(ids)}
+    def state(self) -> State:
+        state = stack({key: each.state() for key, each in self.items() if each.saved})
+        large = [n for n in state if self._compact and state[n][:1].size > _MOST_EXACT]
+        return state | {name: state[name].astype(np.float32) for name in large}
 
 
 @compiled

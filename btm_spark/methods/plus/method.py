@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
+import numpy as np
+
 from btm_spark.core.arrays import Bools
 from btm_spark.core.span import Span
 from btm_spark.core.state import State
@@ -28,13 +30,13 @@ from btm_spark.methods.records import (
 
 class RgvpPlus(Method):
     name = "rgvp-plus"
-    finds_changes = finds_equipment = learns_from_net = relearns_open_runs = takes_weather = True
+    inspects_meters = relearns_open_runs = True
 
     def learn_sky(
         self, sample: RegionSample, span: Span, state: State, clusters: SolarClusters | None
     ) -> Sky:
         settings = self.config.library
-        sky = plus.learn_sky(
+        return plus.learn_sky(
             sample,
             span.clock,
             span.checkpoint,
@@ -43,7 +45,6 @@ class RgvpPlus(Method):
             settings.seed,
             lambda: weather.modelled_sun(self.weather, self.config.physical, span.clock),
         )
-        return plus.with_limits(sample.exporters, sky, span.clock, span.checkpoint, state)
 
     def metered_pv(
         self, system: MeteredSystem, sky: Sky, span: Span, state: State
@@ -56,9 +57,8 @@ class RgvpPlus(Method):
         return section_state.with_newcomers(state, left, same_sky)
 
     def shows_pv(self, section: Section, sky: Sky, span: Span, state: State) -> Bools:
-        clock, ids = span.clock, section.meter_ids
-        onset = plus.screen(section.net, section.observed, ids, sky, clock, span.checkpoint, state)
-        return onset < clock.size
+        onsets, _ = plus.find_onsets(section, sky, span.clock, span.checkpoint, state)
+        return np.array([row in onsets for row in range(len(section.meter_ids))], dtype=bool)
 
     def estimate_section(
         self, section: Section, exemplars: Exemplars, span: Span, state: State

@@ -1,52 +1,14 @@
-"""A section's stored state, and how it follows meters that move and exemplars that join."""
+"""How a section's stored state follows meters that move and exemplars that join."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
-from btm_spark.core.state import ANY, State, StateError, nest, part, stored
-from btm_spark.methods.plus.events.groups import StepGroup
-from btm_spark.methods.plus.memory import Memory, MeterMemories, required_part, stack, unstack
+from btm_spark.core.state import ANY, State, StateError, nest, part, stack, stored, unstack
 from btm_spark.methods.plus.sky.roofs import MADE_UP
+from btm_spark.methods.plus.tuning import TUNING
 
-# What was learned of the old exemplars' mean counts by their share of the new, to this power.
-_FADE = 2
-_ADDED = ("system", "roof", "report")
-
-
-@dataclass(frozen=True)
-class FitStates:
-    """What a section's fits left. All are empty if it had no hidden PV."""
-
-    shared: State
-    meters: dict[str, State]
-    groups: dict[str, State]  # by `StepGroup.stored_id`
-    # Format 1 lacks these.
-    systems: dict[str, State]
-    roofs: dict[str, State]
-    reports: dict[str, State]  # by `StepGroup.stored_id`
-
-    @classmethod
-    def of(cls, state: State | None) -> "FitStates":
-        fitted = state if state and len(part(state, "screen")) < len(state) else None
-        return cls(
-            required_part(fitted, "shared"),
-            unstack(required_part(fitted, "meter")),
-            unstack(required_part(fitted, "group")),
-            *(unstack(part(state, name)) for name in _ADDED),
-        )
-
-    def memories(self, meter_id: str, checkpoint: int) -> MeterMemories:
-        states = (each.get(meter_id) for each in (self.meters, self.systems, self.roofs))
-        return MeterMemories(*(Memory(checkpoint, state) for state in states))
-
-    def state(self) -> State:
-        if not self.meters:
-            return {}
-        added = zip(_ADDED, (self.systems, self.roofs, self.reports), strict=True)
-        parts = {name: stack(states) for name, states in added if states}
-        return nest(shared=self.shared, meter=stack(self.meters), group=stack(self.groups), **parts)
+_BY_ID = ("screen", "meter", "group", "system", "roof", "report")  # the parts beside "shared"
 
 
 def with_exemplars(state: State, count: int) -> State:
@@ -62,7 +24,7 @@ def with_exemplars(state: State, count: int) -> State:
     losses = stored(state, "meter.losses", (meters, size + 1, size))
     new = [old] * (count - old)
     as_old = np.insert(np.eye(size), new, (np.arange(size) < old) / old, axis=0)
-    kept = (old / count) ** _FADE
+    kept = (old / count) ** TUNING.fit.fade_power
     lower = np.tril(losses[:, :-1])
     gram = as_old @ (lower + np.tril(lower, -1).transpose(0, 2, 1)) @ as_old.T
     return state | {
@@ -85,26 +47,17 @@ def _exemplars(state: State) -> int:
 def with_newcomers(state: State, left: Mapping[str, State], same_sky: bool) -> State:
     """Under another sky a meter's fit starts afresh, but what was found on it stays found."""
     most = max(map(_exemplars, [state, *left.values()])) if same_sky else 0
-    fits, cases = FitStates.of(with_exemplars(state, most)), unstack(part(state, "screen"))
+    state = with_exemplars(state, most)
+    shared, rows = part(state, "shared"), {name: unstack(part(state, name)) for name in _BY_ID}
     for meter_id, other in left.items():
-        if case := unstack(part(other, "screen")).get(meter_id):
-            cases[meter_id] = case
-        theirs, key = (
-            FitStates.of(with_exemplars(other, most)),
-            StepGroup("meter", meter_id).stored_id,
-        )
-        if same_sky and meter_id in theirs.meters:
-            fits = FitStates(
-                fits.shared or theirs.shared,
-                fits.meters | {meter_id: theirs.meters[meter_id]},
-                fits.groups | {key: theirs.groups[key]},
-                fits.systems | _only(theirs.systems, meter_id),
-                fits.roofs | _only(theirs.roofs, meter_id),
-                fits.reports,
-            )
-    screen = stack(cases) if cases else part(state or next(iter(left.values())), "screen")
-    return nest(screen=screen) | fits.state() if screen else {}
-
-
-def _only(states: dict[str, State], key: str) -> dict[str, State]:
-    return {key: states[key]} if key in states else {}
+        other, keys = with_exemplars(other, most), {"screen": meter_id}
+        if same_sky and meter_id in other.get("meter.id", ()):
+            keys |= dict.fromkeys(("meter", "system", "roof"), meter_id) | {
+                "group": f"meter:{meter_id}"
+            }
+            shared = shared or part(other, "shared")
+        for name, key in keys.items():
+            if theirs := unstack(part(other, name)).get(key):
+                rows[name][key] = theirs
+    parts = {name: stack(some) for name, some in rows.items() if some or name == "screen"}
+    return nest(shared=shared, **parts)

@@ -152,6 +152,7 @@ class _Fit(NamedTuple):  # the rest of fit/
     later_passes: int = 2  # with a full history; the passes are most of the method's cost
     overshoot: float = 0.6  # reweighting creeps, so going further than it asks saves passes
     creeping_ratios: tuple[float, float] = (0.5, 2)  # of new capacity to old
+    fade_power: int = 2  # old losses count by the old exemplars' share of the new, to this power
     most_roofs: int = 3  # that a large system is the average of; it is still in one place
 
 
@@ -424,9 +425,7 @@ class _Register(NamedTuple):  # systems/facts.py, findings.py and orientation.py
 
 class _Metered(NamedTuple):  # systems/metered.py and presence.py
     yield_days: float = 20.0  # averages the clouds out, but follows the shade
-    dim: float = (
-        0.05  # of the exemplars' peak; in less sun, the whole day's yield is the better guide
-    )
+    dim: float = 0.05  # of the peak; in less sun, the whole day's yield serves better
     night_noise: float = 0.05  # of its peak; a system that reports more in the dark is stuck
     silent: float = 0.03  # of a day's usual yield; standby power and rounding give less
     least_sun_hours: float = 0.3  # at the peak; a darker day cannot show a meter to be silent

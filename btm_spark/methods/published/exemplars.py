@@ -69,7 +69,7 @@ def clustered_sky(
 
 def _long_silences(producing: Bools, span: Span, state: State) -> tuple[Bools, int]:
     """The slots of long stretches without any PV, and how long the one at the checkpoint is."""
-    earlier = int(stored(state, "silent_slots", ())) if "silent_slots" in state else 0  # format 1
+    earlier = int(stored(state, "silent_slots", ())) if state else 0
     run = np.cumsum(producing)
     lengths = np.bincount(run, ~producing)
     lengths[0] += earlier

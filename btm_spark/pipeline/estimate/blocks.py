@@ -22,7 +22,7 @@ from btm_spark.methods.records import (
     SectionEstimate,
 )
 from btm_spark.pipeline.estimate.events import event_rows
-from btm_spark.pipeline.estimate.routing import groups_told_of, on_its_meters
+from btm_spark.pipeline.estimate.routing import groups_affected, on_its_meters
 from btm_spark.pipeline.estimate.shares import measured_share
 from btm_spark.pipeline.estimate.sums import MeterSums, cut_to
 from btm_spark.pipeline.estimate.systems import HomeSystem, daily_evidence
@@ -32,8 +32,14 @@ from btm_spark.pipeline.prepare.plan import is_grouped
 from btm_spark.store.states import METERED, SECTION, Owner, States
 from btm_spark.store.systems import EventRow
 
-# What a fit raises on degenerate data. A missing key is a fault in the code, and stops the job.
-_NUMERICAL_TROUBLE = (ArithmeticError, ValueError, np.linalg.LinAlgError)
+# What a fit may raise on degenerate readings. That must not cost a utility its whole night's job.
+# Anything else is a fault in the code or in the stored run, and stops the job before days settle.
+_NUMERICAL_TROUBLE = (ArithmeticError, np.linalg.LinAlgError)
+_FIT_FAILED = Finding(
+    "fit_failed",
+    "The fit failed for some meters, so their hidden PV is not estimated; reason, in groups, gives "
+    "the error. Check their readings, and correct them in an update before these days settle.",
+)
 
 
 @dataclass
@@ -119,8 +125,9 @@ class _BlockEstimator:
             if members:
                 section = self.block.section(members, self.span.clock)
                 estimate = self.method.estimate_section(section, exemplars, self.span, state)
-        except _NUMERICAL_TROUBLE as error:  # it must not cost a utility its whole night's job
+        except _NUMERICAL_TROUBLE as error:
             obstacles |= {meter.row: f"the fit failed ({error!r})" for meter in members}
+            self.result.findings += [(meter.meter_id, _FIT_FAILED) for meter in members]
         self.result.states[owner] = estimate.state
         for place, fitted in estimate.meters.items():
             self._add_hidden(members[place], fitted)
@@ -137,8 +144,8 @@ class _BlockEstimator:
             if change.meter_id:
                 home = Owner("meter", change.meter_id)
                 self.result.events += event_rows(home, [change], self.span.clock)
-            for group, told in groups_told_of(change, members[0]):
-                self.result.changes[group].append(told)
+            for group, its in groups_affected(change, members[0]):
+                self.result.changes[group].append(its)
         self._register(meters, obstacles, members, estimate)
         for meter in (each for each in meters if each.kind == "net_pv" and obstacles[each.row]):
             self.result.shares[meter.row].tally.obstacles[obstacles[meter.row]] += 1

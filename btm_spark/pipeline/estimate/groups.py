@@ -115,7 +115,7 @@ class GroupFinisher:
 
         summed = hidden.estimate if hidden else None
         none = (
-            0.0 if self.method.finds_equipment and (hidden or not sums.tally.obstacles) else np.nan
+            0.0 if self.method.inspects_meters and (hidden or not sums.tally.obstacles) else np.nan
         )
         values = SlotValues(
             net=np.where(is_read, np.nan if sums.net is None else sums.net, np.nan),

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from btm_spark.config import Config
-from btm_spark.core.arrays import Floats
+from btm_spark.core.arrays import Floats, mean_present
 from btm_spark.core.state import State, nest, part, stored
 from btm_spark.planning.flows import Flows, day_slots
 from btm_spark.planning.loading import Duty, Peaks, Wear, basis
@@ -86,9 +86,4 @@ def duty_of(kva: float, config: Config, solar: Floats | None, ambient_c: Floats)
         return None
     if solar is None:
         return Duty(kva, config, np.full(len(ambient_c), np.nan), ambient_c)
-    return Duty(kva, config, mean_sun(solar), ambient_c)
-
-
-def mean_sun(solar: Floats) -> Floats:
-    known = np.count_nonzero(~np.isnan(solar), axis=0)
-    return np.nansum(solar, axis=0) / np.where(known > 0, known, np.nan)
+    return Duty(kva, config, mean_present(solar), ambient_c)

@@ -21,7 +21,7 @@ def on_its_meters(change: Change, homes: Mapping[str, list[BlockMeter]], clock: 
     return replace(change, meter_id=meter_id, causes=tuple(map(there, change.causes)))
 
 
-def groups_told_of(change: Change, meter: BlockMeter) -> Iterator[tuple[Owner, Change]]:
+def groups_affected(change: Change, meter: BlockMeter) -> Iterator[tuple[Owner, Change]]:
     """`meter` is any of the section's. The groups above are told, to explain their own events."""
     own = _reported_on(change, meter)
     if own:

@@ -25,7 +25,7 @@ def group_status(sums: MeterSums, totals: Totals) -> tuple[str, str | None]:
     reasons = {
         "partial" if sums.hidden else "not_estimated": list(
             _counted(tally.obstacles, " with hidden PV")
-        ),
+        )
     }
     reasons.setdefault("partial", []).extend(_incomplete(tally, totals))
     reasons["uncertain"] = list(_doubts(tally))

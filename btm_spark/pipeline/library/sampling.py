@@ -119,9 +119,4 @@ def draw(blocks: Parcels, meters: pd.DataFrame, choices: list[Choice], clock: Cl
         yield _DRAWN.parcel(drawn)
 
     keys = meters.loc[meters["meter_id"].isin(net | profiles), "block"].unique().tolist()
-    drawn = Drawn()
-    for some in _DRAWN.collect(blocks.keyed(keys).each(from_block)):
-        drawn.generation.update(some.generation)
-        drawn.net.update(some.net)
-        drawn.profile.update(some.profile)
-    return drawn
+    return total([Drawn(), *_DRAWN.collect(blocks.keyed(keys).each(from_block))])

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from btm_spark.core.arrays import Floats
+from btm_spark.core.arrays import Floats, mean_present
 from btm_spark.core.clustering import centres, cluster
 from btm_spark.core.span import Span
 from btm_spark.core.state import State, nest, part
@@ -43,7 +43,7 @@ class Library:
 
     def exemplars(self) -> dict[str, Exemplars]:
         return {
-            region: Exemplars(self.demands[region].kw, _travelling(sky))
+            region: Exemplars(self.demands[region].kw, _for_tasks(sky))
             for region, sky in self.skies.items()
         }
 
@@ -76,9 +76,9 @@ def learn_library(
         return library
     cause = f"{names.readings}: there is no metered PV to learn the sun's pattern from"
     fix = "Add two days or more of a system's readings with channel 'generation'"
-    if method.learns_from_net:
+    if method.inspects_meters:
         raise InputError(f"{cause}, and no meter exports enough to stand in for it. {fix}.")
-    other = next(name for name, each in METHODS.items() if each.learns_from_net)
+    other = next(name for name, each in METHODS.items() if each.inspects_meters)
     raise InputError(f"{cause}. {fix}, or use the method {other}, which can learn from exports.")
 
 
@@ -116,7 +116,7 @@ class Learner:
 
     def _choose(self, region: str, meters: pd.DataFrame) -> sampling.Choice:
         settings = self.method.config.library
-        choice = sampling.choose(meters, settings, self.method.learns_from_net)
+        choice = sampling.choose(meters, settings, self.method.inspects_meters)
         before = part(self._state(region), "sample")
         if self.stored and self.stored.has(region):
             metered = set(meters.loc[meters["has_generation"], "meter_id"])
@@ -169,7 +169,7 @@ class Learner:
         regions = list(skies)
         blocks, copies = blocks_by_region(self.meters), []
         for target, (region, sky) in enumerate(skies.items()):
-            screened = _travelling(sky) if self.method.finds_changes and len(sky.solar) else None
+            screened = _for_tasks(sky) if self.method.inspects_meters and len(sky.solar) else None
             known = RegionDemand(region, target, clusters[region], screened)
             copies.append(REGION_DEMAND.copies(known, blocks[region]))
         summer = DemandSummer(self.method, self.span)
@@ -202,13 +202,11 @@ class Learner:
         return DemandExemplars(_without_holes(kw), members, clusters.gamma)
 
 
-def _travelling(sky: Sky) -> Sky:
+def _for_tasks(sky: Sky) -> Sky:
     """Without what only the driver uses."""
     return replace(sky, state={}, notices=[])
 
 
 def _without_holes(kw: Floats) -> Floats:
     """Where an exemplar has no member left, the others' mean; where none has, a flat demand."""
-    known = ~np.isnan(kw)
-    others = np.where(known, kw, 0).sum(axis=0) / np.maximum(known.sum(axis=0), 1)
-    return np.where(known, kw, np.where(known.any(axis=0), others, 1.0))
+    return np.where(np.isnan(kw), np.nan_to_num(mean_present(kw), nan=1.0), kw)

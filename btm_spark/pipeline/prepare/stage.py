@@ -98,7 +98,7 @@ def prepare(
             ).collect()
 
         # Only cleaning shows which days the fleet has reported. Nearly always, that is all of them.
-        kinds_stick = period.continues and choose_method(config).finds_changes
+        kinds_stick = period.continues and choose_method(config).inspects_meters
         hoped = Cleaner(period.span(), period.until, {}, kinds_stick)
         cleaned, found = clean(hoped)
         calendar = period.calendar(total(DAILY_REPORTS.values(found)))

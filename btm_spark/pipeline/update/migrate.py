@@ -8,13 +8,36 @@ import numpy as np
 import pandas as pd
 
 from btm_spark.core.service import ALWAYS
-from btm_spark.core.state import State, stored
+from btm_spark.core.state import ANY, State, nest, part, stack, stored
 from btm_spark.engine.parcels import Parcel, Parcels
 from btm_spark.store.record import Record
-from btm_spark.store.states import READINGS, Owner, decode, state_parcel
+from btm_spark.store.states import READINGS, REGION, SECTION, Owner, decode, state_parcel
 
 # Format 1's totals, in their order.
 _NET, _PV, _HIDDEN_PV, _NATIVE, _TOTALS = 0, 1, 2, 3, 7
+
+# What format 2 added to each hidden meter, as for one of which nothing is known. The shapes are
+# written out, since they must stay format 2's whatever becomes of the method.
+_EQUIPMENT_SHAPES = {
+    (1,): "battery_odds limit_odds fitted",
+    (2,): "doubt",
+    (3,): "plateau",
+    (2, 1): "set_point jitter exact_zero took_surplus mean_demand low unseen "
+    "ladder_unit dark_level spread",
+    (2, 2): "swing shown",
+    (2, 4): "balance",
+}
+_EQUIPMENT_BY_SLOT = "level coupling dark_demand scheduled"
+_SYSTEM = {
+    "curves": np.zeros((46, 38), np.uint8),
+    "curtailed": np.full(1, np.nan),  # the settled days' is unknown, so the whole period's is too
+    **{name: np.zeros(3) for name in ("running", "peak", "seasons")},
+    **{
+        name: np.zeros((2, n)) for name, n in [("habit", 24), ("busy", 1), ("has", 3), ("sizes", 2)]
+    },
+    **{name: np.full(n, np.nan) for name, n in [("step", 3), ("standing", 4), ("change", 4)]},
+    "daily": np.full((3, 46), np.nan, np.float32),
+}
 
 
 def current_states(states: Parcels, record: Record, groups: Callable[[], pd.DataFrame]) -> Parcels:
@@ -36,6 +59,10 @@ def _from_format_1(
             # Format 1 filled every meter throughout, and did not note when it had reported.
             channels = [name for name in ("net", "generation") if f"{name}.hours" in state]
             state |= {f"{name}.seen": np.array([ALWAYS, settled_until]) for name in channels}
+        elif owner.scope == REGION:
+            state = nest(sky=current_sky(part(state, "sky")), sample=part(state, "sample"))
+        elif owner.scope == SECTION:
+            state = current_section(state)
         elif owner in places:
             parent, region = map(np.asarray, places[owner])
             state |= _totals(state) | {"parent": parent, "region": region}
@@ -51,3 +78,55 @@ def _totals(state: State) -> State:
         "totals.sums": np.append(sums, [pv, np.nan if known[_NET] else 0.0, 0.0, 0.0]),
         "totals.known": np.append(known, [known[_NATIVE], known[_NET], 0, 0]),
     }
+
+
+def current_section(state: State) -> State:
+    """Adds each hidden meter's equipment, and its entry in the register."""
+    if "meter.id" not in state:
+        return state
+    ids = stored(state, "meter.id", (ANY,)).tolist()
+    slots = stored(state, "meter.habit", (len(ids), 2, ANY)).shape[2]
+    equipment = {
+        f"meter.equipment.{name}": np.zeros((len(ids), *shape))
+        for shape, names in [*_EQUIPMENT_SHAPES.items(), ((2, slots), _EQUIPMENT_BY_SLOT)]
+        for name in names.split()
+    }
+    return state | equipment | nest(system=stack(dict.fromkeys(ids, _SYSTEM)))
+
+
+def current_sky(state: State) -> State:
+    """Format 1's default method held either metered systems or exporters, and now holds both."""
+    if "from_exports" not in state:  # a published method's, or none
+        return state and state | {"silent_slots": np.array(0)}
+    memory, ids = part(state, "memory"), stored(state, "id", (ANY,))
+
+    def sums(name: str) -> np.ndarray:
+        return stored(memory, name, (2, ANY))
+
+    shared = {n: sums(n) for n in ("reported", "ever", "usual", "clear", "systems", "passing")}
+    systems: dict[str, State] = {}
+    exporters: dict[str, State] = {}
+    if stored(state, "from_exports", (1,))[0]:
+        exporting, width, peaks = (
+            sums("exporting"),
+            np.ones(1),
+            stored(memory, "peaks_kw", ids.shape),
+        )
+        for row in np.flatnonzero(peaks > 0):
+            exporters[ids[row]] = {"floor": sums(f"floor{row}"), "peak_kw": peaks[[row]]}
+    else:
+        exporting, width = np.zeros(shared["usual"].shape), stored(state, "width", (1,))
+        rows = np.flatnonzero(stored(state, "used", ids.shape))
+        for place, row in enumerate(rows):
+            systems[ids[row]] = {
+                "exemplar": stored(state, "labels", rows.shape)[[place]].astype(np.float64),
+                **{n: stored(memory, n, (len(ids), ANY))[row] for n in ("scales_kw", "latest_kw")},
+                **{n: stored(memory, n, (2, len(ids)))[:, [row]] for n in ("yield", "witness")},
+                **{n: sums(f"{n}{place}") for n in ("own", "rest", "system")},
+            }
+    return nest(
+        shared=shared | {"gain": np.zeros((2, 2)), "width": width},
+        system=stack(systems),
+        exports=nest(shared={"exporting": exporting}, meter=stack(exporters)),
+        limits=stack({}),
+    )

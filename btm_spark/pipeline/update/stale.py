@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from btm_spark.config import Config
+from btm_spark.core.arrays import mean_present
 from btm_spark.engine.shuffle import Buckets
-from btm_spark.pipeline.estimate.history import mean_sun
 from btm_spark.pipeline.prepare.plan import ID_COLUMN, ratings_of
 from btm_spark.pipeline.prepare.resume import Checkpoint
 from btm_spark.pipeline.update.air import air_on
@@ -54,7 +54,7 @@ def recounted(
     regions = set(previous.library.rows["region"])
     # Only the mean, since every task gets every region's.
     solar = {
-        name: mean_sun(previous.library.series(name, "solar", clock))[None] for name in regions
+        name: mean_present(previous.library.series(name, "solar", clock))[None] for name in regions
     }
     recount = Recount(
         groups, clock, config, ratings, solar, air, Buckets.holding(count * clock.size)

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from btm_spark.core.state import StateError
+from btm_spark.core.state import StateError, stack
 from btm_spark.methods import plus
-from btm_spark.methods.plus.memory import Memory, stack
+from btm_spark.methods.plus.memory import Memory
 from tests.methods.plus.world import HIDDEN, error, plant, run, sample_of
 
 
@@ -50,7 +50,7 @@ def test_a_damaged_sky_is_refused(systems):
         return plus.learn_sky(sample_of(later), later.clock, 1, state)
 
     assert len(resume(state).solar)
-    lacking = [without(state, part) for part in ("shared.", "system.", "exports.")]
+    lacking = [without(state, part) for part in ("shared.", "system.", "exports.", "limits.")]
     assert_refused([*damaged(state), *lacking], resume)
 
 

@@ -97,7 +97,7 @@ class Run:
     estimate: SectionEstimate
     pv: np.ndarray  # a row for every home
     demand: np.ndarray
-    screened: np.ndarray
+    onsets: dict  # by row
 
     def each(self, name):
         """A field of the estimates, with a row for each meter with hidden PV."""
@@ -116,10 +116,6 @@ def run(world, earlier=None, checkpoint=None, registered_kw=np.nan):
     sky = plus.learn_sky(sample_of(world), clock, checkpoint, earlier and earlier.sky.state)
     observed, listed = np.isfinite(world.net), np.char.startswith(world.ids, "pv")
     net, _ = fill_gaps(world.net, clock, checkpoint)
-    plain = np.array(world.ids)[~listed].tolist()
-    screened = plus.screen(net[~listed], observed[~listed], plain, sky, clock, checkpoint, state)
-    clean = net[~listed][screened == clock.size]
-    demand = clean.mean(axis=0, keepdims=True) if len(clean) else clean
     names = [f"{each[:-1]}-T{int(each[-1]) // 2}" for each in world.ids]
     transformers, index = np.unique(names, return_inverse=True)
     section = Section(
@@ -132,11 +128,14 @@ def run(world, earlier=None, checkpoint=None, registered_kw=np.nan):
         np.full(len(net), registered_kw),
         np.zeros(len(net), int),
     )
+    onsets = plus.find_onsets(section, sky, clock, checkpoint, state)[0] if len(sky.solar) else {}
+    clean = net[[row for row in np.flatnonzero(~listed) if row not in onsets]]
+    demand = clean.mean(axis=0, keepdims=True) if len(clean) else clean
     estimate = plus.estimate_section(section, demand, sky, clock, checkpoint, state)
     pv = np.zeros(net.shape)
     for row, meter in estimate.meters.items():
         pv[row] = meter.pv
-    return Run(sky, estimate, pv, demand, screened)
+    return Run(sky, estimate, pv, demand, onsets)
 
 
 def update_daily(world, start, alter=lambda part, day: part):

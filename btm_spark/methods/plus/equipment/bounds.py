@@ -49,10 +49,8 @@ def bounds_of(
     )
     stored = kind != EXACT
 
-    cap = (
-        equipment.lowest_kw[:, None]
-        + pv_size * TUNING.signs.plateau_width * ~equipment.exact_zero[:, None]
-    )
+    hunting = pv_size * TUNING.signs.plateau_width * ~equipment.exact_zero[:, None]
+    cap = equipment.lowest_kw[:, None] + hunting
     margin = pv_size * _TUNE.partly_capped * light.mean
     edge = cap + margin
     capped = (net_kw <= edge) & (light.mean > 0) & observed
@@ -68,8 +66,10 @@ def _scheduled(
 ) -> Bools:
     """The times of day at which a battery exports by the clock, as under a peak tariff."""
     impossible = signs.sunless_export(net_kw, pv_size, light)
-    seen, read = impossible.astype(np.float64), observed.astype(np.float64)
-    often = memory.mean("scheduled", seen, read, _TUNE.schedule_days) > _TUNE.often
+    often = (
+        memory.mean("scheduled", impossible.astype(np.float64), observed, _TUNE.schedule_days)
+        > _TUNE.often
+    )
     scheduled = often | impossible
     if scheduled.any():  # it shows only once the sun is low, but began earlier
         for _ in range(round(_TUNE.peak_hours / light.slot_hours)):

@@ -1,4 +1,4 @@
-"""Where on the ladder of `likelihood` a meter's demand usually stands, learned beside its PV."""
+"""In which bin of `likelihood` a meter's demand usually lies, learned beside its PV."""
 
 from dataclasses import dataclass
 
@@ -10,8 +10,8 @@ from btm_spark.methods.plus.equipment.likelihood import Scores
 from btm_spark.methods.plus.equipment.readings import BoundedReadings
 from btm_spark.methods.plus.fit import game
 from btm_spark.methods.plus.fit.experts import SectionExperts
-from btm_spark.methods.plus.fit.results import local_cloud_share
 from btm_spark.methods.plus.fit.separation import Separation
+from btm_spark.methods.plus.fit.uncertainty import local_cloud_share
 from btm_spark.methods.plus.memory import Memory
 from btm_spark.methods.plus.sky.daylight import ExpertRows
 from btm_spark.methods.plus.tuning import TUNING
@@ -43,12 +43,10 @@ class BinnedDemand:
         self._floor_variance = floor.variance
 
         blank = np.zeros(light.mean.shape)
-        self._level = memory.mean(
-            "level", blank + self._dark_level, blank + _TUNE.like_the_dark, _TUNE.level_days
-        )
-        self._spread = memory.mean(
-            "spread", blank[:, :1], blank[:, :1] + _TUNE.spread_prior, _TUNE.spread_days
-        )
+        weight = blank + _TUNE.like_the_dark
+        self._level = memory.mean("level", blank + self._dark_level, weight, _TUNE.level_days)
+        none = blank[:, :1]
+        self._spread = memory.mean("spread", none, none + _TUNE.spread_prior, _TUNE.spread_days)
         self._coupling = blank
 
     def split(self, fit: Separation, with_spells: bool = True) -> Split:
@@ -121,9 +119,8 @@ class BinnedDemand:
 
     def _cloud_variance(self, fit: Separation) -> Floats:
         capacity_kw = fit.capacity * self._readings.evidence.unit_kw
-        return fit.pv_variance * (
-            _TUNE.own_cloud * local_cloud_share(capacity_kw, self._experts.light)
-        )
+        share = _TUNE.own_cloud * local_cloud_share(capacity_kw, self._experts.light)
+        return fit.pv_variance * share
 
     def _unfold(self, lit_values: Floats) -> Floats:
         """By day and slot, with zeros where no PV is expected."""

@@ -71,15 +71,16 @@ def detect(
     )
     capped = _in_force(odds, "limit_odds", memory) & np.isfinite(levels)
     if not (battery.any() or capped.any()):
+        memory.carry_over((2, 1), "set_point", "jitter", "exact_zero", "took_surplus")
         return None
 
-    set_point = _mean("set_point", seen.held, _TUNE.set_point_days, memory)
+    set_point = memory.known_mean("set_point", seen.held, _TUNE.set_point_days)
     departure = seen.jitter + np.abs(seen.held - set_point)
-    band = _TUNE.band_jitters * _mean("jitter", departure, _TUNE.set_point_days, memory)
+    band = _TUNE.band_jitters * memory.known_mean("jitter", departure, _TUNE.set_point_days)
     band = np.maximum(band, _TUNE.least_band * pv_size)
     zeros = np.where(np.isnan(seen.plateau), np.nan, seen.lowest == 0)
-    exact = _mean("exact_zero", zeros, _TUNE.exact_days, memory) > 1 / 2
-    took = _mean("took_surplus", seen.took_surplus, _TUNE.exact_days, memory)
+    exact = memory.known_mean("exact_zero", zeros, _TUNE.exact_days) > 1 / 2
+    took = memory.known_mean("took_surplus", seen.took_surplus, _TUNE.exact_days)
     return Equipment(
         rough_pv_kw=pv_size,
         set_point_kw=np.where(battery, set_point, np.nan),
@@ -88,12 +89,6 @@ def detect(
         exact_zero=capped & exact,
         by_the_clock=np.where(battery, np.maximum(1 - took / _TUNE.often_held, 0), 0.0),
     )
-
-
-def _mean(name: str, daily: Floats, days: float, memory: Memory) -> Floats:
-    """The running mean of the days that are not NaN."""
-    known = np.isfinite(daily)[:, None]
-    return memory.mean(name, np.where(known, daily[:, None], 0), known * 1.0, days)[:, 0]
 
 
 def _in_force(odds: Floats, name: str, memory: Memory) -> Bools:
@@ -106,7 +101,7 @@ def _in_force(odds: Floats, name: str, memory: Memory) -> Bools:
 
 @compiled
 def _sizes(net_kw: Floats, observed: Bools) -> tuple[Floats, Floats]:
-    """Each day's two measures of the swing (eq. E1), and the share of the day that was read."""
+    """Each day's two measures of the PV size (eq. E1), and the share of the day that was read."""
     days, slots = net_kw.shape
     sizes, counted = np.zeros((days, 2)), np.zeros((days, 2))
     for day in range(days):
@@ -161,9 +156,8 @@ def _follow_plateau(
         width = _TUNE.same_level * _SIGNS.plateau_width * pv_size[day]
         exported |= lowest[day] < 0
         # On a day when a battery does not fill, the flat bottom is the battery's.
-        its_own = (
-            battery[day] and ever_exported and plateau[day] > -_TUNE.battery_bottom * pv_size[day]
-        )
+        shallow = plateau[day] > -_TUNE.battery_bottom * pv_size[day]
+        its_own = battery[day] and ever_exported and shallow
         if lowest[day] < level - width:
             odds[day] = _TUNE.exceeded
         elif abs(plateau[day] - level) < width and not its_own:

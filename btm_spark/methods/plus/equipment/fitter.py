@@ -49,7 +49,7 @@ class EquippedFitter:
         fitted = own.recall("fitted", np.zeros(1))
         own.saved["fitted"] = np.maximum(fitted, memory.checkpoint > 0)
         at_first = equipment.has_battery[0] or equipment.is_capped[0]
-        self._afresh = bool(at_first and not memory.is_new and not fitted[0])
+        self._afresh = bool(at_first and memory.inherited and not fitted[0])
         self._by_round = np.empty(0)
         self.uncertainty_share = np.empty(0)  # by day, the deviation of capacity as a share of it
 
@@ -62,16 +62,10 @@ class EquippedFitter:
         fit = self._passes(np.tile(start, (len(rounds.edges) - 1, 1)), rounds, _TUNE.passes)
         self._by_round, split = fit.by_round, self._demand.split(fit, with_spells=False)
         net = np.where(readings.kind == EXACT, readings.net, split.demand - split.pv)
-        unit_kw = readings.evidence.unit_kw
-        return FittedSeries(
-            net=net * unit_kw,
-            observed=readings.evidence.observed,
-            pv=(fit.pv + TUNING.fit.spare_capacity * experts.light.mean) * unit_kw,
-            capacity=(fit.capacity[:, 0] + TUNING.fit.spare_capacity) * unit_kw,
-        )
+        return fit.in_kw(net, self.evidence, experts.light)
 
     def estimate(self, restarts: tuple[int, ...], ceiling: Floats | None = None) -> MeterEstimate:
-        """Fit again if the memory is to be cut at the day indices `restarts`, and finish_equipped."""
+        """Fit again if the memory is to be cut at the day indices `restarts`, and finish."""
         memory = self._memory
         fit = separate(self._by_round, self._rounds(()), self.evidence, self._experts)
         if restarts:
@@ -79,9 +73,7 @@ class EquippedFitter:
             guess = self._sizing.guess_after_restarts(fit.coefficients, restarts)
             guess = capped_at(guess, ceiling, self._experts)
             fit = self._passes(guess[rounds.middle_days], rounds, _TUNE.passes_after_restart)
-        first_day = self.evidence.first_day
-        next_start = min(max(memory.checkpoint, first_day), len(fit.coefficients) - 1)
-        memory.saved["coefficients"] = fit.coefficients[next_start]
+        fit.save(self.evidence.first_day, memory)
         split = self._demand.split(fit)
         return finish_equipped(
             fit, split, self.uncertainty_share, self._readings, self._experts, memory, self._own
@@ -110,3 +102,12 @@ class EquippedFitter:
             before, fit = fit, separate(by_round, rounds, evidence, experts)
             self._demand.follow(before, fit)
         return fit
+
+
+def save_unused(memory: Memory, own: Memory, slots_per_day: int) -> None:
+    """Keep the sums of the fit that was not made, so that all meters' states have one form."""
+    memory.carry_over((2, slots_per_day), "habit", "above", "below")
+    own.carry_over((2, slots_per_day), "level", "coupling", "dark_demand", "scheduled")
+    own.carry_over((2, 1), "mean_demand", "low", "unseen", "ladder_unit", "dark_level", "spread")
+    for shape, name in ((2, 2), "shown"), ((2, 4), "balance"), ((1,), "fitted"):
+        own.carry_over(shape, name)

@@ -1,10 +1,10 @@
 """The chance of a reading, or of a bound, when demand and the roof's own cloud are both unknown.
 
-Demand stands on a rung of a ladder that rises geometrically from the floor. Which rung is drawn
+Demand lies in one of a few bins that widen geometrically from the floor. Which bin is drawn
 from a logistic distribution, whose lower tail all rests on the floor. So demand is roughly
 log-normal, but has the sharp floor that shows PV best. Power is in the meter's own unit.
 
-For censored regression see Tobin, Econometrica 26 (1958); for the rungs, McCullagh, Regression
+For censored regression see Tobin, Econometrica 26 (1958); for the bins, McCullagh, Regression
 Models for Ordinal Data, JRSS B 42 (1980).
 """
 
@@ -33,13 +33,13 @@ class Scores:
 
 
 def bin_heights_and_widths() -> tuple[Floats, Floats]:
-    """Each rung's height, and demand's deviation about it."""
+    """Each bin's height, and demand's deviation about it."""
     bins = _TUNE.first_bin * (_TUNE.bin_ratio ** np.arange(_TUNE.bins) - 1)
     return bins, _TUNE.bin_width * np.log(_TUNE.bin_ratio) * (bins + _TUNE.first_bin)
 
 
 def bin_of(height: Floats) -> Floats:
-    """Where on the ladder a height stands, in rungs."""
+    """Where a height lies, in bins."""
     return np.log1p(np.maximum(height, 0) / _TUNE.first_bin) / np.log(_TUNE.bin_ratio)
 
 
@@ -48,8 +48,8 @@ def score(
 ) -> Scores:
     """Eq. E8. `height` is each reading or bound, plus modelled PV, less the floor.
 
-    `level` is its usual rung. `daily` has a column for each `day`: the ladder's unit, the floor's
-    variance, and the spread in rungs.
+    `level` is its usual bin. `daily` has a column for each `day`: the bins' unit, the floor's
+    variance, and the spread in bins.
     """
     bins, widths = bin_heights_and_widths()
     unit, floor_variance, spread = daily.take(day, axis=1)
@@ -70,7 +70,7 @@ def _score(
     bins: Floats,
     widths: Floats,
 ) -> tuple[Floats, Floats, Floats, Floats, Floats]:
-    # A rung at a time, in loops that write to few arrays, so that they vectorise.
+    # A bin at a time, in loops that write to few arrays, so that they vectorise.
     size = len(height)
     total, by_pv, by_level = np.zeros(size), np.zeros(size), np.zeros(size)
     by_spread, first, second = np.zeros(size), np.zeros(size), np.zeros(size)
@@ -104,7 +104,7 @@ def _score(
 
 @inlined
 def _chance(departure: float, variance: float, kind: int) -> tuple[float, float]:
-    """The likelihood of a departure from one rung, and its slope."""
+    """The likelihood of a departure from one bin, and its slope."""
     sharpness = 1 / (_LOGISTIC_SCALE * np.sqrt(variance))
     upto = _logistic(departure * sharpness)
     density = upto * (1 - upto) * sharpness

@@ -1,4 +1,4 @@
-"""A meter's demand in the dark, which a battery hides until it is empty."""
+"""A meter's readings as its fit takes them, with the demand that its nights show."""
 
 from dataclasses import dataclass, replace
 
@@ -8,10 +8,10 @@ from btm_spark.core.arrays import Bools, Floats, Ints
 from btm_spark.methods.plus.equipment import likelihood
 from btm_spark.methods.plus.equipment.bounds import UNKNOWN, Bounds, bounds_of
 from btm_spark.methods.plus.equipment.detection import Equipment
-from btm_spark.methods.plus.fit.demand import Floor
 from btm_spark.methods.plus.fit.evidence import MeterEvidence, gather_evidence
 from btm_spark.methods.plus.memory import Memory
 from btm_spark.methods.plus.sky.daylight import Daylight
+from btm_spark.methods.plus.sky.floor import Floor
 from btm_spark.methods.plus.tuning import TUNING
 
 _TUNE = TUNING.hidden_demand
@@ -22,8 +22,8 @@ class Nights:
     """Arrays are (days, 1), in the meter's own unit."""
 
     floor: Floor
-    unit: Floats  # the ladder's: the mean demand above the floor
-    level: Floats  # the mean rung
+    unit: Floats  # that of the bins: the mean demand above the floor
+    level: Floats  # the mean bin
 
     @classmethod
     def of(
@@ -48,19 +48,16 @@ class Nights:
             return (values * dark).sum(axis=1, keepdims=True) * light.slot_hours
 
         daily = (net + pv_size * light.mean).mean(axis=1, keepdims=True)
-        demand = memory.mean("mean_demand", daily, np.ones(daily.shape), _TUNE.nights_days)
+        demand = memory.known_mean("mean_demand", daily, _TUNE.nights_days)
         demand = np.maximum(demand, _TUNE.least_demand * pv_size)
-        offset, lowest = (
-            _TUNE.low_offset * demand,
-            np.where(dark, net, np.inf).min(axis=1, keepdims=True),
-        )
+        offset = _TUNE.low_offset * demand
+        lowest = np.where(dark, net, np.inf).min(axis=1, keepdims=True)
         powers = (np.maximum(lowest, 0) + offset) ** _TUNE.low_power * hours
         low = nightly("low", powers, (_TUNE.floor_share * demand + offset) ** _TUNE.low_power)
         low = np.maximum(low ** (1 / _TUNE.low_power) - offset, 0)
         unseen = nightly("unseen", np.zeros(hours.shape), np.ones(hours.shape))
-        variance = np.minimum(
-            evidence.floor.variance, (_TUNE.most_error * low + _TUNE.least_error) ** 2
-        )
+        widest = _TUNE.most_error * low + _TUNE.least_error
+        variance = np.minimum(evidence.floor.variance, widest**2)
         floor = Floor(low, variance + unseen * (_TUNE.unseen_error * low) ** 2)
 
         above = np.maximum(net - floor.level, 0)

@@ -1,7 +1,7 @@
 """What each day of a meter's readings shows of equipment, taken hour by hour.
 
-All of it holds net demand still while the sun moves. Power is in units of the meter's swing, a
-rough size for its PV, and the sun in units of the exemplars' peak.
+All of it holds net demand still while the sun moves. Power is in units of a rough size for the
+meter's PV, and the sun in units of the exemplars' peak.
 """
 
 from dataclasses import dataclass
@@ -40,26 +40,19 @@ def daily_signs(net: Floats, observed: Bools, pv_size: Floats, light: Daylight) 
 def sunless_export(net: Floats, pv_size: Floats, light: Daylight) -> Bools:
     """The slots with more export than any roof could give. `pv_size` is (days, 1)."""
     sun = np.maximum(light.mean, light.usual)
-    return (sun < _TUNE.sun_up) & (
-        -net > pv_size * (_TUNE.clear_export + _TUNE.brightest_roof * sun)
-    )
+    most = pv_size * (_TUNE.clear_export + _TUNE.brightest_roof * sun)
+    return (sun < _TUNE.sun_up) & (-net > most)
 
 
 @compiled
 def _signs(
-    net: Floats,
-    usable: Bools,
-    sun: Floats,
-    usual: Floats,
-    pv_size: Floats,
-    hour: int,
-    midnight: int,
+    net: Floats, usable: Bools, sun: Floats, usual: Floats, size: Floats, hour: int, midnight: int
 ) -> Floats:
     days, slots = net.shape
     signs = np.full((7, days), np.nan)
     kw, light = np.empty(slots // hour), np.empty(slots // hour)
     for day in range(days):
-        slot, scale, sunless = midnight, 1 / (pv_size[day] * hour), 0
+        slot, scale, sunless = midnight, 1 / (size[day] * hour), 0
         for i in range(len(kw)):  # from solar midnight, whatever the time zone
             kw[i] = light[i] = most = 0.0
             for _ in range(hour):
@@ -67,16 +60,15 @@ def _signs(
                 light[i] += sun[day, slot] / hour
                 most += max(sun[day, slot], usual[day, slot]) / hour
                 slot = slot + 1 if slot + 1 < slots else 0
-            sunless += (
-                most < _TUNE.sun_up and -kw[i] > _TUNE.clear_export + _TUNE.brightest_roof * most
-            )
+            beyond = -kw[i] > _TUNE.clear_export + _TUNE.brightest_roof * most
+            sunless += beyond and most < _TUNE.sun_up
         lowest, plateau, hours = _flat_bottom(kw, light)
         odds, held, jitter, signs[6, day] = _battery(kw, light, lowest)
         if 0 < sunless <= _TUNE.longest_peak_hours:
             odds = _TUNE.two_signs
-        signs[0, day], signs[1, day] = lowest * pv_size[day], plateau * pv_size[day]
+        signs[0, day], signs[1, day] = lowest * size[day], plateau * size[day]
         signs[2, day], signs[3, day] = hours, odds
-        signs[4, day], signs[5, day] = held * pv_size[day], jitter * pv_size[day]
+        signs[4, day], signs[5, day] = held * size[day], jitter * size[day]
     return signs
 
 
@@ -102,11 +94,8 @@ def _flat_bottom(kw: Floats, sun: Floats) -> tuple[float, float, int]:
     resting = darkest < lowest + _TUNE.plateau_width and (total != 0 or highest == 0)
     if brightest - dimmest < _TUNE.plateau_sun or resting:
         return lowest, np.nan, 0
-    clipping = (
-        dimmest > _TUNE.clipping_sun
-        and spread > _TUNE.clipping_spread
-        and lowest < -_TUNE.clear_export
-    )
+    clipping = dimmest > _TUNE.clipping_sun and spread > _TUNE.clipping_spread
+    clipping &= lowest < -_TUNE.clear_export
     return lowest, total / count, min(count - 1, _TUNE.most_plateau_hours) * (-1 if clipping else 1)
 
 
@@ -161,9 +150,8 @@ def _evening(kw: Floats, dusk: int, empty: float) -> tuple[float, float]:
     evening, evening_jitter = _level(kw, dusk, min(dusk + 2, len(kw)))
     for first in range(dusk + 1, len(kw) - 1):  # a timer may keep the charge for later
         level, jitter = _level(kw, first, first + 2)
-        if abs(level) + jitter < min(
-            _TUNE.hold_width, _TUNE.well_below * empty, abs(evening) + evening_jitter
-        ):
+        near = min(_TUNE.hold_width, _TUNE.well_below * empty, abs(evening) + evening_jitter)
+        if abs(level) + jitter < near:
             evening, evening_jitter = level, jitter
     if abs(evening) < _TUNE.near_zero and evening_jitter < _TUNE.hold_width:
         return evening, evening_jitter

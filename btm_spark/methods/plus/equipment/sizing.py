@@ -40,9 +40,8 @@ class Sizing:
         depth = np.maximum(depth, 0) * ~equipment.stops_at_zero
         peaks = np.stack([depth, experts.light.mean.max(axis=1)], axis=1) ** _TUNE.shown_power
         read = np.tile(evidence.observed.mean(axis=1, keepdims=True), 2)
-        depth, sun = (
-            memory.mean("shown", peaks, read, _TUNE.shown_days) ** (1 / _TUNE.shown_power)
-        ).T
+        means = memory.mean("shown", peaks, read, _TUNE.shown_days)
+        depth, sun = means.T ** (1 / _TUNE.shown_power)
         return cls(readings, experts, prior, depth / (sun + SMALL))
 
     def first_guess(self) -> Floats:
@@ -62,15 +61,9 @@ class Sizing:
 
         From the old capacity, the passes would take an outage for a rise in demand.
         """
-        evidence, bounds, sun = (
-            self.readings.evidence,
-            self.readings.bounds,
-            self.experts.light.mean,
-        )
-        guess, plain = (
-            coefficients.copy(),
-            guess_after_restarts(coefficients, restarts, evidence, self.experts),
-        )
+        evidence, bounds = self.readings.evidence, self.readings.bounds
+        guess, sun = coefficients.copy(), self.experts.light.mean
+        plain = guess_after_restarts(coefficients, restarts, evidence, self.experts)
         hidden = sun * ((bounds.capped | bounds.stored) & evidence.observed)
         for first, stop in pairwise([*restarts, len(guess)]):
             if hidden[first:stop].sum() < _TUNE.hardly_hidden * sun[first:stop].sum():
@@ -78,27 +71,24 @@ class Sizing:
         return guess
 
     def add_prior(self, remembered: Floats, by_round: Floats, rounds: game.Rounds) -> Floats:
-        """Add eq. E11 to each round's loss. Gives each day's doubt, as a share of capacity (E12)."""
+        """Add eq. E11 to each round's loss. Gives each day's deviation, as a share of capacity (E12)."""
         solar, unit_kw = self.experts.solar, self.readings.evidence.unit_kw
         mixture = by_round[:, solar] + TUNING.fit.spare_capacity * self.experts.even
         capacity = mixture.sum(axis=1)
         mixture /= capacity[:, None]
         lower = remembered[:, solar, solar]  # a triangle
         along = (lower @ mixture[:, :, None])[:, :, 0]
-        information = (mixture * (2 * along - mixture * lower.diagonal(0, 1, 2))).sum(
-            axis=1
-        ) + SMALL
+        information = (mixture * (2 * along - mixture * lower.diagonal(0, 1, 2))).sum(1) + SMALL
         proven = self.proven[rounds.middle_days]
         unproven = 1 - np.minimum(proven / capacity, 1)
         share = _TUNE.error_if_shown + _TUNE.error_if_unshown * unproven**2
         share += _TUNE.error_by_the_clock * self.readings.equipment.by_the_clock[rounds.middle_days]
         floor_variance = self.readings.evidence.floor.variance[rounds.middle_days, 0]
         lasting = (capacity * share) ** 2 + floor_variance
-        mean_kw, variance_kw = self.prior.about(
-            capacity * unit_kw, _TUNE.over_shown * proven * unit_kw
-        )
+        least_kw = _TUNE.over_shown * proven * unit_kw
+        mean_kw, variance_kw = self.prior.about(capacity * unit_kw, least_kw)
         variance = variance_kw / unit_kw**2
-        # The loss knows nothing of the lasting doubt, so the prior is made stronger by as much.
+        # The loss knows nothing of the lasting error, so the prior is made stronger by as much.
         precision = (1 + information * lasting) / variance
         remembered[:, solar, solar] += precision[:, None, None]
         remembered[:, -1, solar] += (precision * mean_kw / unit_kw)[:, None]

@@ -4,42 +4,27 @@ Their own readings are the same either way. But a network that allows some homes
 others to a little, and those limits do show.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
-from btm_spark.core.clock import Clock
-from btm_spark.core.state import State, nest, part
 from btm_spark.methods.plus.equipment.detection import Equipment, detect
-from btm_spark.methods.plus.equipment.state import detection_state
 from btm_spark.methods.plus.fit.evidence import meter_unit_kw
-from btm_spark.methods.plus.memory import Memory, stack, unstack
-from btm_spark.methods.plus.sky.daylight import daylight
+from btm_spark.methods.plus.memory import Memories
+from btm_spark.methods.plus.sky.daylight import Daylight
 from btm_spark.methods.plus.tuning import TUNING
-from btm_spark.methods.records import MeterSeries, Sky
+from btm_spark.methods.records import MeterSeries
 
 _TUNE = TUNING.detection
 
 
-def with_limits(
-    exporters: MeterSeries, sky: Sky, clock: Clock, checkpoint: int, state: State
-) -> Sky:
-    """The sky, with the share of the region's sampled exporters that have an export limit.
-
-    `state` is the sky's. Its part for this is absent in format 1, and without exporters.
-    """
-    if not (len(sky.solar) and exporters.meter_ids):
-        return sky
-    light, earlier = daylight(sky, clock), unstack(part(state, "limits"))
-    limited, states = 0, {}
+def limited_share(exporters: MeterSeries, light: Daylight, memories: Memories) -> float:
+    """The share of a region's sampled exporters that have an export limit."""
+    limited = 0
     for meter_id, kw in zip(exporters.meter_ids, exporters.kw, strict=True):
-        memory, by_day = Memory(checkpoint, earlier.get(meter_id)), kw.reshape(light.mean.shape)
+        memory, by_day = memories[meter_id], kw.reshape(light.mean.shape)
         net = np.nan_to_num(by_day)
         found = detect(net, np.isfinite(by_day), meter_unit_kw(net.ravel(), memory), light, memory)
         limited += bool(found and found.may_export.any())
-        states[meter_id] = detection_state(memory)
-    learned = replace(sky.learned, limited_share=limited / len(states))
-    return replace(sky, learned=learned, state=sky.state | nest(limits=stack(states)))
+    return limited / max(len(exporters.meter_ids), 1)
 
 
 def curtailing_share(found: list[Equipment], meters: int, limited_in_region: float) -> float:

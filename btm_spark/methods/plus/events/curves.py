@@ -41,7 +41,7 @@ class DayCurves:
 def day_curves(
     series: FittedSeries, evidence: MeterEvidence, light: Daylight, snowy: Bools, memory: Memory
 ) -> DayCurves:
-    """Eqs. S1 and S2, with the shape of the sun that the first look found for this roof."""
+    """Eqs. S1 and S2, with the shape of the sun that the first fit found for this roof."""
     days, per_hour = len(light.mean), round(1 / light.slot_hours)
 
     def hourly(values: Floats | Bools) -> Floats:
@@ -54,24 +54,16 @@ def day_curves(
     counted = read & (hourly(light.known) == 1) & (usual > _TUNE.sun_up)
     demand = net + pv / unit_kw
     above = np.clip(demand - floor.level, 0, _TUNE.most_profile)
-    profile = memory.mean("habit", above, counted * 1.0, _TUNE.profile_days)
+    profile = memory.mean("habit", above, counted, _TUNE.profile_days)
 
     dim = read & (usual < _TUNE.dim * usual.max(axis=1, keepdims=True))
     noon = usual.argmax(axis=1)[:, None]
     late = dim & ((np.arange(usual.shape[1]) - noon) % usual.shape[1] < usual.shape[1] / 2)
-    busy = memory.mean(
-        "busy", _mean(above, dim)[:, None], dim.any(axis=1)[:, None] * 1.0, _TUNE.profile_days
-    )
+    busy = np.where(dim.any(axis=1), _mean(above, dim), np.nan)
+    busy = memory.known_mean("busy", busy, _TUNE.profile_days)
     spread = _TUNE.own_cloud * hourly(light.spread) + (_TUNE.own_shape * sun) ** 2
     curves = _curves(
-        net - floor.level,
-        counted,
-        sun,
-        spread,
-        profile,
-        floor.variance[:, 0],
-        busy[:, 0],
-        CAPACITIES,
+        net - floor.level, counted, sun, spread, profile, floor.variance[:, 0], busy, CAPACITIES
     )
     informative = (_mean(counted, sun) > _TUNE.least_seen) & (sun.max(axis=1) > _TUNE.least_sun)
     informative &= ~snowy & (np.arange(days) >= evidence.first_day)
@@ -124,14 +116,11 @@ def _curves(
                 moved = variance + last_variance[k] + _TUNE.stay_variance * usual**2
                 moved += (_TUNE.stay_width * last[k]) ** 2
                 # Each density is a fraction. Dividing is most of the cost, so they share one division.
-                stay, stay_over = (
-                    9 * _T3_PEAK * moved * np.sqrt(moved),
-                    (3 * moved + (height - last[k]) ** 2) ** 2,
-                )
+                stay = 9 * _T3_PEAK * moved * np.sqrt(moved)
+                stay_over = (3 * moved + (height - last[k]) ** 2) ** 2
                 free, free_over = 2 * reach**2, (reach + above) ** 3
-                active = (
-                    staying * stay * free_over + (1 - _TUNE.resting - staying) * free * stay_over
-                )
+                otherwise = 1 - _TUNE.resting - staying
+                active = staying * stay * free_over + otherwise * free * stay_over
                 active /= stay_over * free_over
                 rest = _TUNE.resting * _T5_PEAK * near / np.sqrt(0.2 * width)
                 product[k] *= rest + active * (1.0 if height > 0 else near) + _TUNE.least_density

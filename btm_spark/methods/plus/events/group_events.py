@@ -1,5 +1,6 @@
 """The events of a section and its transformers, each with the meters that caused it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,7 +9,7 @@ from btm_spark.core.clock import Clock
 from btm_spark.methods.plus.events.group_test import capacity_around, confirmed_change
 from btm_spark.methods.plus.events.groups import HiddenMeter, equipment_deviation_kw
 from btm_spark.methods.plus.events.steps import Step
-from btm_spark.methods.plus.memory import Memory
+from btm_spark.methods.plus.memory import Memories, Memory
 from btm_spark.methods.plus.tuning import TUNING
 from btm_spark.methods.records import Change
 
@@ -28,6 +29,25 @@ class _Move:
 
 
 def group_changes(
+    meters: list[HiddenMeter],
+    steps: dict[str, list[Step]],
+    of_homes: list[Change],
+    clock: Clock,
+    memories: Memories,
+) -> Iterator[Change]:
+    """The changes of a section and of each of its transformers. `steps` are by group."""
+    fresh = [
+        c for c in of_homes if c.kind != "unregistered_pv" and c.detected_day >= clock.first_day
+    ]
+    for group in (each for each in steps if not each.startswith("meter:")):
+        name = None if group == "section" else group.removeprefix("transformer:")
+        members = [each for each in meters if name in (None, each.transformer_id)]
+        theirs = [each for each in fresh if name in (None, each.transformer_id)]
+        for change in _of_group(members, steps[group], theirs, clock, memories[group]):
+            yield replace(change, transformer_id=name)
+
+
+def _of_group(
     members: list[HiddenMeter],
     own: list[Step],
     of_homes: list[Change],
@@ -43,9 +63,8 @@ def group_changes(
     reported, changes = list(settled), []
     for step, home in sorted(candidates, key=lambda each: (each[0].detected, each[1] is None)):
         sign = np.sign(step.size)
-        if any(
-            way == sign and abs(day - step.start) <= _TUNE.same_change_days for day, way in reported
-        ):
+        apart = (abs(day - step.start) for day, way in reported if way == sign)
+        if min(apart, default=np.inf) <= _TUNE.same_change_days:
             continue
         if change := _confirmed(step, home, members, clock):
             same = [c.score for c in of_homes if c.meter_id in change.causes and _alike(c, change)]

@@ -6,7 +6,7 @@ import numpy as np
 
 from btm_spark.core.arrays import NEAR_UNDERFLOW, SMALL, TINY, Bools, Floats
 from btm_spark.core.clock import Clock
-from btm_spark.core.state import State, stored
+from btm_spark.core.state import State
 from btm_spark.methods.plus.events.steps import HISTORY_DAYS, Step, find_steps
 from btm_spark.methods.plus.fit.separation import FittedSeries
 from btm_spark.methods.plus.memory import Memory
@@ -42,24 +42,16 @@ def detect_changes(
     if not len(sky.solar):
         return [], {}
     light, memory = daylight(sky, clock), Memory(checkpoint, state)
-    test = GroupTest.over(demand, light, clock, memory)
+    test = GroupTest.over(demand, light, memory)
     spare = _TUNE.spare_share * capacity.max() + TINY * np.abs(np.nan_to_num(net)).mean()
     shaped = np.nan_to_num(pv).reshape(light.mean.shape) + spare * light.mean
-    record = test.record(
-        FittedSeries(np.nan_to_num(net), observed, shaped, capacity + spare), memory
-    )
-    test.close(record, capacity, memory)
-    earlier = stored_steps(state)
-    steps = test.steps(record, _TUNE.meters_in_a_feeder, earlier)
+    series = FittedSeries(np.nan_to_num(net), observed, shaped, capacity + spare)
+    record = test.record(series, memory)
+    record[CAPACITY, HISTORY_DAYS:] = capacity
+    steps = test.steps(record, _TUNE.meters_in_a_feeder, memory)
     moves = ((step, capacity_around(step, record, clock)) for step in steps)
     changes = [change for step, kw in moves if kw and (change := confirmed_change(step, *kw))]
-    return changes, memory.saved | test.steps_state([*earlier, *steps])
-
-
-def stored_steps(state: State | None) -> list[Step]:
-    """The steps that `GroupTest.steps_state` left. A group that is new has no state, and none."""
-    days = stored(state, "steps", (_STEPS_KEPT, 2)).tolist() if state else []
-    return [Step(start, detected, 0.0) for start, detected in days if start != _NO_STEP]
+    return changes, memory.state()
 
 
 def after_snow(record: Floats) -> Bools:
@@ -70,9 +62,8 @@ def after_snow(record: Floats) -> Bools:
     def lately(daily: Floats | Bools, days: int) -> Floats:
         return np.convolve(daily, np.ones(days))[: len(daily)]
 
-    dark = sun * lately(measured, _TUNE.usual_days) < _TUNE.under_snow * lately(
-        sun, _TUNE.usual_days
-    )
+    days = _TUNE.usual_days
+    dark = sun * lately(measured, days) < _TUNE.under_snow * lately(sun, days)
     return lately(dark & measured, _TUNE.sliding_days + 1) > 0
 
 
@@ -91,7 +82,7 @@ def capacity_around(step: Step, record: Floats, clock: Clock) -> tuple[float, fl
 def confirmed_change(
     step: Step, before_kw: float, after_kw: float, deviation_kw: float = 0
 ) -> Change | None:
-    """A group's step as a change, if the estimate bears it out (eq. 26).
+    """A group's step as a change, if the estimate confirms it (eq. 26).
 
     A holiday also lowers midday net demand, but the capacity that is fitted afresh after the
     step, from the clouds and the floor, is then what it was before. `deviation_kw` is the
@@ -112,33 +103,26 @@ class GroupTest:
     """What the tests of all groups in a section share."""
 
     light: Daylight
-    clock: Clock
-    checkpoint: int
     midday: Floats  # (days, slots of the day), weights that follow the sun and sum to 1
     contrast: Floats  # `midday` less the mean of the dim hours, which cancels all-day demand
     weather: Floats  # (3, days of a record): demand's contrast and midday level, roofs' spread
 
     @classmethod
-    def over(cls, demand: Floats, light: Daylight, clock: Clock, memory: Memory) -> "GroupTest":
+    def over(cls, demand: Floats, light: Daylight, memory: Memory) -> "GroupTest":
         """`demand` holds the demand exemplars, in any unit."""
         usual = light.usual
         midday = usual / (usual.sum(axis=1, keepdims=True) + TINY)
         dim = usual <= np.maximum(_TUNE.dim * usual.max(axis=1), usual.min(axis=1))[:, None]
         contrast = midday - dim / dim.sum(axis=1, keepdims=True)
         # A small cluster is a noisy guide to the weather's effect on demand.
-        roughness = (
-            (np.diff(demand) ** 2).mean(axis=1) + SMALL * (demand**2).mean(axis=1) + NEAR_UNDERFLOW
-        )
-        trust = np.abs(demand.mean(axis=1)) / roughness
+        roughness = (np.diff(demand) ** 2).mean(axis=1) + SMALL * (demand**2).mean(axis=1)
+        trust = np.abs(demand.mean(axis=1)) / (roughness + NEAR_UNDERFLOW)
         trust /= trust @ np.abs(demand).mean(axis=1) + NEAR_UNDERFLOW
         trust = memory.constant("trust", trust)
         common = (trust @ demand).reshape(usual.shape)
         today = [contrast * common, midday * np.abs(common), midday * np.sqrt(light.spread)]
-        earlier = memory.recall("weather", np.zeros((3, HISTORY_DAYS)))
-        weather = np.hstack([earlier, [each.sum(axis=1) for each in today]])
-        test = cls(light, clock, memory.checkpoint, midday, contrast, weather)
-        test._keep("weather", weather, memory)
-        return test
+        daily = [each.sum(axis=1) for each in today]
+        return cls(light, midday, contrast, memory.with_history("weather", daily, HISTORY_DAYS, 0))
 
     @property
     def midday_demand(self) -> Floats:
@@ -146,23 +130,30 @@ class GroupTest:
         return self.weather[1]
 
     def record(self, series: FittedSeries, memory: Memory) -> Floats:
-        """The daily sums of eq. 22 in kW, after the inherited days. Unknown days are NaN."""
+        """The daily sums of eq. 22 in kW, after the inherited days. Unknown days are NaN.
+
+        The caller enters each day's final capacity, once that is known.
+        """
         shape, scale = self.midday.shape, series.capacity
         seen = np.einsum("ds,ds->d", self.midday, series.observed.reshape(shape) * self.light.known)
         net, pv = (
             np.einsum("ds,ds->d", self.contrast, each.reshape(shape))
             for each in (series.net, series.pv)
         )
-        earlier = memory.recall("record", np.full((5, HISTORY_DAYS), np.nan))
-        return np.hstack([earlier, [net, pv, scale, seen * scale, scale]])
+        daily = [net, pv, scale, seen * scale, scale]
+        return memory.with_history("record", daily, HISTORY_DAYS, np.nan)
 
-    def close(self, record: Floats, capacity: Floats, memory: Memory) -> None:
-        """Enter each day's final capacity, in kW, and leave the record for the next call."""
-        record[CAPACITY, HISTORY_DAYS:] = capacity
-        self._keep("record", record, memory)
-
-    def steps(self, record: Floats, meters: int, earlier: list[Step]) -> list[Step]:
+    def steps(self, record: Floats, meters: int, memory: Memory) -> list[Step]:
         """Steps detected within the clock (eqs. 22 to 25), in the sum of some meters' records."""
+        days = memory.recall("steps", np.full((_STEPS_KEPT, 2), _NO_STEP)).astype(np.int64).tolist()
+        earlier = [Step(start, detected, 0.0) for start, detected in days if start != _NO_STEP]
+        steps = self._search(record, meters, earlier)
+        until = self.light.clock.first_day + memory.checkpoint
+        days += [(step.start, step.detected) for step in steps if step.detected < until]
+        memory.saved["steps"] = np.array(days[-_STEPS_KEPT:])
+        return steps
+
+    def _search(self, record: Floats, meters: int, earlier: list[Step]) -> list[Step]:
         demand, level, spread = self.weather
         valid = (record[SEEN] > _TUNE.least_seen * record[SCALE]) & ~after_snow(record)
         if not valid.any():
@@ -173,18 +164,6 @@ class GroupTest:
         net, pv, scale = record[:SEEN, valid]
         weight = 1 / (level**2 + spread**2 + _TUNE.least_scatter)
         daily[:, valid] = net, pv / scale, demand[valid], weight
-        first_day = self.clock.first_day
-        drift = (
-            _TUNE.drift
-            * (1 + _TUNE.one_roof_drift / meters + _TUNE.one_roof_drift / self.light.systems) ** 0.5
-        )
+        first_day, roofs = self.light.clock.first_day, _TUNE.one_roof_drift
+        drift = _TUNE.drift * (1 + roofs / meters + roofs / self.light.systems) ** 0.5
         return find_steps(daily, drift, first_day - HISTORY_DAYS, first_day, earlier)
-
-    def steps_state(self, steps: list[Step]) -> State:
-        """The last of `steps` that were detected before the checkpoint."""
-        settled = [s for s in steps if s.detected < self.clock.first_day + self.checkpoint]
-        days = [(_NO_STEP, _NO_STEP)] * _STEPS_KEPT + [(s.start, s.detected) for s in settled]
-        return {"steps": np.array(days[-_STEPS_KEPT:])}
-
-    def _keep(self, name: str, record: Floats, memory: Memory) -> None:
-        memory.saved[name] = record[:, self.checkpoint : self.checkpoint + HISTORY_DAYS]

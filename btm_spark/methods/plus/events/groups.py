@@ -1,36 +1,21 @@
 """Which of a section's meters are tested together for steps, and where each then restarts."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
 from btm_spark.core.arrays import Floats
 from btm_spark.core.clock import Clock
-from btm_spark.core.state import State
 from btm_spark.methods.plus.equipment.detection import Equipment
 from btm_spark.methods.plus.equipment.fitter import EquippedFitter
-from btm_spark.methods.plus.equipment.state import meter_state
 from btm_spark.methods.plus.events.group_test import CAPACITY, NET
 from btm_spark.methods.plus.events.meter_test import MeterTest
 from btm_spark.methods.plus.events.steps import HISTORY_DAYS, Step
 from btm_spark.methods.plus.fit.meter import MeterFitter
-from btm_spark.methods.plus.memory import Memory, MeterMemories
+from btm_spark.methods.plus.memory import Memory
 from btm_spark.methods.plus.tuning import TUNING
 
 _TUNE = TUNING.group_test
-
-
-@dataclass(frozen=True)
-class StepGroup:
-    """A section, or one of its transformers or meters."""
-
-    level: Literal["section", "transformer", "meter"]
-    group_id: str = ""
-
-    @property
-    def stored_id(self) -> str:
-        return self.level if self.level == "section" else f"{self.level}:{self.group_id}"
 
 
 @dataclass(frozen=True)
@@ -40,27 +25,23 @@ class HiddenMeter:
     row: int
     meter_id: str
     transformer_id: str | None
-    memories: MeterMemories
-    equipment_memory: Memory
+    memory: Memory
+    equipment_memory: Memory  # a part of that
     equipment: Equipment | None
     fitter: MeterFitter | EquippedFitter
     record: Floats  # from `GroupTest.record`
     test: MeterTest
 
-    def state(self, clock: Clock) -> State:
-        """What its fit left, under the names that every meter has."""
-        return meter_state(self.memories.fit, self.equipment_memory, clock.slots_per_day)
-
     @property
-    def groups(self) -> list[StepGroup]:
-        name = self.transformer_id
-        transformer = [] if name is None else [StepGroup("transformer", name)]
-        return [StepGroup("section"), *transformer, StepGroup("meter", self.meter_id)]
+    def groups(self) -> list[str]:
+        """The ids of the groups that it is tested in, of which the last is itself alone."""
+        transformer = [] if self.transformer_id is None else [f"transformer:{self.transformer_id}"]
+        return ["section", *transformer, f"meter:{self.meter_id}"]
 
 
-def tested_together(meters: list[HiddenMeter]) -> dict[StepGroup, list[HiddenMeter]]:
+def tested_together(meters: list[HiddenMeter]) -> dict[str, list[HiddenMeter]]:
     """Each group's members. A newcomer waits until it has a baseline of its own."""
-    groups: dict[StepGroup, list[HiddenMeter]] = {}
+    groups: dict[str, list[HiddenMeter]] = {}
     for meter in meters:
         for group in meter.groups:
             groups.setdefault(group, []).append(meter)
@@ -72,10 +53,6 @@ def tested_together(meters: list[HiddenMeter]) -> dict[StepGroup, list[HiddenMet
         fewest = min(unknown[meter.row] for meter in members)
         groups[group] = [meter for meter in members if unknown[meter.row] == fewest]
     return groups
-
-
-def total_record(meters: list[HiddenMeter]) -> Floats:
-    return sum((meter.record for meter in meters[1:]), meters[0].record)
 
 
 def equipment_deviation_kw(meters: list[HiddenMeter]) -> float:
@@ -93,11 +70,11 @@ def restart_days(
 ) -> tuple[int, ...]:
     """The day indices at which to cut a meter's memory (eq. 13), once for each step.
 
-    `alarms` are from its own watch, and `steps` from its groups' tests.
+    `alarms` are from its own test, and `steps` from its groups' tests.
     """
     settled = float(memory.recall("restarted", np.array([-np.inf]))[0])
     starts: list[int] = []
-    # Its own watch dates a step best, and after that the group that was quickest to see it.
+    # Its own test dates a step best, and after that the group that was quickest to see it.
     others = [step for step in steps if not any(_is_part_of(step, alarm) for alarm in alarms)]
     for step in alarms + sorted(others, key=lambda step: (step.detected - step.start, step.start)):
         apart = [step.start - settled, *(abs(step.start - start) for start in starts)]

@@ -40,10 +40,8 @@ class SystemStatus:
         if change.cause == "failure" and not is_out:
             before_kw = change.capacity_before_kw
             return replace(self, out_since=start, whole_kw=before_kw, whole=self.whole & ~later)
-        if (
-            change.cause == "recovery"
-            and change.capacity_after_kw > _TUNE.whole_again * self.whole_kw
-        ):
+        is_whole = change.capacity_after_kw > _TUNE.whole_again * self.whole_kw
+        if change.cause == "recovery" and is_whole:
             return replace(self, out_since=np.nan, whole=self.whole | later)
         if change.cause in ("installation", "expansion"):
             since = start if change.cause == "installation" else self.since
@@ -82,7 +80,7 @@ class SystemHistory:
 def system_history(
     steps: list[Step], record: Floats, counted: Bools, clock: Clock, memory: Memory
 ) -> SystemHistory:
-    """The alarms that the fit bears out (eq. S5). `record` has the meter's final capacities."""
+    """The alarms that the fit confirms (eq. S5). `record` has the meter's final capacities."""
     since, sized_from, out_since, whole_kw = memory.recall("standing", np.full(4, np.nan))
     first = SystemStatus(
         since, sized_from, out_since, whole_kw, np.full(clock.days, np.isnan(out_since))

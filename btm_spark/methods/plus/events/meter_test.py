@@ -95,9 +95,8 @@ def _next_alarm(
             start = _date(sums, max(since + 1, found - _TUNE.hindsight_days), day, low, high)
             first, score = max(since, found - _TUNE.baseline_days), 0.0
             for stop in range(day + 1, min(day + _TUNE.hindsight_days, days) + 1):
-                score = max(
-                    score, _log_odds(sums, first, found, stop, capacities) / _TUNE.drop_odds
-                )
+                odds = _log_odds(sums, first, found, stop, capacities)
+                score = max(score, odds / _TUNE.drop_odds)
             return start, day, capacities[high] - capacities[low], score
     return -1, -1, 0.0, 0.0
 
@@ -130,10 +129,8 @@ def _log_odds(sums: _Sums, first: int, start: int, stop: int, capacities: Floats
     before, after = sums.curves[start] - sums.curves[first], sums.curves[stop] - sums.curves[start]
     explained = -np.inf
     for k in range(len(capacities)):
-        low, high = (
-            (1 - _TUNE.shade) * capacities[k] - fall,
-            (capacities[k] + rise) / (1 - _TUNE.shade),
-        )
+        low = (1 - _TUNE.shade) * capacities[k] - fall
+        high = (capacities[k] + rise) / (1 - _TUNE.shade)
         for j in range(len(capacities)):
             if low <= capacities[j] <= high:
                 explained = max(explained, before[k] + after[j])
@@ -162,7 +159,7 @@ _STORED_STEP = -1 / 30  # the curves are most of a meter's state, so they are st
 
 @dataclass(frozen=True)
 class MeterTest:
-    """Arrays are by the clock's days."""
+    """One meter's alarms, and the days' curves that they rest on. Arrays are by the clock's days."""
 
     steps: list[Step]  # detected within the clock
     seen_kw: Floats  # the capacity that each day alone suggests; NaN where it is no evidence
@@ -178,26 +175,22 @@ class MeterTest:
         memory: Memory,
     ) -> "MeterTest":
         """`record` is the meter's, from `test`."""
-        snowy, first_day = after_snow(record)[-test.clock.days :], test.clock.first_day
+        snowy, first_day = after_snow(record)[-test.light.clock.days :], test.light.clock.first_day
         today = day_curves(series, evidence, test.light, snowy, memory)
         earlier = memory.recall("curves", np.zeros((_HISTORY_DAYS, len(CAPACITIES))))
         curves = np.vstack([earlier * _STORED_STEP, today.curves])
-        earlier = memory.recall("daily", np.full((3, _HISTORY_DAYS), np.nan))
-        daily = np.hstack([earlier, [today.sun, today.midday, today.evening]])
+        rows = [today.sun, today.midday, today.evening]
+        daily = memory.with_history("daily", rows, _HISTORY_DAYS, np.nan)
         regional = test.midday_demand[-len(curves) :]
         last = memory.recall("step", np.full(3, np.nan))
         before = None if np.isnan(last[0]) else Step(int(last[0]), int(last[1]), last[2])
         steps = _find_alarms(
-            DayCurves(curves, *daily),
-            regional,
-            first_day - _HISTORY_DAYS,
-            first_day,
-            before,
+            DayCurves(curves, *daily), regional, first_day - _HISTORY_DAYS, first_day, before
         )
 
         kept = slice(memory.checkpoint, memory.checkpoint + _HISTORY_DAYS)
         memory.saved["curves"] = np.rint(curves[kept] / _STORED_STEP).astype(np.uint8)
-        memory.saved["daily"] = daily[:, kept].astype(np.float32)
+        memory.saved["daily"] = memory.saved["daily"].astype(np.float32)
         settled = [each for each in steps if each.detected < first_day + memory.checkpoint]
         memory.saved["step"] = np.array(
             [settled[-1].start, settled[-1].detected, settled[-1].size] if settled else last

@@ -100,9 +100,8 @@ def _fit_baseline(
     daily: Floats, older: int, last: int, stop: int, fit: Floats, lower: Floats
 ) -> float:
     """Fit c₀, α, β and the last step (eq. 23), robustly. Gives the scatter, or 0 for too few days."""
-    first = max(
-        stop - _TUNE.baseline_days, older if stop - last < 2 * _TUNE.least_baseline_days else last
-    )
+    is_recent = stop - last < 2 * _TUNE.least_baseline_days
+    first = max(stop - _TUNE.baseline_days, older if is_recent else last)
     gram, used = np.empty((5, 4)), np.arange(4)  # its last row is the moment vector
     rows, weights = np.empty((5, _TUNE.baseline_days)), np.empty(_TUNE.baseline_days)
     scatter = 0.0

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from btm_spark.core.arrays import Bools, Floats, Ints, compiled
+from btm_spark.core.arrays import Bools, Floats, compiled
 from btm_spark.core.clock import Clock
-from btm_spark.core.state import ANY, State, nest, stored
-from btm_spark.methods.plus.memory import required_part
+from btm_spark.core.state import State, nest
+from btm_spark.methods.plus.memory import Memory
 from btm_spark.methods.plus.sky.daylight import daylight
 from btm_spark.methods.plus.tuning import TUNING
-from btm_spark.methods.records import Sky
+from btm_spark.methods.records import Section, Sky
 
 _TUNE, _SKY = TUNING.unregistered, TUNING.sky
 
@@ -30,61 +30,26 @@ class Onset:
     detected: int
 
 
-def screen(
-    net: Floats,
-    observed: Bools,
-    meter_ids: list[str],
-    sky: Sky,
-    clock: Clock,
-    checkpoint: int,
-    state: State | None = None,
-) -> Ints:
-    """The first slot from which each row of `net`, in kW, shows PV (eq. 27), or `clock.size`.
-
-    `state` is the section's.
-    """
-    slots = np.full(len(net), clock.size, dtype=np.int64)
-    if len(sky.solar):
-        onsets, _ = find_onsets(net, observed, meter_ids, sky, clock, checkpoint, state)
-        for row, onset in onsets.items():
-            slots[row] = (
-                min(max(onset.start - clock.first_day, 0), clock.days) * clock.slots_per_day
-            )
-    return slots
-
-
 def find_onsets(
-    net: Floats,
-    observed: Bools,
-    meter_ids: list[str],
-    sky: Sky,
-    clock: Clock,
-    checkpoint: int,
-    state: State | None,
+    section: Section, sky: Sky, clock: Clock, checkpoint: int, state: State | None
 ) -> tuple[dict[int, Onset], State]:
-    """The rows that show PV by the end of the clock, and the screen's part of the section's state."""
-    light = daylight(sky, clock)
-    cases = np.tile(_NEW_CASE, (len(net), 1))
-    if earlier := required_part(state, "screen"):
-        ids = stored(earlier, "id", (ANY,)).tolist()
-        known = dict(zip(ids, stored(earlier, "case", (len(ids), len(_NEW_CASE))), strict=True))
-        for row, meter_id in enumerate(meter_ids):
-            cases[row] = known.get(meter_id, _NEW_CASE)  # the meter may have just joined
-    shape = (len(net), clock.days, clock.slots_per_day)
-    left = _follow(
-        np.ascontiguousarray(net, dtype=np.float64).reshape(shape),
-        np.ascontiguousarray(observed).reshape(shape),
-        light.mean,
-        light.usual,
-        light.known,
-        clock.slots_in(1),
-        clock.first_day,
-        checkpoint,
-        cases,
+    """The `no_pv` rows that show PV (eq. 27), and the screen's part of the section's `state`."""
+    rows, light = np.flatnonzero(~section.has_pv), daylight(sky, clock)
+    ids = [section.meter_ids[row] for row in rows]
+    earlier = Memory(checkpoint, state).by_id("screen")
+    cases = np.reshape(
+        [earlier[key].recall("case", _NEW_CASE) for key in ids], (-1, len(_NEW_CASE))
     )
-    found = np.flatnonzero(np.isfinite(cases[:, _START])).tolist()
-    onsets = {row: Onset(int(cases[row, _START]), int(cases[row, _DETECTED])) for row in found}
-    return onsets, nest(screen={"id": np.array(meter_ids, dtype=str), "case": left})
+    hour = clock.slots_in(1)
+    cloud = _broken_cloud(light.mean, light.usual, light.known, hour)
+    shape = (len(rows), *light.mean.shape)
+    series = section.net[rows].reshape(shape), section.observed[rows].reshape(shape)
+    sun = light.mean, light.usual, cloud
+    left = _follow(*series, *sun, hour, clock.first_day, checkpoint, cases)
+    found = np.isfinite(cases[:, _START])
+    pairs = zip(rows[found].tolist(), cases[found].astype(int).tolist(), strict=True)
+    onsets = {row: Onset(case[_START], case[_DETECTED]) for row, case in pairs}
+    return onsets, nest(screen={"id": np.array(ids, dtype=str), "case": left})
 
 
 @compiled
@@ -93,24 +58,20 @@ def _follow(
     observed: Bools,
     sun: Floats,
     usual: Floats,
-    known: Bools,
+    cloud: Floats,
     hour: int,
     first_day: int,
     checkpoint: int,
     cases: Floats,
 ) -> Floats:
     left = cases.copy()
-    cloud = _broken_cloud(sun, usual, known, hour)
     for row in range(len(net)):
         case = cases[row]
         for day in range(net.shape[1]):
             if case[_DETECTED] == np.inf:
-                exported, mirrored = _evidence(
-                    net[row, day], observed[row, day], usual[day], cloud[day], hour
-                )
-                rested = _rests_at_zero(
-                    net[row, day], observed[row, day], sun[day], usual[day], hour
-                )
+                kw, read = net[row, day], observed[row, day]
+                exported, mirrored = _evidence(kw, read, usual[day], cloud[day], hour)
+                rested = _rests_at_zero(kw, read, sun[day], usual[day], hour)
                 _weigh(
                     case, first_day + day, max(exported * 1.0, rested * _TUNE.zero_day), mirrored
                 )
@@ -128,12 +89,8 @@ def _broken_cloud(sun: Floats, usual: Floats, known: Bools, hour: int) -> Floats
         squares, count = 0.0, 0
         for slot in range(hour, sun.shape[1] - hour):
             early, late = slot - hour, slot + hour
-            if (
-                usual[day, slot] > _TUNE.sun_up
-                and known[day, early]
-                and known[day, slot]
-                and known[day, late]
-            ):
+            all_known = known[day, early] and known[day, slot] and known[day, late]
+            if all_known and usual[day, slot] > _TUNE.sun_up:
                 cloud[day, slot] = sun[day, early] + sun[day, late] - 2 * sun[day, slot]
                 cloud[day, slot] -= usual[day, early] + usual[day, late] - 2 * usual[day, slot]
                 squares += cloud[day, slot] ** 2

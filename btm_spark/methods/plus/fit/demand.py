@@ -1,4 +1,4 @@
-"""What a meter's native demand looks like: its floor, its usual level and its lopsided scatter.
+"""What a meter's native demand looks like above its floor: its profile and its skewed scatter.
 
 Power is in units of the meter's own mean |net|, so no constant here is in kW.
 """
@@ -7,23 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from btm_spark.core.arrays import SLIGHT, Bools, Floats, compiled
+from btm_spark.core.arrays import Floats, compiled
 from btm_spark.methods.plus.memory import Memory
-from btm_spark.methods.plus.sky.daylight import Daylight
 from btm_spark.methods.plus.tuning import TUNING
 
 _TUNE = TUNING.demand
 # Residuals are Student's t with this many degrees of freedom. `_density` is written for 3.
 _TAILS = 3.0
 _SIDES = 2  # only about half of the readings depart each way
-
-
-@dataclass(frozen=True)
-class Floor:
-    """The base load, as seen at night. Arrays are (days, 1)."""
-
-    level: Floats
-    variance: Floats
 
 
 @dataclass(frozen=True)
@@ -34,24 +25,6 @@ class DemandProfile:
     below: Floats  # the variance of readings below `usual`
     above: Floats
     weights: Floats  # each reading's precision; 0 where there is none
-
-
-def night_floor(net: Floats, observed: Bools, light: Daylight, memory: Memory) -> Floor:
-    """The floor of `net`, (days, slots of the day), and its variance (eq. 8)."""
-    dark = observed & light.night
-    ranked = np.sort(np.where(dark, net, np.inf), axis=1)
-    count = dark.sum(axis=1, keepdims=True)
-    seen = (count > 1).astype(np.float64)
-    low, higher = (
-        np.where(seen, np.take_along_axis(ranked, (share * count).astype(int), axis=1), 0)
-        for share in _TUNE.floor_quantiles
-    )
-    rough = memory.mean("rough_floor", low, seen, _TUNE.floor_days)
-    scatter = memory.mean("floor_scatter", np.abs(low - rough), seen, _TUNE.scatter_days) + SLIGHT
-    calm = seen / (1 + (np.maximum(low - rough, 0) / scatter) ** 2)  # a busy night is no floor
-    level = memory.mean("floor", low, calm, _TUNE.floor_days)
-    width = memory.mean("floor_width", np.abs(higher - level), seen, _TUNE.scatter_days)
-    return Floor(level, (width + _TUNE.floor_error * np.abs(level) + _TUNE.least_floor_error) ** 2)
 
 
 def learn_profile(
@@ -113,11 +86,7 @@ def _precision(
 
 @compiled
 def floor_weights(
-    excess: Floats,
-    pv: Floats,
-    pv_variance: Floats,
-    floor_variance: Floats,
-    seen: Floats,
+    excess: Floats, pv: Floats, pv_variance: Floats, floor_variance: Floats, seen: Floats
 ) -> Floats:
     """The w′ of eq. 12. Readings well above the floor say nothing of it; those below say much."""
     weights = np.empty(excess.shape)
@@ -144,7 +113,7 @@ def correct(
     """Give PV its share of each residual, which is large when roofs disagree and demand is calm.
 
     The shift (eq. 17) is PV's variance times about the slope of the log density, for demand that
-    either follows its habit or rests on its floor. Also gives the variance that remains.
+    either follows its profile or rests on its floor. Also gives the variance that remains.
 
     After Efron, Tweedie's Formula and Selection Bias, JASA 106 (2011).
     """

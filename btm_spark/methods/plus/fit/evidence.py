@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from btm_spark.core.arrays import Bools, Floats
-from btm_spark.methods.plus.fit.demand import Floor, night_floor
 from btm_spark.methods.plus.memory import Memory
 from btm_spark.methods.plus.sky.daylight import Daylight
+from btm_spark.methods.plus.sky.floor import Floor, night_floor
 from btm_spark.methods.plus.tuning import TUNING
 
 _TUNE = TUNING.fit
@@ -32,7 +32,7 @@ def gather_evidence(
     first_day: int,
     light: Daylight,
     memory: Memory,
-    shows_floor: Bools | None = None,
+    shows_floor: Bools | bool = True,
 ) -> MeterEvidence:
     """The x and o of the model, from series shaped (slots,).
 
@@ -44,9 +44,7 @@ def gather_evidence(
     net = net_kw.reshape(shape) / (unit_kw or 1)
     # A meter that repeats one value all day would pass for very precise evidence of no PV.
     observed = observed.reshape(shape) & (net != net[:, :1]).any(axis=1, keepdims=True)
-    floor = night_floor(
-        net, observed if shows_floor is None else observed & shows_floor, light, memory
-    )
+    floor = night_floor(net, observed & light.night & shows_floor, memory)
     informative = observed & (light.known | ~light.possible) & ~_balanced(net, light)
     return MeterEvidence(
         unit_kw=unit_kw,
@@ -66,16 +64,15 @@ def meter_unit_kw(net_kw: Floats, memory: Memory) -> float:
     """
     size = np.nan_to_num(np.abs(net_kw).mean(keepdims=True))
     if not memory.recall("unit_kw", size)[0]:
-        memory.forget()  # what was learned from zeros alone has no unit, so the meter is new
+        memory.inherited = {}  # what was learned from zeros alone has no unit, so the meter is new
     return float(memory.constant("unit_kw", size)[0])
 
 
 def _short_history_factor(first_day: int, days: int, memory: Memory) -> float:
     age_days = memory.recall("age_days", np.zeros(1)) - first_day
     memory.saved["age_days"] = np.maximum(age_days + memory.checkpoint, 0)
-    return float(
-        max(_TUNE.full_history_days / max(age_days[0] + days, _TUNE.least_history_days), 1) ** 0.5
-    )
+    history_days = max(age_days[0] + days, _TUNE.least_history_days)
+    return float(max(_TUNE.full_history_days / history_days, 1) ** 0.5)
 
 
 def _balanced(net: Floats, light: Daylight) -> Bools:

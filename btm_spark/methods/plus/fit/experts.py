@@ -26,7 +26,7 @@ class SectionExperts:
         """`demand` holds the demand exemplars, in any unit."""
         size = np.abs(demand).mean(axis=1, keepdims=True)
         size = memory.constant("demand_kw", np.where(size > 0, size, 1))
-        demand = anomalies(demand / size, np.ones(light.mean.shape), memory)
+        demand = anomalies(demand / size, np.ones(light.mean.shape, bool), memory)
         by_day = -demand.take(light.lit, axis=1).astype(np.float32)
         even = (np.arange(len(light.experts)) < light.exemplars) / light.exemplars
         return cls(light, demand, size, np.vstack([light.anomalies, by_day]), even)

@@ -56,17 +56,11 @@ def plan_rounds(days: int, checkpoint: int, restarts: tuple[int, ...], longer: f
     return Rounds(edges, fade, np.where(restart, _TUNE.kept_at_restart, 1.0), blend)
 
 
-def play(losses: Floats, rounds: Rounds, previous: Floats, even: Floats, memory: Memory) -> Floats:
-    """Each round's coefficients (eq. 13), solar experts first, searching from `previous`.
+def remember(losses: Floats, rounds: Rounds, memory: Memory) -> Floats:
+    """Each round's loss plus the faded ones either side of it, and the inherited one.
 
     `losses` is (rounds, n + 1, n): each round's Gram matrix, and below it the moment vector.
-    `even` holds the solar experts' weights when nothing is known.
     """
-    return lead(remember(losses, rounds, memory), previous, even)
-
-
-def remember(losses: Floats, rounds: Rounds, memory: Memory) -> Floats:
-    """Each round's loss plus the faded ones either side of it, and the inherited one."""
     inherited = memory.recall("losses", np.zeros(losses.shape[1:]))
     last = int(np.searchsorted(rounds.edges, memory.checkpoint))
     remembered, left = _remember(
@@ -77,7 +71,10 @@ def remember(losses: Floats, rounds: Rounds, memory: Memory) -> Floats:
 
 
 def lead(remembered: Floats, previous: Floats, even: Floats) -> Floats:
-    """The coefficients with the least remembered loss, which is overwritten."""
+    """Each round's coefficients (eq. 13): those with the least `remembered` loss, which is overwritten.
+
+    The search starts from `previous`. `even` holds the solar experts' weights when nothing is known.
+    """
     uneven = np.eye(len(even)) - even[:, None]
     coefficients = previous.copy()
     _lead(remembered, uneven.T @ uneven * _TUNE.even_pull, coefficients)

@@ -43,20 +43,19 @@ def capped_at(guess: Floats, ceiling: Floats | None, experts: SectionExperts) ->
     """The same mixtures, with no day's capacity above its `ceiling`."""
     if ceiling is not None:
         capacity = guess[:, experts.solar].sum(axis=1) + _TUNE.spare_capacity
-        guess[:, experts.solar] *= np.minimum((ceiling + _TUNE.spare_capacity) / capacity, 1)[
-            :, None
-        ]
+        share = np.minimum((ceiling + _TUNE.spare_capacity) / capacity, 1)
+        guess[:, experts.solar] *= share[:, None]
     return guess
 
 
 def _rough_capacity(days: slice, evidence: MeterEvidence, experts: SectionExperts) -> float:
     """The larger of what the clouds and the floor suggest (eq. 14): each errs low when it fails."""
     seen, excess, sun = evidence.seen[days], evidence.excess[days], experts.light.mean[days]
-    cloud, pv_size = (
+    cloud, net_anomaly = (
         (each - Memory(0).mean("", each, seen, TUNING.sky.cloud_days)) * seen
         for each in (sun, excess)
     )
-    by_cloud = -np.vdot(cloud, pv_size) / (np.vdot(cloud, cloud) + _TUNE.cloud_ridge)
+    by_cloud = -np.vdot(cloud, net_anomaly) / (np.vdot(cloud, cloud) + _TUNE.cloud_ridge)
     squares, depth = (np.einsum("ds,ds->d", sun * seen, each) for each in (sun, -excess))
     daily = np.sort(depth[squares > 0] / (squares[squares > 0] + _TUNE.sun_ridge))
     by_floor = daily[round(_TUNE.quiet_quantile * (len(daily) - 1))] if len(daily) else 0

@@ -6,7 +6,8 @@ Power is in units of the meter's own mean |net| until the results, which are in 
 import numpy as np
 
 from btm_spark.core.arrays import TINY, Bools, Floats
-from btm_spark.methods.plus.fit import demand, game
+from btm_spark.methods.plus.fit import game
+from btm_spark.methods.plus.fit.demand import DemandProfile, learn_profile
 from btm_spark.methods.plus.fit.evidence import gather_evidence
 from btm_spark.methods.plus.fit.experts import SectionExperts
 from btm_spark.methods.plus.fit.guess import capped_at, first_guess, guess_after_restarts
@@ -39,7 +40,7 @@ class MeterFitter:
         self._experts, self._memory, self._registered = experts, memory, registered
         self.evidence = gather_evidence(net_kw, observed, first_day, experts.light, memory)
         # Inherited weights are precisions, which a plain count must not be mixed with.
-        self._weights = self.evidence.seen * memory.is_new
+        self._weights = self.evidence.seen * (not memory.inherited)
         self._first_coefficients = np.empty(0)
         self.uncertainty_share = np.empty(0)  # by day, the deviation of capacity as a share of it
 
@@ -54,12 +55,7 @@ class MeterFitter:
 
         modelled = profile.usual + fit.shared - fit.pv  # a gap is no evidence of change
         net = evidence.floor.level + np.where(evidence.observed, evidence.excess, modelled)
-        return FittedSeries(
-            net=net * evidence.unit_kw,
-            observed=evidence.observed,
-            pv=(fit.pv + _TUNE.spare_capacity * self._experts.light.mean) * evidence.unit_kw,
-            capacity=(fit.capacity[:, 0] + _TUNE.spare_capacity) * evidence.unit_kw,
-        )
+        return fit.in_kw(net, evidence, self._experts.light)
 
     def estimate(self, restarts: tuple[int, ...], ceiling: Floats | None = None) -> MeterEstimate:
         """Make the later passes, with the game's memory cut at the day indices `restarts`.
@@ -68,8 +64,8 @@ class MeterFitter:
         """
         evidence, experts, memory = self.evidence, self._experts, self._memory
         rounds = self._rounds(restarts)
-        # With nothing inherited, the first look mixed up both sides of the first step.
-        starts = (0, *restarts) if restarts and memory.is_new else restarts
+        # With nothing inherited, the first fit mixed up both sides of the first step.
+        starts = (0, *restarts) if restarts and not memory.inherited else restarts
         guess = guess_after_restarts(self._first_coefficients, starts, evidence, experts)
         fit = self._separate(capped_at(guess, ceiling, experts)[rounds.middle_days], rounds)
         for _ in range(round(_TUNE.later_passes * evidence.short_history_factor) + bool(restarts)):
@@ -77,20 +73,16 @@ class MeterFitter:
             by_round = self._play(fit, profile, rounds)
             overshoot(by_round[:, experts.solar], fit.by_round[:, experts.solar], _TUNE.overshoot)
             fit = self._separate(by_round, rounds)
-        next_start = min(max(memory.checkpoint, evidence.first_day), len(guess) - 1)
-        memory.saved["coefficients"] = fit.coefficients[next_start]
-        demand_kw = (
-            evidence.floor.level + profile.usual + np.sqrt(profile.above)
-        ) * evidence.unit_kw
-        fitted_kw = fit.capacity[:, 0] * evidence.unit_kw
+        fit.save(evidence.first_day, memory)
+        unit_kw, usual = evidence.unit_kw, evidence.floor.level + profile.usual
+        fitted_kw, demand_kw = fit.capacity[:, 0] * unit_kw, (usual + profile.above**0.5) * unit_kw
         size = CapacityEstimate.of(fitted_kw, demand_kw, experts.light, self._registered)
-        if self._registered and evidence.unit_kw:
-            fit = self._resized(fit, size.kw / evidence.unit_kw, rounds)
+        if self._registered and unit_kw:
+            fit = self._resized(fit, size.kw / unit_kw, rounds)
         # A registered system that has failed is not thereby a faint one.
         full_kw = np.maximum(size.kw, self._registered.kw if self._registered else 0.0)
-        self.uncertainty_share = size.deviation_kw / (
-            full_kw + _TUNE.spare_capacity * evidence.unit_kw + TINY
-        )
+        full_kw += _TUNE.spare_capacity * unit_kw + TINY
+        self.uncertainty_share = size.deviation_kw / full_kw
         estimate = finish(fit, self._reweight(fit, scatter_of=profile), evidence, experts, memory)
         since = evidence.first_day * experts.light.mean.shape[1]
         estimate.uncertainty[0, since:] += size.added_variance(experts.light)[since:]
@@ -110,18 +102,17 @@ class MeterFitter:
     def _separate(self, by_round: Floats, rounds: game.Rounds) -> Separation:
         return separate(by_round, rounds, self.evidence, self._experts)
 
-    def _reweight(
-        self, fit: Separation, scatter_of: demand.DemandProfile | None = None
-    ) -> demand.DemandProfile:
-        profile = demand.learn_profile(
+    def _reweight(self, fit: Separation, scatter_of: DemandProfile | None = None) -> DemandProfile:
+        profile = learn_profile(
             fit.own, self.evidence.seen, self._weights, fit.pv_variance, self._memory, scatter_of
         )
         self._weights = profile.weights
         return profile
 
-    def _play(self, fit: Separation, profile: demand.DemandProfile, rounds: game.Rounds) -> Floats:
+    def _play(self, fit: Separation, profile: DemandProfile, rounds: game.Rounds) -> Floats:
         losses = round_losses(fit, profile, rounds, self.evidence, self._experts, self._memory)
-        return game.play(losses, rounds, fit.by_round, self._experts.even, self._memory)
+        remembered = game.remember(losses, rounds, self._memory)
+        return game.lead(remembered, fit.by_round, self._experts.even)
 
 
 def overshoot(solar: Floats, previous: Floats, power: float) -> None:

@@ -1,4 +1,4 @@
-"""What is expected of a meter's capacity before its readings are heard."""
+"""What is expected of a meter's capacity before its readings, and how the two combine."""
 
 from dataclasses import dataclass
 

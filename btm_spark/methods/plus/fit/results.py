@@ -8,14 +8,8 @@ from btm_spark.methods.plus.fit.evidence import MeterEvidence
 from btm_spark.methods.plus.fit.experts import SectionExperts
 from btm_spark.methods.plus.fit.separation import Separation
 from btm_spark.methods.plus.memory import Memory
-from btm_spark.methods.plus.sky.daylight import Daylight
 from btm_spark.methods.plus.tuning import TUNING
 from btm_spark.methods.records import MeterEstimate
-
-
-def local_cloud_share(capacity_kw: Floats, light: Daylight) -> Floats:
-    """1 / N of eq. 17: a system as large as several metered ones averages out some local cloud."""
-    return 1 / np.clip(capacity_kw / light.roof_kw, 1, TUNING.fit.most_roofs)
 
 
 def finish(
@@ -27,24 +21,16 @@ def finish(
 ) -> MeterEstimate:
     """Correct and bound PV (eqs. 17, 18). It is NaN by day where the sky is unknown."""
     light, unit_kw = experts.light, evidence.unit_kw
-    cloud_share = local_cloud_share(fit.capacity * unit_kw, light)
-    pv, variance = demand.correct(
-        evidence.excess,
-        fit.pv,
-        fit.pv_variance * cloud_share,
-        profile.usual + fit.shared,
-        profile.below,
-        profile.above,
-        evidence.floor.variance,
-        evidence.seen,
-    )
+    noise = fit.pv_variance * uncertainty.local_cloud_share(fit.capacity * unit_kw, light)
+    usual = profile.usual + fit.shared, profile.below, profile.above, evidence.floor.variance
+    pv, variance = demand.correct(evidence.excess, fit.pv, noise, *usual, evidence.seen)
     net, possible = evidence.excess + evidence.floor.level, light.possible.copy()
     possible[: evidence.first_day] = False
     export = -net * (evidence.observed & possible)
     pv[light.mean == 0] = 0
     np.maximum(np.maximum(pv, export, out=pv), 0, out=pv)
     native = memory.mean("native", net + pv, evidence.seen, TUNING.sky.cloud_days) + fit.shared
-    terms = uncertainty.terms(pv, variance, fit.capacity, cloud_share, unit_kw, light)
+    terms = uncertainty.terms(pv, variance, fit.capacity, unit_kw, light)
     pv[possible & ~light.known] = np.nan
     return in_kw(pv, native, terms, fit, unit_kw, experts)
 

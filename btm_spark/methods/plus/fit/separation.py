@@ -1,4 +1,4 @@
-"""The model: how some coefficients split a meter's net demand."""
+"""The model: how some coefficients split a meter's net demand, and the two losses on that."""
 
 from dataclasses import dataclass
 
@@ -9,6 +9,7 @@ from btm_spark.methods.plus.fit import demand, game
 from btm_spark.methods.plus.fit.evidence import MeterEvidence
 from btm_spark.methods.plus.fit.experts import SectionExperts
 from btm_spark.methods.plus.memory import Memory
+from btm_spark.methods.plus.sky.daylight import Daylight
 from btm_spark.methods.plus.tuning import TUNING
 
 
@@ -23,6 +24,17 @@ class Separation:
     pv_variance: Floats  # v
     shared: Floats  # the demand that moves with the exemplars
     own: Floats  # y, the rest of the demand above the floor
+
+    def in_kw(self, net: Floats, evidence: MeterEvidence, light: Daylight) -> "FittedSeries":
+        """With `net`, for the tests of change."""
+        unit_kw, spare = evidence.unit_kw, TUNING.fit.spare_capacity
+        pv, capacity = self.pv + spare * light.mean, self.capacity[:, 0] + spare
+        return FittedSeries(net * unit_kw, evidence.observed, pv * unit_kw, capacity * unit_kw)
+
+    def save(self, first_day: int, memory: Memory) -> None:
+        """Keep the coefficients that the next call starts from."""
+        day = min(max(memory.checkpoint, first_day), len(self.coefficients) - 1)
+        memory.saved["coefficients"] = self.coefficients[day]
 
 
 def separate(
@@ -72,12 +84,12 @@ def round_losses(
     experts: SectionExperts,
     memory: Memory,
 ) -> Floats:
-    """Each round's sum of eqs. 11 and 12, weighted as `fit` implies, as `game.play` takes it."""
+    """Each round's sum of eqs. 11 and 12, weighted as `fit` implies, as `game.remember` takes it."""
     light, lit, count = experts.light, experts.light.lit, len(experts.anomalies)
     edges, before_pv = light.first_lit[rounds.edges], slice(light.first_lit[evidence.first_day])
     losses = np.zeros((len(edges) - 1, count + 1, count))
 
-    # The clouds: demand, less its habit, should not follow them.
+    # The clouds: demand, less its profile, should not follow them.
     usual = memory.mean("habit", fit.own, profile.weights, TUNING.sky.cloud_days)
     weights = profile.weights.take(lit) * light.slot_hours
     weights[before_pv] = 0

@@ -1,7 +1,7 @@
 """Cleaning the metered systems, which fail like any others."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -10,7 +10,6 @@ from btm_spark.core.clock import Clock
 from btm_spark.errors import Notice, notices_about
 from btm_spark.methods.plus.memory import Memory
 from btm_spark.methods.plus.tuning import TUNING
-from btm_spark.methods.records import MeterSeries
 
 _TUNE = TUNING.cleaning
 
@@ -28,7 +27,19 @@ _MESSAGES = {
 
 
 @dataclass(frozen=True)
+class System:
+    """A metered system among the exemplars' members."""
+
+    meter_id: str
+    kw: Floats  # (slots,), as measured
+    memory: Memory
+    label: int = 0  # its exemplar
+    peak_factor: float = 1.0  # corrects the peak of one that is new
+
+
+@dataclass(frozen=True)
 class CleanSystems:
+    systems: list[System]
     shares: Floats  # (systems, slots), with NaN where a system is not to be trusted
     peak_kw: Floats  # (systems,)
     faults: dict[str, list[str]]  # the meters that each warning concerns
@@ -46,35 +57,26 @@ class RepairedReadings:
     backwards: bool  # on any day
 
 
-def clean_systems(
-    generation: MeterSeries,
-    exported: Floats,
-    clock: Clock,
-    memories: list[Memory],
-    peak_factors: Mapping[str, float] | None = None,
-) -> CleanSystems:
-    """Each system's kW as a share of its own peak (eq. 2), with a memory for each.
+def clean_systems(systems: list[System], exported: Floats, clock: Clock) -> CleanSystems:
+    """Each system's kW as a share of its own peak (eq. 2).
 
-    `exported` is the sun as the exporters show it, (slots,), or NaN. `peak_factors` corrects the
-    peaks of new systems, by meter id.
+    `exported` is the sun as the exporters show it, (slots,), or NaN.
     """
-    ids, shape = generation.meter_ids, (-1, clock.days, clock.slots_per_day)
-    if not ids:
-        return CleanSystems(generation.kw, np.zeros(0), {name: [] for name in _MESSAGES})
-    right = [
-        repair_readings(kw, clock, its) for kw, its in zip(generation.kw, memories, strict=True)
-    ]
+    shape = (-1, clock.days, clock.slots_per_day)
+    if not systems:
+        return CleanSystems([], np.zeros((0, clock.size)), np.zeros(0), {n: [] for n in _MESSAGES})
+    right = [repair_readings(each.kw, clock, each.memory) for each in systems]
     kw = np.array([each.kw for each in right])
     scales = [
-        its.constant("scales_kw", _scales(row, (peak_factors or {}).get(key, 1.0)))
-        for key, row, its in zip(ids, kw.reshape(shape), memories, strict=True)
+        each.memory.constant("scales_kw", _scales(row, each.peak_factor))
+        for each, row in zip(systems, kw.reshape(shape), strict=True)
     ]
     standby, peak = np.transpose(scales)[..., None]
     not_solar = standby[:, 0] > _TUNE.most_standby * peak[:, 0]
     usable = (peak > standby) & ~not_solar[:, None]
     share = np.maximum(kw - standby, 0) / np.where(usable, peak - standby, np.nan)
     share[share > _TUNE.spike_peaks] = np.nan
-    dead = _dead(share.reshape(shape), exported.reshape(shape[1:]), memories)
+    dead = _dead(share.reshape(shape), exported.reshape(shape[1:]), systems)
     share.reshape(shape)[dead] = np.nan
 
     never = (peak[:, 0] <= 0) & np.isfinite(kw).any(axis=1)
@@ -84,8 +86,8 @@ def clean_systems(
         "metered_pv_dead": (dead.sum(axis=1) >= _TUNE.reported_days) | never,
         "metered_pv_not_solar": not_solar & ~never,
     }
-    named = {name: np.array(ids)[rows].tolist() for name, rows in faults.items()}
-    return CleanSystems(share, peak[:, 0], named)
+    named = {name: [each.meter_id for each in compress(systems, faults[name])] for name in faults}
+    return CleanSystems(systems, share, peak[:, 0], named)
 
 
 def repair_readings(kw: Floats, clock: Clock, memory: Memory) -> RepairedReadings:
@@ -108,16 +110,10 @@ def repair_readings(kw: Floats, clock: Clock, memory: Memory) -> RepairedReading
 
 def long_silent(share: Floats, memory: Memory) -> bool:
     """Whether a system has had nothing to trust, in `share` or for weeks before it."""
-    if memory.is_new or np.isfinite(share).any():
+    if not memory.inherited or np.isfinite(share).any():
         return False
     days_seen = memory.recall("yield", np.zeros((2, 1)))[1, 0]
     return bool(days_seen < _TUNE.yield_days * np.exp(-_TUNE.long_silence_days / _TUNE.yield_days))
-
-
-def mean_present(values: Floats) -> Floats:
-    """The mean of each column's finite values, or NaN."""
-    count = np.isfinite(values).sum(axis=0)
-    return np.nansum(values, axis=0) / np.where(count > 0, count, np.nan)
 
 
 def _scales(by_day: Floats, factor: float) -> Floats:
@@ -145,32 +141,30 @@ def _stuck(kw: Floats, clock: Clock, memory: Memory) -> Bools:
     return stuck[length:]
 
 
-def _dead(share: Floats, exported: Floats, memories: list[Memory]) -> Bools:
-    """(systems, days): far below the other systems, or with nothing to show and no witness."""
-    systems = len(share)
+def _dead(share: Floats, exported: Floats, systems: list[System]) -> Bools:
+    """(systems, days): far below the other systems, or silent with no sign of a dark day."""
     present = np.isfinite(share)
     own = np.nansum(share, axis=2)
-    # The upper median, so that of two systems the working one is the witness.
+    # The upper median, so that of two systems the working one is the reference.
     ranked = np.sort(share, axis=0)
-    middle = np.minimum(present.sum(axis=0) // 2, systems - 1)
+    middle = np.minimum(present.sum(axis=0) // 2, len(share) - 1)
     median = np.nan_to_num(np.take_along_axis(ranked, middle[None], axis=0))
     expected = (median * present).sum(axis=2)
     hours = 24 / share.shape[2]
     silent = (own * hours < _TUNE.silent_hours) & (present.mean(axis=2) > _TUNE.least_present)
     too_few = present.any(axis=2).sum(axis=0) < _TUNE.snow_systems
-    sunless = np.isfinite(exported).any(axis=1) & (
-        np.nansum(exported, axis=1) * hours < _TUNE.snow_hours
-    )
+    exported_hours = np.nansum(exported, axis=1) * hours
+    sunless = np.isfinite(exported).any(axis=1) & (exported_hours < _TUNE.snow_hours)
     dead = silent & ((expected * hours > _TUNE.daylight_hours) | too_few | ~sunless)
     for row in np.flatnonzero(dead.any(axis=1)):  # a dark day amid dead ones is dead too
         run = np.cumsum(own[row] * hours >= _TUNE.silent_hours)
         dead[row] = silent[row] & (np.bincount(run, dead[row])[run] > 0)
-    alive = (~dead & present.any(axis=2)).astype(np.float64)[..., None]
+    alive = (~dead & present.any(axis=2))[..., None]
     ratio = np.hstack(
         [
             its.mean("yield", own[row, :, None], alive[row], _TUNE.yield_days)
             / (its.mean("witness", expected[row, :, None], alive[row], _TUNE.yield_days) + SMALL)
-            for row, its in enumerate(memories)
+            for row, its in enumerate(each.memory for each in systems)
         ]
     )
     failing = own < _TUNE.failing * np.minimum(ratio.T, 1) * expected

@@ -1,4 +1,7 @@
-"""The clear sky's output, from a series of the sun alone: it needs no location."""
+"""The clear sky's output, from a series of the sun alone: it needs no location.
+
+Arrays are (days, slots of the day), in the unit of that series.
+"""
 
 import numpy as np
 
@@ -6,16 +9,22 @@ from btm_spark.core.arrays import NEAR_UNDERFLOW, SMALL, Bools, Floats
 from btm_spark.methods.plus.memory import Memory
 from btm_spark.methods.plus.tuning import TUNING
 
-_TUNE = TUNING.exports
+_TUNE, _SKY = TUNING.exports, TUNING.sky
 
 
-def clear_sky(sun: Floats, known: Floats, memory: Memory, name: str = "clearest") -> Floats:
-    """The c of eq. 31 in the unit of `sun`. Arrays are (days, slots of the day).
+def clear_day_level(sun: Floats, known: Bools, memory: Memory) -> Floats:
+    """The c of eq. 4, for metered PV, which shows the shape of its own clear day."""
+    powers = memory.mean("clear", sun**_SKY.clear_power, known, _SKY.clear_days)
+    return _SKY.clear_gain * powers ** (1 / _SKY.clear_power)
+
+
+def clear_sky(sun: Floats, known: Bools, memory: Memory, name: str = "clearest") -> Floats:
+    """The c of eq. 31, for exports, which hide the low sun: an arc through the clearest days.
 
     The cosine of the sun's angle to any plane is linear in the sine and cosine of the hour angle;
     see Duffie and Beckman, Solar Engineering of Thermal Processes, section 1.6.
     """
-    highest = memory.mean(name, sun, known * sun**TUNING.sky.clear_power, TUNING.sky.clear_days)
+    highest = memory.mean(name, sun, known * sun**_SKY.clear_power, _SKY.clear_days)
     share = highest / (highest.max(axis=1, keepdims=True) + NEAR_UNDERFLOW)
     weights = np.clip(share, *_TUNE.arc_sun) - _TUNE.arc_sun[0]
     slots = sun.shape[1]
@@ -28,10 +37,9 @@ def clear_sky(sun: Floats, known: Floats, memory: Memory, name: str = "clearest"
     return np.where(clear > _TUNE.arc_dark * clear.max(axis=1, keepdims=True), clear, 0)
 
 
-def night_of(sun: Floats, memory: Memory) -> Bools:
-    """The slots that are dark, or darkest. `sun` is NaN where it is unknown."""
-    clear = clear_sky(np.nan_to_num(sun), np.isfinite(sun).astype(np.float64), memory, "night")
-    return clear <= np.quantile(clear, TUNING.sky.least_night, axis=1, keepdims=True)
+def darkest(sun: Floats) -> Bools:
+    """The slots that are dark, or darkest."""
+    return sun <= np.quantile(sun, _SKY.least_night, axis=1, keepdims=True)
 
 
 def _waves(turns: Floats) -> Floats:

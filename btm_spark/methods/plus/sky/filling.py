@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from btm_spark.core.arrays import TINY, Floats
+from btm_spark.core.arrays import TINY, Floats, mean_present, run_lengths
 from btm_spark.core.clock import Clock
 from btm_spark.methods.plus.memory import Memory
-from btm_spark.methods.plus.sky.cleaning import mean_present
+from btm_spark.methods.plus.sky.cleaning import CleanSystems
 from btm_spark.methods.plus.tuning import TUNING
 
 _TUNE = TUNING.sky
@@ -21,9 +21,7 @@ class FilledSystems:
     shares: Floats  # (systems, slots), NaN only where nothing shows the sun
     mean: Floats  # (slots,), likewise
     reporting: Floats  # (slots,), how many systems were measured; at least 1
-    stand_in_variance: (
-        Floats  # (slots,), the variance of the exports' sun where it stands in, and else 0
-    )
+    stand_in_variance: Floats  # (slots,), of the exports' sun where it stands in, and else 0
 
 
 def gain_to(metered: Floats, exported: Floats, clock: Clock, memory: Memory) -> Floats:
@@ -37,25 +35,16 @@ def gain_to(metered: Floats, exported: Floats, clock: Clock, memory: Memory) -> 
 
 
 def fill_systems(
-    shares: Floats,
-    stand_in: Floats,
-    variance: Floats,
-    clock: Clock,
-    memory: Memory,
-    memories: list[Memory],
+    clean: CleanSystems, stand_in: Floats, variance: Floats, clock: Clock, memory: Memory
 ) -> FilledSystems:
-    """Fill `shares`, (systems, slots), and zero the night.
-
-    `variance` is that of `stand_in`, and `memories` are the systems' own.
-    """
-    shape = (clock.days, clock.slots_per_day)
+    """Fill the gaps, and zero the night. `variance` is that of `stand_in`."""
+    shares, shape = clean.shares, (clock.days, clock.slots_per_day)
     present = np.isfinite(shares)
     metered = mean_present(shares)
     # With the stand-in, so that the dark hours are those of each day's own season.
     either = np.where(np.isfinite(metered), metered, stand_in).reshape(shape)
-    known = np.isfinite(either).astype(np.float64)
-    usual = memory.mean("reported", np.nan_to_num(either), known, _TUNE.season_days).ravel()
-    ever = memory.mean("ever", np.ones(shape), known, _TUNE.season_days).ravel() > 0
+    usual = memory.known_mean("reported", either, _TUNE.season_days).ravel()
+    ever = memory.mean("ever", np.ones(shape), np.isfinite(either), _TUNE.season_days).ravel() > 0
     # Some meters report nothing at night, so a time of day that is never reported is dark too.
     dark = (usual < _TUNE.dark) | ~ever
 
@@ -65,10 +54,9 @@ def fill_systems(
     mean = _bridge(np.where(borrowed, stand_in, mean), usual, longest)
     others = np.nan_to_num(mean).reshape(shape)
     filled = shares.copy()
-    for row, its in enumerate(memories):
-        seen = present[row].reshape(shape).astype(np.float64)
-        own = its.mean("own", np.nan_to_num(shares[row]).reshape(shape), seen, _TUNE.season_days)
-        rest = its.mean("rest", others, seen, _TUNE.season_days)
+    for row, its in enumerate(each.memory for each in clean.systems):
+        own = its.known_mean("own", shares[row].reshape(shape), _TUNE.season_days)
+        rest = its.mean("rest", others, present[row].reshape(shape), _TUNE.season_days)
         ratio = np.clip((own + _TUNE.dim) / (rest + _TUNE.dim), *_TUNE.fill_ratios).ravel()
         filled[row] = np.where(present[row], shares[row], mean * ratio)
     filled[:, dark] = mean[dark] = 0
@@ -85,8 +73,7 @@ def _bridge(mean: Floats, usual: Floats, longest: int) -> Floats:
     bright = np.flatnonzero(np.isfinite(mean) & (usual > _TUNE.dim))
     if not gap.any() or not len(bright):
         return mean
-    run = np.cumsum(~gap)
-    short = np.flatnonzero(gap & (np.bincount(run, gap)[run] <= longest))
+    short = np.flatnonzero(gap & (run_lengths(gap) <= longest))
     bridged = mean.copy()
     bridged[short] = usual[short] * np.interp(short, bright, mean[bright] / usual[bright])
     return bridged

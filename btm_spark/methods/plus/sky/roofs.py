@@ -26,9 +26,8 @@ def solar_experts(solar: Floats, usual: Floats, clearness: Floats) -> Floats:
     direct = _TUNE.lean * mean * clearness.ravel()
     from_noon = _from_noon(usual).ravel()
     west = direct * westward(usual).ravel()
-    wide = direct * np.minimum(
-        _TUNE.wide_curve * (from_noon**2 - _TUNE.wide_crossing), _TUNE.most_wide
-    )
+    gain = _TUNE.wide_curve * (from_noon**2 - _TUNE.wide_crossing)
+    wide = direct * np.minimum(gain, _TUNE.most_wide)
     blurred = _blur(mean.reshape(usual.shape), usual).ravel()
     return np.vstack([solar, blurred, mean - west, mean + west, mean + wide, mean - wide])
 
@@ -49,7 +48,7 @@ def spread(
 ) -> Floats:
     """The variance of one roof about the rest, beyond what its orientation explains (eq. 6)."""
     shape = clear.shape
-    known = np.isfinite(systems.mean).reshape(shape).astype(np.float64)
+    known = np.isfinite(systems.mean).reshape(shape)
     mean, count = np.nan_to_num(systems.mean).reshape(shape), systems.reporting.reshape(shape)
     usual = memory.mean("systems", mean, known, _TUNE.season_days) + SMALL
     squares = np.zeros(shape)
@@ -60,9 +59,8 @@ def spread(
     flat = np.pad(squares.ravel(), 1, mode="edge")
     squares = np.convolve(flat, _TUNE.smoothing, "valid").reshape(shape)
     # Roofs differ most under broken cloud. That counts as one more system, so one is enough.
-    expected = clear**2 * (
-        _TUNE.steady_spread**2 + _TUNE.broken_variance * clearness * (1 - clearness)
-    )
+    broken = _TUNE.broken_variance * clearness * (1 - clearness)
+    expected = clear**2 * (_TUNE.steady_spread**2 + broken)
     return (squares + expected) / count + (_TUNE.least_spread * mean) ** 2 + _TUNE.least_variance
 
 

@@ -41,29 +41,24 @@ def capacity(
     if sky < TINY:
         return Capacity(np.nan, np.nan, np.nan, "it has not been seen working in the sun")
     kw, deviation_kw = peak_sun * own / sky, peak_sun * deviation / sky
-    share = np.hypot(
-        _TUNE.lasting_error * light.width, _TUNE.first_day_error / np.sqrt(sky + _TUNE.dull_day)
-    )
+    early = _TUNE.first_day_error / np.sqrt(sky + _TUNE.dull_day)
+    share = np.hypot(_TUNE.lasting_error * light.width, early)
     reach = NORMAL_95 * np.hypot(share * kw, deviation_kw)
     low_kw, high_kw = max(kw - reach, 0.0), kw + reach
     if not has_summer:
         why = "the run has no sunny season yet, so its peak may be higher"
         return Capacity(kw, low_kw, _TUNE.summer_gain * high_kw, why)
-    return Capacity(
-        kw, low_kw, high_kw, "its readings say little" if reach > _TUNE.wide * kw else None
-    )
+    is_wide = reach > _TUNE.wide * kw
+    return Capacity(kw, low_kw, high_kw, "its readings say little" if is_wide else None)
 
 
 def _seasons(light: Daylight, memory: Memory) -> tuple[float, bool]:
     """The exemplars' peak so far, which passes 1 if they were scaled in winter; and if it is whole."""
     sky = light.mean.max(axis=1)
-    is_long = (light.usual > TUNING.sky.twilight).sum(
-        axis=1
-    ) * light.slot_hours >= _TUNE.long_day_hours
+    day_hours = (light.usual > TUNING.sky.twilight).sum(axis=1) * light.slot_hours
+    is_long = day_hours >= _TUNE.long_day_hours
     daily = np.column_stack([sky**_TUNE.bright_power, sky ** (_TUNE.bright_power + 1), is_long])
-    earlier = memory.recall("seasons", np.zeros(3))
-    memory.saved["seasons"] = earlier + daily[: memory.checkpoint].sum(axis=0)
-    weight, weighted, long_days = earlier + daily.sum(axis=0)
+    weight, weighted, long_days = memory.total("seasons", daily)
     return max(weighted / (weight + TINY) / _TUNE.bright_per_peak, 1.0), bool(long_days)
 
 
@@ -89,14 +84,12 @@ def equipment_facts(
     charged = np.ptp(by_day(estimate.battery).cumsum(axis=1), axis=1)
     sizes = np.column_stack([charged**_TUNE.full_power, limit_kw])
     full, limit = memory.mean("sizes", sizes, has[:, :2], _TUNE.equipment_days)[-1]
-    curtailed = by_day(estimate.curtailed).sum(axis=1)
-    earlier = memory.recall("curtailed", np.zeros(1))
-    memory.saved["curtailed"] = earlier + curtailed[: memory.checkpoint].sum()
+    curtailed = memory.total("curtailed", by_day(estimate.curtailed).sum(axis=1, keepdims=True))
     return EquipmentFacts(
         has_battery=bool(battery),
         battery_kwh=full ** (1 / _TUNE.full_power) if battery else np.nan,
         export_limit_kw=limit if limited else np.nan,
-        curtailed_kwh=float(earlier[0] + curtailed.sum()),
+        curtailed_kwh=float(curtailed[0]),
         import_only=bool(import_only),
     )
 

@@ -3,8 +3,7 @@
 import numpy as np
 
 from btm_spark.core.arrays import Floats
-from btm_spark.methods.plus.equipment.detection import Equipment
-from btm_spark.methods.plus.memory import Memory
+from btm_spark.methods.plus.events.groups import HiddenMeter
 from btm_spark.methods.plus.tuning import TUNING
 from btm_spark.methods.records import Finding
 
@@ -51,31 +50,22 @@ _FAINT = Finding(
 )
 
 
-def usual_uncertainty(uncertainty_share: Floats, capacity_kw: Floats, memory: Memory) -> float:
-    """The mean of each day's `uncertainty_share` since the first run began.
-
-    It is weighted by capacity, so that an outage, in which a share has no meaning, does not count.
-    """
-    by_day = np.array([uncertainty_share * capacity_kw, capacity_kw])
-    earlier = memory.recall("doubt", np.zeros(2))
-    memory.saved["doubt"] = earlier + by_day[:, : memory.checkpoint].sum(axis=1)
-    weighted, weight = earlier + by_day.sum(axis=1)
-    return float(weighted / weight if weight else np.max(uncertainty_share))
-
-
-def findings(equipment: Equipment | None, uncertainty_share: float) -> list[Finding]:
-    """`uncertainty_share` is the usual deviation of capacity, as a share of it."""
+def findings(meter: HiddenMeter, capacity_kw: Floats) -> list[Finding]:
+    """They rest on the capacity's mean deviation since the first run, as a share of it."""
+    # Weighted by capacity, so that an outage, in which a share has no meaning, does not count.
+    equipment, by_day = meter.equipment, meter.fitter.uncertainty_share
+    daily = np.column_stack([by_day * capacity_kw, capacity_kw])
+    weighted, weight = meter.equipment_memory.total("doubt", daily)
+    share = weighted / weight if weight else np.max(by_day)
     if equipment is None:
-        return [_FAINT] * bool(uncertainty_share > TUNING.register.too_faint)
+        return [_FAINT] * bool(share > TUNING.register.too_faint)
     battery, zero = equipment.has_battery.any(), equipment.stops_at_zero.any()
     unrecorded = equipment.import_only.any()
     by_the_clock = battery and equipment.by_the_clock[equipment.has_battery].mean() > 1 / 2
     applies = {
         _BATTERY: battery,
         _BY_THE_CLOCK: by_the_clock,
-        _UNFILLED: battery
-        and not by_the_clock
-        and uncertainty_share > TUNING.register.battery_hides,
+        _UNFILLED: battery and not by_the_clock and share > TUNING.register.battery_hides,
         _LIMIT: equipment.may_export.any(),
         _IMPORT_ONLY: unrecorded,
         _ZERO_EXPORT: zero and not unrecorded,

@@ -91,7 +91,7 @@ def _days(kw: Floats, light: Daylight, memory: Memory) -> tuple[Bools, Bools]:
 
 def _expected(kw: Floats, working: Bools, light: Daylight, memory: Memory) -> Floats:
     """The sky at the system's yield by time of day; NaN by day where either is unknown."""
-    seen = (np.isfinite(kw) & light.known & working[:, None]).astype(np.float64)
+    seen = np.isfinite(kw) & light.known & working[:, None]
     own = memory.mean("own", np.nan_to_num(kw), seen, _TUNE.yield_days)
     sun = memory.mean("sun", light.mean, seen, _TUNE.yield_days)
     total = sun.sum(axis=1, keepdims=True)

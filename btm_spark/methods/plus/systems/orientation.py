@@ -46,9 +46,8 @@ class ClearHours:
         if count * self.slot_hours < _TUNE.least_hours or own_squares < TINY:
             return RoofFacts()
         misfit = np.maximum(own_squares - products**2 / squares, 0) + TINY
-        prior = ((_TILTS - _TUNE.usual_tilt) / _TUNE.tilt_spread) ** 2 + (
-            _TURNS / _TUNE.turn_spread
-        ) ** 2
+        prior = ((_TILTS - _TUNE.usual_tilt) / _TUNE.tilt_spread) ** 2
+        prior += (_TURNS / _TUNE.turn_spread) ** 2
         odds = np.exp(-(_TUNE.readings * np.log(misfit / misfit.min()) + prior) / 2)
         odds /= odds.sum()
         return RoofFacts(
@@ -58,11 +57,10 @@ class ClearHours:
         )
 
 
-def clear_hours(
-    light: Daylight, clearness: Floats, clock: Clock, location: tuple[float, float]
-) -> ClearHours:
+def clear_hours(light: Daylight, location: tuple[float, float]) -> ClearHours:
+    clock = light.clock
     lit, models = _models(clock, *location)
-    clear = (clearness.take(lit) > _TUNE.clear) & light.known.take(lit)
+    clear = (light.clearness.take(lit) > _TUNE.clear) & light.known.take(lit)
     slots, models = lit[clear], models[clear].astype(np.float64)
     day = slots // clock.slots_per_day
     edges = np.searchsorted(day, np.arange(clock.days + 1))

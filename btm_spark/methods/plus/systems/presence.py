@@ -7,16 +7,16 @@ A Tutorial on Hidden Markov Models, Proceedings of the IEEE 77 (1989).
 
 import numpy as np
 
-from btm_spark.core.arrays import NEAR_UNDERFLOW, Floats, Ints, compiled
-from btm_spark.methods.plus.fit.demand import night_floor
+from btm_spark.core.arrays import NEAR_UNDERFLOW, Floats, Ints, compiled, run_lengths
 from btm_spark.methods.plus.memory import Memory
 from btm_spark.methods.plus.sky.daylight import Daylight
+from btm_spark.methods.plus.sky.floor import night_floor
 from btm_spark.methods.plus.tuning import TUNING
 
 _TUNE = TUNING.metered
 # What a day's generation readings are. A day too dark to tell is as the one before.
 WORKING, MISSING, SILENT, UNMETERED, AS_BEFORE = range(5)
-# By kind, the chance that there is PV before the net is heard: a gap is nearly always the feed's
+# By kind, the chance that there is PV before the net is seen: a gap is nearly always the feed's
 # fault, and a zero is nearly always true.
 _PRIORS = np.array([1.0, 0.999, 0.1, 0.5])
 
@@ -24,7 +24,7 @@ _PRIORS = np.array([1.0, 0.999, 0.1, 0.5])
 def pv_is_there(kinds: Ints, net: Floats, kw: Floats, light: Daylight, memory: Memory) -> Floats:
     """By day: 1, 0, or NaN if unknown (eq. 29). `net` and `kw` are (days, slots of the day)."""
     observed = np.isfinite(net)
-    floor = night_floor(np.nan_to_num(net), observed, light, memory).level
+    floor = night_floor(np.nan_to_num(net), observed & light.night, memory).level
     sun = np.where(light.known, light.mean, light.usual) * observed
     size = np.abs(np.nan_to_num(net)).mean(axis=1)
 
@@ -49,8 +49,7 @@ def pv_is_there(kinds: Ints, net: Floats, kw: Floats, light: Daylight, memory: M
     chance, kinds, memory.saved["presence"] = _smooth(kinds, odds, earlier, memory.checkpoint)
     there = (chance >= 0.5).astype(np.float64)
     unsure = (kinds == UNMETERED) & (np.maximum(chance, 1 - chance) < _TUNE.sure)
-    run = np.cumsum(~unsure)
-    there[unsure & (np.bincount(run, unsure)[run] > _TUNE.vague_days)] = np.nan
+    there[run_lengths(unsure) > _TUNE.vague_days] = np.nan
     # With no net readings either, the meter is as it was at its first; or it is for PV alone.
     first = int(observed.any(axis=1).argmax()) if observed.any() else len(there)
     there[:first][kinds[:first] == UNMETERED] = there[first] if observed.any() else 0

@@ -7,7 +7,7 @@ import pytest
 
 from btm_spark.core.state import StateError
 from btm_spark.methods import plus
-from btm_spark.methods.plus.memory import stack, unstack
+from btm_spark.pipeline.update.migrate import current_section
 from tests.methods.plus.world import FIRST_DAY, HIDDEN, error, plant, run, sample_of, update_daily
 
 SOME = slice(0, 3)  # the homes that get equipment
@@ -148,9 +148,7 @@ def test_a_region_counts_its_limits_and_remembers_them():
     with_limits(world)
 
     def sky(part, state):
-        sample = sample_of(part)
-        learned = plus.learn_sky(sample, part.clock, part.clock.days - 1, state)
-        return plus.with_limits(sample.exporters, learned, part.clock, part.clock.days - 1, state)
+        return plus.learn_sky(sample_of(part), part.clock, part.clock.days - 1, state)
 
     first = sky(world.days(0, 39), {})
     later = sky(world.days(38, 40), first.state)
@@ -268,12 +266,6 @@ def test_a_state_from_before_equipment_was_modelled_carries_on():
         return run(later, replace(first, estimate=replace(first.estimate, state=state)))
 
     old = {k: v for k, v in first.estimate.state.items() if not k.startswith("meter.equipment.")}
-    assert error(resumed(old).pv[SOME], later.pv[SOME]) < 10
+    assert error(resumed(current_section(old)).pv[SOME], later.pv[SOME]) < 10
     with pytest.raises(StateError, match="swing"):
         resumed(first.estimate.state | {"meter.equipment.swing": np.zeros((HIDDEN, 3))})
-
-
-def test_such_a_state_stacks_with_newer_ones():
-    new = {"floor": np.ones(2), "equipment.swing": np.ones(2)}
-    stacked = unstack(stack({"old": {"floor": np.ones(2)}, "new": new}))
-    assert [each["equipment.swing"].tolist() for each in stacked.values()] == [[0, 0], [1, 1]]

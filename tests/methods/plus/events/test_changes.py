@@ -76,8 +76,7 @@ def test_unregistered_pv_is_reported_screened_and_estimated(start):
     assert change.transformer_id == "home-T0"
     assert 0 <= change.start_day - FIRST_DAY - start <= 3
     assert change.capacity_after_kw == pytest.approx(world.pv[HIDDEN].max(), rel=0.2)
-    assert result.screened[0] == world.slot(change.start_day - FIRST_DAY)
-    assert (result.screened[1:] == world.clock.size).all()
+    assert {row: each.start for row, each in result.onsets.items()} == {HIDDEN: change.start_day}
     assert not result.pv[HIDDEN, : world.slot(start)].any()
     assert error(result.pv[HIDDEN], world.pv[HIDDEN]) < 12
 
@@ -96,4 +95,4 @@ def test_other_negative_readings_are_not_pv():
     world.demand[HIDDEN] *= -1  # wired backwards
     world.demand[HIDDEN + 1, [world.slot(20) + 12, world.slot(90) + 12]] = -5  # two glitches
     world.demand[HIDDEN + 2, 2::24] = -1  # a battery that exports at night
-    assert (run(world).screened == world.clock.size).all()
+    assert run(world).onsets == {}

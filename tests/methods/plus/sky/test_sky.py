@@ -3,7 +3,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from btm_spark.core.state import StateError, part
 from btm_spark.methods import plus
 from btm_spark.methods.plus.section_state import with_exemplars
 from btm_spark.methods.records import MeterSeries
@@ -153,23 +152,6 @@ def test_a_section_values_a_new_exemplar_as_it_did_the_mean_of_the_old():
         for a, b, c in [(1, 0, 0), (0, 0, 1), (0.2, 0.5, 2)]
     ]
     assert ratios == pytest.approx([(2 / 3) ** 2] * 3)
-
-
-def test_a_sky_from_exports_in_the_first_format_goes_on():
-    world = plant(days=41, systems=0)
-    first, later = world.days(0, 40), world.days(33, 41)
-    sky = plus.learn_sky(sample_of(first), first.clock, 33)
-    shared = part(sky.state, "shared")
-    names = ("reported", "ever", "usual", "clear", "systems", "passing")
-    old = {f"memory.{name}": shared[name] for name in names} | {"from_exports": np.array([True])}
-    exports = part(sky.state, "exports")
-    old |= {f"memory.floor{row}": sums for row, sums in enumerate(exports["meter.floor"])}
-    old |= {"id": exports["meter.id"], "memory.peaks_kw": exports["meter.peak_kw"][:, 0]}
-    old |= {"memory.exporting": exports["shared.exporting"]}
-    continued = plus.learn_sky(sample_of(later), later.clock, 1, old)
-    assert continued.solar[0, : 7 * 24].sum() == pytest.approx(sky.solar[0, 33 * 24 :].sum(), 0.03)
-    with pytest.raises(StateError):
-        plus.learn_sky(sample_of(later), later.clock, 1, old | {"memory.usual": np.zeros((2, 5))})
 
 
 def test_a_new_system_takes_the_place_of_one_long_dead():

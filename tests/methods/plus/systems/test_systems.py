@@ -94,13 +94,3 @@ def test_updates_find_what_one_run_does_and_report_it_once():
     ]
     above = [(c.transformer_id, c.kind) for c in changes if c.transformer_id and not c.meter_id]
     assert len(above) == len(set(above)) == 3
-
-
-def test_a_state_without_the_register_carries_on_and_says_what_it_lacks():
-    world = plant(days=100)
-    first = run(world.days(0, 70))
-    for name in [each for each in first.estimate.state if each.startswith(("system.", "report."))]:
-        del first.estimate.state[name]
-    second = run(world.days(63, 90), first)
-    for system in run(world.days(83, 100), second).estimate.systems.values():
-        assert np.isnan(system.equipment.curtailed_kwh) and system.capacity_kw > 2

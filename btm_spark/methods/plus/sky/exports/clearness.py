@@ -145,11 +145,8 @@ def _expect(chance: Floats, terms: _Terms) -> tuple[Floats, Floats, Floats, Floa
                 likely = chance[day, slot, i] if pv > 0 else 1.0 * (i == 0)
                 if likely < _TUNE.negligible:
                     continue
-                roof, demand, total = (
-                    pv * pv * roofs[day, i],
-                    excess[day, slot] + pv * grid[i],
-                    _TUNE.stray,
-                )
+                roof, total = pv * pv * roofs[day, i], _TUNE.stray
+                demand = excess[day, slot] + pv * grid[i]
                 for level in range(len(levels)):
                     density = _density(demand - levels[level], 1 / (variances[day, level] + roof))
                     densities[level] = shares[day, slot, level] * density

@@ -23,14 +23,14 @@ _TUNE = TUNING.joint_fit
 
 @dataclass(frozen=True)
 class FittedSun:
-    sun: Floats  # in the unit of the guides' capacities
+    sun: Floats  # in the unit of the proxies' capacities
     variance: Floats
     proxies: Floats  # how many said something of it
 
 
 def fit_sun(proxies: list[SunProxy], guess: Floats, clock: Clock, memory: Memory) -> FittedSun:
-    """The sun that best explains the guides' readings (eqs. 30 to 34). `guess` may have NaN."""
-    known = np.isfinite(guess).astype(np.float64)
+    """The sun that best explains the proxies' readings (eqs. 30 to 34). `guess` may have NaN."""
+    known = np.isfinite(guess)
     sun = np.nan_to_num(guess)
     clear = clear_sky(sun, known, memory)
     ratio = np.minimum(sun / (clear + SLIGHT), GRID[-1])
@@ -40,15 +40,14 @@ def fit_sun(proxies: list[SunProxy], guess: Floats, clock: Clock, memory: Memory
     for _ in range(_TUNE.passes):
         weights = (clear * known)[..., None]
         daily = (chance * weights).sum(axis=1) / (weights.sum(axis=1) + SLIGHT)
-        usual = memory.mean(
-            "clearness", daily, np.tile(weights.sum(axis=1), len(GRID)), _TUNE.roof_days
-        )
+        counts = np.tile(weights.sum(axis=1), len(GRID))
+        usual = memory.mean("clearness", daily, counts, _TUNE.roof_days) + _TUNE.unseen_clearness
         expectations = [clearness.expectations(model, chance) for model in models]
         turn = roofs.westward(clear)
         yields = [
             _yield(*each, clear, turn) for each in zip(proxies, models, expectations, strict=True)
         ]
-        # Only the product of sun and yield is known, so the typical guide keeps its first guess.
+        # Only the product of sun and yield is known, so the typical proxy keeps its first guess.
         drift = np.median([capacity for capacity, _ in yields], axis=0)
         clear = clear_sky(sun * drift, known, memory)
         models = [
@@ -62,9 +61,7 @@ def fit_sun(proxies: list[SunProxy], guess: Floats, clock: Clock, memory: Memory
                 proxies, models, expectations, yields, strict=True
             )
         ]
-        chance = clearness.chances(
-            models, clear, usual + _TUNE.unseen_clearness, clock.interval_hours
-        )
+        chance = clearness.chances(models, clear, usual, clock.interval_hours)
         sun = clear * (chance @ GRID)
     variance = np.maximum(clear**2 * (chance @ GRID**2) - sun**2, 0)
     count = sum(np.isfinite(proxy.excess).astype(np.float64) for proxy in proxies)
@@ -84,13 +81,13 @@ def _yield(
     clear: Floats,
     turn: Floats,
 ) -> tuple[Floats, Floats]:
-    """The guide's capacity and its afternoon's gain, (days, 1), over the first guess (eq. 34)."""
+    """The proxy's capacity and its afternoon's gain, (days, 1), over the first guess (eq. 34)."""
     unit = proxy.capacity * clear
     weights = expected.precision * unit**2
     targets = (expected.precision * model.clear_pv + expected.pull) * unit
     terms = [weights, weights * turn, weights * turn**2, targets, targets * turn]
     daily = np.transpose([each.sum(axis=1) for each in terms])
-    sums = proxy.memory.mean("roof", daily, np.ones(daily.shape), _TUNE.roof_days)
+    sums = proxy.memory.known_mean("roof", daily, _TUNE.roof_days)
     a, b, c, p, q = np.hsplit(sums + np.array([SLIGHT, 0, _TUNE.turn_pull, SLIGHT, 0]), len(terms))
     capacity = np.maximum((c * p - b * q) / (a * c - b * b), _TUNE.least_capacity)
     return capacity, (q - b * capacity) / c
@@ -101,7 +98,7 @@ def _shares(proxy: SunProxy, expected: clearness.Expectations, clock: Clock) -> 
     hourly = expected.levels.reshape(clock.days, 24, -1, len(LEVELS)).mean(axis=2)
     near = np.roll(hourly, 1, axis=1) + np.roll(hourly, -1, axis=1)
     hourly = (hourly + _TUNE.neighbour_share * (near - 2 * hourly)).reshape(clock.days, -1)
-    shares = proxy.memory.mean("levels", hourly, np.ones(hourly.shape), TUNING.exports.season_days)
+    shares = proxy.memory.known_mean("levels", hourly, TUNING.exports.season_days)
     shares = shares.reshape(clock.days, 24, -1) + _TUNE.unseen_levels * proxy.levels / len(LEVELS)
     return np.repeat(shares / shares.sum(axis=2, keepdims=True), clock.slots_in(1), axis=1)
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from btm_spark.core.arrays import NEAR_UNDERFLOW, Bools, Floats
+from btm_spark.core.arrays import NEAR_UNDERFLOW, Bools, Floats, mean_present
 from btm_spark.methods.plus.memory import Memory
-from btm_spark.methods.plus.sky.cleaning import mean_present
 from btm_spark.methods.plus.sky.exports.clearness import LEVELS
+from btm_spark.methods.plus.sky.floor import night_floor
 from btm_spark.methods.plus.tuning import TUNING
 
 _TUNE = TUNING.exports
@@ -35,9 +35,8 @@ def common_demand(
     if len(no_pv_kw):
         cap = np.quantile(np.nan_to_num(no_pv_kw), _TUNE.busiest, axis=0)
         mean = mean_present(np.minimum(no_pv_kw, np.where(cap > 0, cap, np.inf))).reshape(shape)
-    known = np.isfinite(mean)
-    usual = memory.mean("common", np.nan_to_num(mean), known.astype(np.float64), _TUNE.season_days)
-    mean = np.where(known, mean, usual)
+    usual = memory.known_mean("common", mean, _TUNE.season_days)
+    mean = np.where(np.isfinite(mean), mean, usual)
     return mean, mean - usual
 
 
@@ -51,9 +50,9 @@ def exporter_proxy(
     net[np.fmax.reduce(net, axis=1) == np.fmin.reduce(net, axis=1)] = np.nan
     mean, departure = common
     own = net - _link(net, departure, night, memory) * mean
-    floor, variance = _floor(own, night, memory)
-    excess = np.where(_held(net) & ~night, np.nan, own - floor)
-    return SunProxy(excess, variance, peak_kw / unit_kw, np.ones(len(LEVELS)), memory)
+    floor = night_floor(own, night & np.isfinite(own), memory, lowest=True)
+    excess = np.where(_held(net) & ~night, np.nan, own - floor.level)
+    return SunProxy(excess, floor.variance[:, 0], peak_kw / unit_kw, np.ones(len(LEVELS)), memory)
 
 
 def weather_proxy(modelled: Floats, memory: Memory) -> SunProxy:
@@ -64,32 +63,14 @@ def weather_proxy(modelled: Floats, memory: Memory) -> SunProxy:
 
 def _link(net: Floats, common: Floats, night: Bools, memory: Memory) -> Floats:
     """(days, 1): how much the meter's demand moves with `common`, as its nights show."""
-    seen = (np.isfinite(net) & night).astype(np.float64)
+    seen = np.isfinite(net) & night
     own = np.nan_to_num(net)
     own = own - memory.mean("night", own, seen, _TUNE.season_days)
     scatter = memory.mean("night_scatter", np.abs(own), seen, TUNING.demand.scatter_days)
     weights = seen / (scatter**2 + own**2 / _TUNE.night_tails + TUNING.demand.least_floor_error**2)
     daily = np.transpose([(weights * common * each).sum(axis=1) for each in (own, common)])
-    product, squares = np.hsplit(
-        memory.mean("link", daily, np.ones(daily.shape), _TUNE.link_days), 2
-    )
+    product, squares = np.hsplit(memory.known_mean("link", daily, _TUNE.link_days), 2)
     return np.maximum(product, 0) / (squares + NEAR_UNDERFLOW)
-
-
-def _floor(net: Floats, night: Bools, memory: Memory) -> tuple[Floats, Floats]:
-    """The floor, (days, 1), and its variance, (days,)."""
-    ranked = np.sort(np.where(night, net, np.nan), axis=1)
-    count = np.isfinite(ranked).sum(axis=1, keepdims=True)
-    seen = (count > 1).astype(np.float64)
-    low, higher = (
-        np.nan_to_num(np.take_along_axis(ranked, (share * count).astype(int), axis=1))
-        for share in _TUNE.floor_quantiles
-    )
-    floor = memory.mean("floor", low, seen, TUNING.demand.floor_days)
-    width = memory.mean("floor_width", np.abs(higher - floor), seen, TUNING.demand.scatter_days)
-    return floor, (
-        width + TUNING.demand.floor_error * np.abs(floor) + TUNING.demand.least_floor_error
-    )[:, 0] ** 2
 
 
 def _held(net: Floats) -> Bools:
