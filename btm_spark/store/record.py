@@ -65,15 +65,14 @@ class Record(TypedDict, total=False):
     feeder_losses: dict[str, dict[str, Any]]  # of `FeederLosses`, by feeder
     warnings: list[RecordedWarning]
     timings_seconds: dict[str, float]
-    versions: dict[str, str]
+    versions: dict[str, str | None]  # "spark" is null on the local engine
     # Only in a folder. A file that an earlier release wrote has no checksum.
     files: FileSizes
     checksums: dict[str, int]  # CRC-32, by `table/file`
 
 
 def new_record(spark_version: str | None, **fields: Unpack[Record]) -> Record:
-    versions = {_PRODUCT: __version__, **({"spark": spark_version} if spark_version else {})}
-    versions["python"] = platform.python_version()
+    versions = {_PRODUCT: __version__, "spark": spark_version, "python": platform.python_version()}
     versions |= {package: version(package) for package in ("numpy", "pandas", "numba", "pyarrow")}
     return {"format_version": FORMAT_VERSION, **fields, "versions": versions}
 

@@ -1,11 +1,12 @@
-"""The simulated runs that the first release stored. format-1/make.py says what they hold."""
+"""The simulated runs that each release stored. The make.py beside them says what they hold."""
 
 from pathlib import Path
 
 import pandas as pd
 
-FORMAT_1 = Path(__file__).parent / "format-1"
-METHODS = ("rgvp-plus", "rgvp")
+HERE = Path(__file__).parent
+INPUTS = HERE / "format-1"
+RUNS = [f"format-{version}/{method}" for version in (1, 2) for method in ("rgvp-plus", "rgvp")]
 ZONE = "America/Chicago"
 
 
@@ -19,5 +20,5 @@ def comparable(rows):
     for name in rows.select_dtypes(["datetime", "datetimetz"]):
         rows[name] = pd.to_datetime(rows[name], utc=True).astype("datetime64[ns, UTC]")
     keys = ["level", "group_id", "timestamp", "date", "region", "role", "exemplar", "start"]
-    keys = [key for key in (*keys, "meter_id", "row") if key in rows]
+    keys = [key for key in (*keys, "home_id", "meter_id", "row") if key in rows]
     return rows.sort_values(keys, ignore_index=True)

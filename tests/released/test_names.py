@@ -1,13 +1,12 @@
-"""All that the first release made public is still there. Additions pass.
+"""All that a release made public is still there. Additions pass.
 
-names.json was taken from btm-spark 0.1.0. Add to it at a release; never edit it to let a change pass.
+names.json was taken from the last release. Add to it at a release; never edit it to let a change pass.
 It leaves out the constructors of Run, Result and Study, which users are given and never build.
 """
 
 import json
 from functools import reduce
 from importlib import import_module
-from pathlib import Path
 from pkgutil import resolve_name
 
 import pandas as pd
@@ -19,9 +18,10 @@ from btm_spark.cli import main
 from btm_spark.studies.evaluation import evaluate_locally
 from btm_spark.studies.simulation import Utility, simulate_locally
 from tests.released import surface
-from tests.released.stored import FORMAT_1, METHODS, table
+from tests.released.stored import HERE, INPUTS, table
 
-RELEASED = json.loads(Path(__file__).with_name("names.json").read_text(encoding="utf-8"))
+LAST = HERE / "format-2"
+RELEASED = json.loads((HERE / "names.json").read_text(encoding="utf-8"))
 
 
 def missing(released, current):
@@ -78,23 +78,27 @@ def test_a_setting_keeps_its_default_and_its_values(name):
     assert [loaded(path, value) for value in released["accepts"]] == released["accepts"]
 
 
-@pytest.mark.parametrize("method", METHODS)
-def test_the_tables_keep_their_columns_and_types(spark, fresh_run, method):
-    folder = fresh_run(method)
-    run = btm_spark.load_run(spark, folder)
+@pytest.mark.parametrize("method", ["rgvp-plus", "rgvp"])
+def test_the_files_keep_their_columns_and_types(fresh_run, method):
+    for name in RELEASED["tables"]:
+        old, new = (
+            [(each.name, each.type) for each in pyarrow.dataset.dataset(root / name).schema]
+            for root in (LAST / "rgvp-plus", fresh_run(LAST / method))
+        )
+        assert missing(old, new) == [], name
+
+
+@pytest.mark.slow
+def test_sparks_frames_keep_their_columns_and_types(spark, fresh_run):
+    run = btm_spark.load_run(spark, fresh_run(LAST / "rgvp-plus"))
     for name, columns in RELEASED["tables"].items():
         assert missing(columns.items(), getattr(run, name).dtypes) == [], name
-        # Spark would hide a change that other readers of the files see.
-        old, new = (
-            pyarrow.dataset.dataset(root / name).schema for root in (FORMAT_1 / "rgvp-plus", folder)
-        )
-        assert missing(*([(each.name, each.type) for each in s] for s in (old, new))) == [], name
 
 
-def test_the_record_keeps_its_keys(spark, fresh_run):
-    folder = fresh_run("rgvp-plus")
+def test_the_record_keeps_its_keys(fresh_run):
+    folder = fresh_run(LAST / "rgvp-plus")
     written = json.loads((folder / "run.json").read_text())
-    for record in (written, btm_spark.load_run(spark, folder).record):
+    for record in (written, btm_spark.load_run(None, folder).record):
         for key, inner in RELEASED["run.json"].items():
             assert missing(inner, surface.keys(record[key])) == [], key
     assert missing(RELEASED["tables"], written["tables"]) == []
@@ -103,10 +107,10 @@ def test_the_record_keeps_its_keys(spark, fresh_run):
 def test_simulation_and_scoring_keep_their_columns():
     simulated = simulate_locally(Utility(meters=10, days=1))
     meters, truth = (
-        pd.read_csv(FORMAT_1 / "meters.csv"),
-        pd.read_parquet(FORMAT_1 / "truth.parquet"),
+        pd.read_csv(INPUTS / "meters.csv"),
+        pd.read_parquet(INPUTS / "truth.parquet"),
     )
-    scores = evaluate_locally(table(FORMAT_1 / "rgvp-plus", "estimates"), meters, truth, 60)
+    scores = evaluate_locally(table(LAST / "rgvp-plus", "estimates"), meters, truth, 60)
     for name, columns in RELEASED["frames"].items():
         owner, frame = name.split(".")
         found = getattr({"Simulated": simulated, "Evaluation": scores}[owner], frame)

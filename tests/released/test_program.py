@@ -1,4 +1,4 @@
-"""A user's program, written against the first release, runs unchanged."""
+"""Users' programs, each written against a release, run unchanged."""
 
 import os
 import subprocess
@@ -10,10 +10,10 @@ import pytest
 import btm_spark
 
 
-def test_the_first_releases_program_runs(reference_data, tmp_path):
-    program = (reference_data / "released" / "program.py").resolve()
-    if not program.is_file():
-        pytest.skip("the reference data has no released/program.py")
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["program.py", "program_2.py"])
+def test_a_releases_program_runs(java, reference_data, tmp_path, name):
+    program = (reference_data / "released" / name).resolve()
     # The package under test, which need not be the installed one.
     paths = [str(Path(btm_spark.__file__).parents[1]), os.environ.get("PYTHONPATH")]
     ended = subprocess.run(

@@ -1,4 +1,4 @@
-"""Simulated runs that the first release stored open, update, report and lend their library."""
+"""Simulated runs that each release stored open, update, report and lend their library."""
 
 import json
 import shutil
@@ -12,37 +12,48 @@ from btm_spark.export import write_shapes
 from btm_spark.report import write_report
 from btm_spark.studies.evaluation import evaluate_locally
 from tests.pipeline.planned import assert_planned_on
-from tests.released.stored import FORMAT_1, METHODS, ZONE, comparable, table
+from tests.released.stored import HERE, INPUTS, RUNS, ZONE, comparable, table
 
 GROUP = ["level", "group_id"]
-NEW_HOURS = 72
-# rgvp misses the lateral's unregistered PV, so it is scored on a transformer where nothing changes.
-SCORED_GROUP = {"rgvp-plus": "L0001", "rgvp": "T00001"}
+NEWS, NEW_HOURS = INPUTS / "next-days.parquet", 72
+RATINGS = pd.DataFrame({"transformer_id": ["T00001"], "kva": 10})
+# The group to score, and its largest error after an update and from 14 days with the stored library.
+# On the lateral, rgvp misses unregistered PV, and format 2 took a failed system for a battery.
+SCORED = {
+    HERE / "format-1/rgvp-plus": ("L0001", 6, 9),
+    HERE / "format-2/rgvp-plus": ("T00001", 7, 10),
+    HERE / "format-1/rgvp": ("T00001", 10, 26),
+    HERE / "format-2/rgvp": ("T00001", 10, 26),
+}
+
+only_format_1 = pytest.mark.parametrize("stored", RUNS[:2], indirect=True)
 
 
-@pytest.fixture(scope="module", params=METHODS)
-def method(request):
-    return request.param
-
-
-@pytest.fixture(scope="module")
-def stored(method):
+@pytest.fixture(scope="module", params=RUNS)
+def stored(request):
     """The original, which only pandas may touch."""
-    return FORMAT_1 / method
+    return HERE / request.param
 
 
 @pytest.fixture(scope="module")
-def opened(spark, stored, tmp_path_factory):
-    return btm_spark.load_run(
-        spark, shutil.copytree(stored, tmp_path_factory.mktemp("old") / "run")
-    )
+def method(stored):
+    return stored.name
 
 
 @pytest.fixture(scope="module")
-def updated(spark, stored, tmp_path_factory):
+def copy(stored, tmp_path_factory):
+    return shutil.copytree(stored, tmp_path_factory.mktemp("old") / "run")
+
+
+@pytest.fixture(scope="module")
+def opened(copy):
+    return btm_spark.load_run(None, copy)
+
+
+@pytest.fixture(scope="module")
+def updated(stored, tmp_path_factory):
     folder = shutil.copytree(stored, tmp_path_factory.mktemp("new") / "run")
-    news = spark.read.parquet(str(FORMAT_1 / "next-days.parquet"))
-    btm_spark.update(folder, news, ratings=pd.DataFrame({"transformer_id": ["T00001"], "kva": 10}))
+    btm_spark.update(folder, pd.read_parquet(NEWS), ratings=RATINGS)
     return folder
 
 
@@ -75,24 +86,37 @@ def assert_holds(found, expected):
         assert plain(found[name]) == plain(expected[name]), name
 
 
-def pv_error(estimates, method):
+def pv_error(estimates, group):
     meters, truth = (
-        pd.read_csv(FORMAT_1 / "meters.csv"),
-        pd.read_parquet(FORMAT_1 / "truth.parquet"),
+        pd.read_csv(INPUTS / "meters.csv"),
+        pd.read_parquet(INPUTS / "truth.parquet"),
     )
     scores = evaluate_locally(estimates, meters, truth, 60).groups.set_index("group_id")
-    assert scores.loc[SCORED_GROUP[method], "scored_percent"] == 100
-    return scores.loc[SCORED_GROUP[method], "pv_mape_percent"]
+    assert scores.loc[group, "scored_percent"] == 100
+    return scores.loc[group, "pv_mape_percent"]
 
 
 def test_it_opens_whole(opened, stored, method):
     written = record(stored)
     for name in written["tables"]:
         if name != "state":
-            assert_holds(collected(getattr(opened, name)), table(stored, name))
+            assert_holds(comparable(getattr(opened, name).copy()), table(stored, name))
     assert (opened.config.method, opened.config.timezone) == (method, ZONE)
     assert opened.record["run_id"] == written["run_id"]
     assert [each.name for each in opened.warnings] == [each["name"] for each in written["warnings"]]
+
+
+@pytest.mark.slow
+def test_spark_opens_it_whole_and_updates_it_alike(spark, stored, copy, updated, tmp_path):
+    opened = btm_spark.load_run(spark, copy)
+    for name in set(record(stored)["tables"]) - {"state"}:
+        assert_holds(collected(getattr(opened, name)), table(stored, name))
+    folder = shutil.copytree(stored, tmp_path / "run")
+    run = btm_spark.update(folder, spark.read.parquet(str(NEWS)), ratings=RATINGS)
+    expected = table(updated, "estimates")
+    # Any reader of the files must find the columns that the older of them lack.
+    for frame in (run.estimates, spark.read.parquet(str(folder / "estimates"))):
+        pd.testing.assert_frame_equal(collected(frame), expected, check_dtype=False, atol=1e-6)
 
 
 def test_it_is_reported(opened, tmp_path):
@@ -114,16 +138,17 @@ def test_an_update_leaves_what_is_settled(updated, stored):
     for name in settled.keys() & record(stored)["tables"]:
         assert_holds(settled[name](table(updated, name)), settled[name](table(stored, name)))
     assert (record(updated)["run_id"], record(updated)["updates"]) == (record(stored)["run_id"], 1)
+    assert record(updated)["format_version"] == 3
 
 
-def test_an_update_estimates_the_new_days(spark, updated, stored, method):
+def test_an_update_estimates_the_new_days(updated, stored):
     estimates = table(updated, "estimates")
     new = estimates[estimates["timestamp"] >= instant(stored, "end")]
     assert new.groupby(GROUP).size().tolist() == [NEW_HOURS] * len(table(stored, "groups"))
     assert len(estimates) == len(table(stored, "estimates")) + len(new)
-    assert btm_spark.load_run(spark, updated).estimates.count() == len(estimates)
-    # The first release has 3.6% and 7.2%.
-    assert pv_error(new, method) < {"rgvp-plus": 6, "rgvp": 10}[method]
+    assert len(btm_spark.load_run(None, updated).estimates) == len(estimates)
+    group, most, _ = SCORED[stored]
+    assert pv_error(new, group) < most
     assert new.loc[new["group_id"] == "T00003", "hidden_pv_kw"].tolist() == [0] * NEW_HOURS
 
 
@@ -147,14 +172,11 @@ def test_an_update_keeps_the_whole_periods_energy(updated, stored):
     assert groups["status"].tolist() == table(stored, "groups")["status"].tolist()
 
 
-def test_an_update_migrates_it_and_leaves_null_what_it_never_knew(spark, updated, stored):
-    assert (record(stored)["format_version"], record(updated)["format_version"]) == (1, 2)
-    for estimates in (
-        table(updated, "estimates"),
-        collected(spark.read.parquet(str(updated / "estimates"))),
-    ):
-        settled = estimates["timestamp"] < instant(stored, "settled_until")
-        assert estimates["filled_kw"].isna().tolist() == settled.tolist()
+@only_format_1
+def test_an_update_leaves_null_what_format_1_never_knew(updated, stored):
+    estimates = table(updated, "estimates")
+    settled = estimates["timestamp"] < instant(stored, "settled_until")
+    assert estimates["filled_kw"].isna().tolist() == settled.tolist()
     groups, meters = table(updated, "groups"), table(updated, "meters")
     assert groups["filled_kwh"].isna().all()
     assert (groups["pv_coverage"] == 1).all()
@@ -175,15 +197,13 @@ def test_it_is_exported(opened, stored, tmp_path):
     assert exported["net_kw"].tolist() == pytest.approx(rows["net_kw"].tolist(), abs=1e-5)
 
 
-def test_a_migrated_run_takes_an_exchange_and_a_replaced_transformer(
-    spark, stored, updated, tmp_path
-):
+def test_a_migrated_run_takes_an_exchange_and_a_replaced_transformer(stored, updated, tmp_path):
     folder = shutil.copytree(stored, tmp_path / "run")
-    meters = pd.read_csv(FORMAT_1 / "meters.csv").replace({"transformer_id": {"T00002": "T9"}})
+    meters = pd.read_csv(INPUTS / "meters.csv").replace({"transformer_id": {"T00002": "T9"}})
     old = meters.query("kind == 'net_pv' and transformer_id == 'T00001'").head(1)
     meters = pd.concat([meters, old.assign(meter_id="new")])
-    news = spark.read.parquet(str(FORMAT_1 / "next-days.parquet"))
-    btm_spark.update(folder, news.replace(old["meter_id"].iloc[0], "new", "meter_id"), meters)
+    news = pd.read_parquet(NEWS).replace({"meter_id": {old["meter_id"].iloc[0]: "new"}})
+    btm_spark.update(folder, news, meters)
 
     ours, theirs = (table(each, "groups").set_index("group_id") for each in (folder, updated))
     energies = ["net_kwh", "pv_kwh"]
@@ -195,8 +215,8 @@ def test_a_migrated_run_takes_an_exchange_and_a_replaced_transformer(
     assert ours.loc["T00002", "peak_net_kw"] == pytest.approx(before["peak_net_kw"])
 
 
-def test_its_library_serves_a_new_run(fresh_run, stored, method):
-    fresh, columns = fresh_run(method), ["region", "role", "exemplar", "members"]
+def test_its_library_serves_a_new_run(fresh_run, stored):
+    fresh, columns = fresh_run(stored), ["region", "role", "exemplar", "members"]
     assert_holds(table(fresh, "library"), table(stored, "library")[columns])
-    # The first release has 5.9% and 22.2%, from these 14 days alone.
-    assert pv_error(table(fresh, "estimates"), method) < {"rgvp-plus": 9, "rgvp": 26}[method]
+    group, _, most = SCORED[stored]
+    assert pv_error(table(fresh, "estimates"), group) < most
