@@ -12,8 +12,6 @@ from btm_spark.ingest.outcomes import REASONS
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 NAME = r"[a-z][a-z0-9_]+"
-# Links to pages that are now in docs/reference. Delete each once its page is mended.
-OUTDATED = {("development.md", "tables.md"), ("development.md", "python.md")}
 # These stand beside a sentence in the source, as the name of a warning does.
 NOT_WARNINGS = {"net", "import", "export", "pv_mape_percent"}
 
@@ -37,7 +35,6 @@ def resolves(page, link):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_every_link_resolves(page):
     links = re.findall(r"\]\((?!https?:)([^)]+)\)", prose(page))
-    links = [link for link in links if (page.name, link) not in OUTDATED]
     assert [link for link in links if not resolves(page, link)] == []
 
 

@@ -41,7 +41,8 @@ def simulate(
     engine: options.EngineName = None,
 ) -> None:
     """Write a simulated utility, with the truth about its hidden PV."""
-    with started(engine, Work()) as (spark, terminal):
+    work = Work(places=[output], more=lambda: meters * days * 1440 // max(interval_minutes, 1))
+    with started(engine, work) as (spark, terminal):
         from btm_spark.studies import simulation
 
         utility = simulation.Utility(

@@ -1,9 +1,7 @@
 """A first run from Parquet and an update from a CSV export, as small as has settled days."""
 
-import pandas as pd
-
 from btm_spark.cli import main
-from tests.pipeline.utility import KEYS, ZONE, between, run, simulated
+from tests.pipeline.utility import ZONE, between, run, simulated, updated
 
 UTILITY = simulated()
 HISTORY, NEWS = between(UTILITY.readings, 0, 70), between(UTILITY.readings, 70, 72)
@@ -36,6 +34,4 @@ def run_and_update(folder, place, *options, upload=lambda file: None):
 
 
 def expected_estimates():
-    first = run(HISTORY)
-    both = pd.concat([first.estimates, run(NEWS, previous=first).estimates])
-    return both.drop_duplicates(KEYS, keep="last")
+    return updated(run(HISTORY), NEWS).estimates

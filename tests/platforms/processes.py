@@ -6,13 +6,14 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager, suppress
+from importlib.util import find_spec
 from pathlib import Path
 
 import psutil
-import pyspark
 
 ROOT = Path(__file__).resolve().parents[2]
-SPARK_HOME = Path(pyspark.__file__).parent
+_PYSPARK = find_spec("pyspark")
+SPARK_HOME = Path(_PYSPARK.origin if _PYSPARK else "").parent
 HOST = "127.0.0.1"
 # Short jobs finish before the optimising compiler pays off.
 QUICK_JVM = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC"

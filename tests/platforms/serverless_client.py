@@ -8,7 +8,6 @@ import sys
 from pathlib import Path
 from types import SimpleNamespace
 
-import pandas as pd
 from pyspark.errors import AnalysisException
 from pyspark.sql import SparkSession
 from pyspark.sql.connect.dataframe import DataFrame
@@ -17,6 +16,7 @@ import btm_spark
 from btm_spark import report, studies
 from btm_spark.engine.frames import to_pandas
 from btm_spark.pipeline.estimate import stage
+from tests.pipeline import utility as local
 from tests.pipeline.utility import assert_same, between, run, settings, simulated, to_spark
 from tests.platforms.processes import ROOT
 
@@ -75,11 +75,7 @@ export = btm_spark.read_readings(spark, folder / "news.csv", settings(readings={
 updated = btm_spark.update(
     folder / "run", export, btm_spark.read_meters(spark, "table:solar.network"), config
 )
-expected = pd.concat([first.estimates, run(news, method="rgvp-plus", previous=first).estimates])
-assert_same(
-    to_pandas(updated.estimates),
-    expected.drop_duplicates(["level", "group_id", "timestamp"], keep="last"),
-)
+assert_same(to_pandas(updated.estimates), local.updated(first, news).estimates)
 scores = studies.evaluate_run(updated, to_spark(spark, utility.truth, folder / "truth"))
 assert scores.levels["pv_mape_percent"].max() < 20
 assert "<html" in report.write_report(updated, folder / "report.html").read_text()

@@ -37,7 +37,7 @@ def pack_environment(folder):
 
 
 @pytest.mark.platform
-def test_a_killed_executor_and_no_writable_cache_change_nothing(tmp_path):
+def test_a_killed_executor_and_no_writable_cache_change_nothing(java, tmp_path):
     utility = simulated()
     port, log = processes.free_port(), tmp_path / "driver.log"
     master = f"spark://{HOST}:{port}"

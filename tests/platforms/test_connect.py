@@ -2,7 +2,6 @@ import os
 import sys
 from pathlib import Path
 
-import pyspark
 import pytest
 import yaml
 from typer.main import get_command
@@ -41,14 +40,14 @@ def run_client(python, script, folder, **more):
 
 
 @pytest.mark.platform
-@pytest.mark.skipif(pyspark.__version__ < "4", reason="PySpark 3.5 ships no Connect server")
-def test_the_notebook_and_the_whole_api_through_a_connect_server(tmp_path):
+def test_the_notebook_and_the_whole_api_through_a_connect_server(java, tmp_path):
+    pytest.importorskip("pyspark", "4", reason="PySpark 3.5 ships no Connect server")
     run_client(sys.executable, "serverless_client.py", tmp_path)
 
 
 @pytest.mark.platform
 @pytest.mark.parametrize("python", CLIENTS)
-def test_the_commands_through_a_client_of_spark_35(python, tmp_path):
+def test_the_commands_through_a_client_of_spark_35(java, python, tmp_path):
     run_client(
         Path(python).absolute(), "older_client.py", tmp_path, NUMBA_CACHE_DIR=tmp_path / "numba"
     )
@@ -57,7 +56,7 @@ def test_the_commands_through_a_client_of_spark_35(python, tmp_path):
 @pytest.mark.platform
 @pytest.mark.parametrize("python", [each for each in CLIENTS if "databricks" in each][:1])
 def test_databricks_client_without_a_server_says_what_to_do(python, tmp_path):
-    command = [Path(python).absolute(), "-m", "btm_spark", "report", "--run", tmp_path]
+    command = [Path(python).absolute(), "-m", "btm_spark", "demo", "--engine", "spark"]
     env, log = processes.environment(PYTHONPATH=ROOT), tmp_path / "log"
     with processes.running(command, log, env) as client:
         assert client.wait(300) == 2

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from btm_spark.pipeline.output.folder import Folder
 
 from btm_spark import InputError
 from btm_spark.cli import main
-from btm_spark.pipeline.output import lock
+from btm_spark.pipeline.output.tables import open_folder
+from btm_spark.store import lock
 from tests.conftest import local_session
 from tests.pipeline import outputs
 from tests.pipeline.utility import assert_same
@@ -82,14 +82,14 @@ def test_each_request_of_a_commit_fails_in_turn(spark, server, kind, for_good):
 
     if has_earlier:
         stage(f"{kind}/earlier", 1)
-        outputs.commit(Folder(spark, f"{ROOT}/{kind}/earlier"), 1)
+        outputs.commit(open_folder(spark, f"{ROOT}/{kind}/earlier"), 1)
     earlier, outcomes = server.objects(f"{kind}/earlier"), []
     for at in count(1):
         place = f"{kind}/{at}"
         for name, data in earlier.items():
             server.put(f"{place}/{name}", data)
         stage(place, 2)
-        folder, succeeded = Folder(spark, f"{ROOT}/{place}"), False
+        folder, succeeded = open_folder(spark, f"{ROOT}/{place}"), False
         with server.refusing(at, METHODS, for_good) as refused:
             try:
                 outputs.commit(folder, 2, extended)

@@ -1,4 +1,4 @@
-"""The commands, in this process, on the tests' Spark session."""
+"""The commands, in this process."""
 
 import json
 import tomllib
@@ -7,8 +7,7 @@ import pandas as pd
 import pytest
 
 from btm_spark import Config, load_config
-from btm_spark.cli import demo, main, session
-from btm_spark.errors import InputError
+from btm_spark.cli import demo, main
 from tests.pipeline.utility import ZONE, between, simulated
 from tests.platforms.processes import ROOT
 
@@ -18,51 +17,40 @@ def command(capsys, *arguments):
     return capsys.readouterr().out
 
 
-def test_demo_then_evaluate(spark, tmp_path, capsys, monkeypatch):
+@pytest.mark.parametrize("engine", ["local", pytest.param("spark", marks=pytest.mark.slow)])
+def test_demo_then_evaluate(engine, request, tmp_path, capsys, monkeypatch):
+    if engine == "spark":
+        request.getfixturevalue("spark")
     monkeypatch.setattr(demo, "_METERS", 60)
     monkeypatch.setattr(demo, "_DAYS", 20)
-    shown = command(capsys, "demo", "--output", tmp_path)
+    shown = command(capsys, "demo", "--output", tmp_path, "--engine", engine)
     assert all(text in shown for text in ("simulated", "Estimate every group", "Hidden PV"))
     assert "rated transformers" in shown and "Batteries" in shown
     record = json.loads((tmp_path / "run/run.json").read_text())
-    assert (record["format_version"], record["settings"]["method"]) == (2, "rgvp-plus")
+    assert record["settings"]["method"] == "rgvp-plus"
+    assert (record["versions"]["spark"] is None) == (engine == "local")
     for table in record["tables"]:
         assert len(pd.read_parquet(tmp_path / "run" / table).columns)
     assert (tmp_path / "run/report.html").exists()
 
     truth, errors = tmp_path / "input/truth.parquet", tmp_path / "errors.csv"
-    command(capsys, "evaluate", "--run", tmp_path / "run", "--truth", truth, "--output", errors)
+    scoring = ["--run", tmp_path / "run", "--truth", truth, "--engine", engine]
+    command(capsys, "evaluate", *scoring, "--output", errors)
     assert 0 < pd.read_csv(errors)["pv_mape_percent"].median() < 25
 
 
-def test_ingest_then_run_into_the_catalog(spark, tmp_path, capsys):
+@pytest.mark.slow
+def test_ingest_locally_then_run_into_the_catalog(spark, tmp_path, capsys):
     utility = simulated()
     between(utility.readings, 0, 6).to_csv(tmp_path / "export.csv", index=False)
     utility.meters.to_csv(tmp_path / "meters.csv", index=False)
-    shown = command(
-        capsys,
-        "ingest",
-        "--readings",
-        tmp_path / "export.csv",
-        "--output",
-        tmp_path / "clean",
-        "--timezone",
-        ZONE,
-    )
+    places = ["--readings", tmp_path / "export.csv", "--output", tmp_path / "clean"]
+    shown = command(capsys, "ingest", *places, "--timezone", ZONE, "--engine", "local")
     assert f"{len(between(utility.readings, 0, 6)):,} used + 0 rejected" in shown
     spark.sql("CREATE SCHEMA from_cli")
     inputs = ["--readings", tmp_path / "clean", "--meters", tmp_path / "meters.csv"]
-    command(
-        capsys,
-        "run",
-        *inputs,
-        "--timezone",
-        ZONE,
-        "--method",
-        "direct",
-        "--output",
-        "table:from_cli",
-    )
+    settings = ["--timezone", ZONE, "--method", "direct"]
+    command(capsys, "run", *inputs, *settings, "--output", "table:from_cli")
     assert spark.table("from_cli.estimates").select("timestamp").distinct().count() == 6 * 24
 
 
@@ -76,31 +64,16 @@ def test_ingest_then_run_into_the_catalog(spark, tmp_path, capsys):
     ],
     ids=["missing column", "empty file", "no metered PV", "unknown zone"],
 )
-def test_a_fault_gives_one_line_and_exit_2(spark, tmp_path, capsys, change, zone, message):
+def test_a_fault_gives_one_line_and_exit_2(tmp_path, capsys, change, zone, message):
     (tmp_path / "readings.csv").write_text(change(between(simulated().readings, 0, 3)))
     simulated().meters.to_csv(tmp_path / "meters.csv", index=False)
     inputs = ["--readings", tmp_path / "readings.csv", "--meters", tmp_path / "meters.csv"]
+    settings = ["--timezone", zone, "--method", "rgvp", "--engine", "local"]
     with pytest.raises(SystemExit, match="2"):
-        command(
-            capsys,
-            "run",
-            *inputs,
-            "--output",
-            tmp_path / "out",
-            "--timezone",
-            zone,
-            "--method",
-            "rgvp",
-        )
+        command(capsys, "run", *inputs, *settings, "--output", tmp_path / "out")
     (line,) = capsys.readouterr().err.splitlines()
     assert message in line
     assert not (tmp_path / "out/run.json").exists()
-
-
-def test_a_missing_java_is_named(monkeypatch, tmp_path):
-    monkeypatch.setenv("JAVA_HOME", str(tmp_path))
-    with pytest.raises(InputError, match="Spark needs Java 17"):
-        session.require_java()
 
 
 def test_the_commented_settings_show_the_defaults():

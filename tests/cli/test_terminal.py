@@ -24,6 +24,7 @@ def test_the_time_left_follows_the_tasks_that_have_ended():
     assert pace.describe(902) == "1/8 tasks"
 
 
+@pytest.mark.slow
 def test_a_log_gets_lines_while_a_long_stage_runs(spark, capsys, monkeypatch):
     monkeypatch.setattr(terminal, "_LOOK_SECONDS", 0.01)
     monkeypatch.setattr(terminal, "_LOG_SECONDS", 0.1)
@@ -34,7 +35,7 @@ def test_a_log_gets_lines_while_a_long_stage_runs(spark, capsys, monkeypatch):
     assert last.split()[::2] == ["Wait", "s"]
 
 
-def test_the_first_jvm_leaves_its_classes_for_the_next(tmp_path, monkeypatch):
+def test_the_first_jvm_leaves_its_classes_for_the_next(java, tmp_path, monkeypatch):
     monkeypatch.setenv("BTM_SPARK_CACHE", str(tmp_path))
     (writing,) = (each for each in java_options(JAVA, True) if "ArchiveClassesAtExit" in each)
     archive = tmp_path / writing.partition("=")[2]
@@ -44,7 +45,7 @@ def test_the_first_jvm_leaves_its_classes_for_the_next(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("folder", ["", "{}/with space", "{}/file/below"])
-def test_java_starts_without_a_cache_where_none_can_be_used(tmp_path, monkeypatch, folder):
+def test_java_starts_without_a_cache_where_none_can_be_used(java, tmp_path, monkeypatch, folder):
     (tmp_path / "file").touch()
     monkeypatch.setenv("BTM_SPARK_CACHE", folder.format(tmp_path))
     assert java_options(JAVA, True) == ["-XX:+UseParallelGC"]
