@@ -1,10 +1,11 @@
 """What must stay bounded as a simulated utility grows, through the command line.
 
-python benchmarks/scale.py FOLDER [--only regions connect tasks history]
+python benchmarks/scale.py FOLDER [--only regions connect tasks history local]
 
-regions, connect: 100,000 meters in 100 regions over 30 days, locally and through Connect.
+regions, connect: 100,000 meters in 100 regions over 30 days, on Spark and through Connect.
 tasks: the largest task with fine readings, fine results and long runs, with all meters on one lateral.
-history: an update after one year and after three. FOLDER keeps the simulated input for the next time.
+history: an update after one year and after three.
+local: the local engine's memory for each reading. FOLDER keeps the simulated input for the next time.
 """
 
 import argparse
@@ -101,13 +102,14 @@ def connect_server():
 
 def regions(root, out):
     folder = simulated(root, **MANY_REGIONS)
-    print("100 regions", measured(run_command(folder, folder / "readings.parquet", out / "run")))
+    command = run_command(folder, folder / "readings.parquet", out / "run", "spark")
+    print("100 regions", measured(command))
     print(json.loads((out / "run/run.json").read_text())["timings_seconds"])
 
 
 def connect(root, out):
     folder = simulated(root, **MANY_REGIONS)
-    command = run_command(folder, folder / "readings.parquet", out / "run")
+    command = run_command(folder, folder / "readings.parquet", out / "run", "spark")
     with connect_server() as (server, address):
         print("100 regions, Connect", measured(command, server, SPARK_REMOTE=address))
     print(json.loads((out / "run/run.json").read_text())["timings_seconds"])
@@ -123,7 +125,10 @@ def tasks(root, out):
             (folder / "config.toml").read_text().replace("weather.csv", f"{folder}/weather.csv")
         )
         (inputs / "config.toml").write_text(f"interval_hours = {hours}\n{settings}")
-        print(name, measured(run_command(inputs, folder / "readings.parquet", inputs / "run")))
+        print(
+            name,
+            measured(run_command(inputs, folder / "readings.parquet", inputs / "run", "spark")),
+        )
         shutil.rmtree(inputs)
 
 
@@ -131,17 +136,27 @@ def history(root, out):
     folders = {years: simulated(root, meters=2000, days=365 * years) for years in (1, 3)}
     seconds = {years: [] for years in folders}
     for years, folder in folders.items():
-        measured(run_command(folder, folder / "readings.parquet", out / str(years)))
+        measured(run_command(folder, folder / "readings.parquet", out / str(years), "local"))
     for turn in range(3):
         for years, folder in folders.items():
             run = shutil.copytree(out / str(years), out / f"{years}-{turn}")
-            seconds[years].append(measured(update_command(folder, run))["seconds"])
+            seconds[years].append(measured(update_command(folder, run, "local"))["seconds"])
     ratio = median(seconds[3]) / median(seconds[1])
     print(f"An update after one year {seconds[1]} s, after three {seconds[3]} s: {ratio:.2f} ×")
 
 
+def local(root, out):
+    for meters in (500, 2000, 5000):
+        folder = simulated(root, meters=meters, days=365)
+        run = out / str(meters)
+        cost = measured(run_command(folder, folder / "readings.parquet", run, "local"))
+        readings = json.loads((run / "run.json").read_text())["counts"]["readings"]["rows"]
+        print(f"{meters} meters, {readings:,} readings", cost)
+        print("  one more day", measured(update_command(folder, run, "local")))
+
+
 def main():
-    parts = {part.__name__: part for part in (regions, connect, tasks, history)}
+    parts = {part.__name__: part for part in (regions, connect, tasks, history, local)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))

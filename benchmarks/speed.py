@@ -1,7 +1,9 @@
-"""The commands against plain Spark, start-up included, on a simulated utility.
+"""The commands on both engines against plain Spark, start-up included, on a simulated utility.
 
 python benchmarks/speed.py FOLDER [--meters 10000] [--rounds 3] [--only year by-date update csv]
+python benchmarks/speed.py FOLDER --case CASE
 
+With a case's folder, it times only a run of that case, on the local engine against Spark.
 The commands take turns, so that a machine whose speed drifts slows them alike. Run it on an idle one.
 """
 
@@ -11,6 +13,7 @@ import sys
 import tempfile
 import time
 from collections import defaultdict
+from functools import partial
 from pathlib import Path
 from statistics import median
 
@@ -24,6 +27,7 @@ from workloads import (
     wall_clock_csv,
 )
 
+ENGINES = ("spark", "local")
 AGAINST = {
     "year": "empty plan",
     "by-date": "empty plan",
@@ -32,28 +36,44 @@ AGAINST = {
 }
 
 
-def commands(folder, meters, out):
-    """In the order in which they run: the update continues the year."""
+def utility_commands(folder, meters, only, out):
+    """Each one's name, what it is measured against, and itself. An update continues its year."""
     plain = [sys.executable, Path(__file__).with_name("baselines.py")]
-    export = wall_clock_csv(folder, meters // 10)
-    ingest = ["ingest", "--readings", export, "--timezone", ZONE, "--output", out / "ingested"]
-    return {
-        "empty plan": [*plain, "empty-plan", folder, out / "empty"],
-        "year": run_command(folder, folder / "readings.parquet", out / "year"),
-        "update": update_command(folder, out / "year"),
-        "by-date": run_command(folder, by_date(folder), out / "by-date"),
-        "plain CSV": [*plain, "csv-to-parquet", export, out / "plain"],
-        "csv": [*COMMAND, *ingest],
-    }
+    if only - {"csv"}:
+        yield "empty plan", None, [*plain, "empty-plan", folder, out / "empty"]
+    if "csv" in only:
+        export = wall_clock_csv(folder, meters // 10)
+        yield "plain CSV", None, [*plain, "csv-to-parquet", export, out / "plain"]
+    for engine in ENGINES:
+        ours, year = {}, out / f"year-{engine}"
+        if only & {"year", "update"}:
+            ours["year"] = run_command(folder, folder / "readings.parquet", year, engine)
+        if "update" in only:
+            ours["update"] = update_command(folder, year, engine)
+        if "by-date" in only:
+            ours["by-date"] = run_command(folder, by_date(folder), out / f"dates-{engine}", engine)
+        if "csv" in only:
+            options = ["--timezone", ZONE, "--engine", engine, "--output", out / f"csv-{engine}"]
+            ours["csv"] = [*COMMAND, "ingest", "--readings", export, *options]
+        for name, command in ours.items():
+            yield f"{name}, {engine}", AGAINST[name], command
 
 
-def timed(chosen, folder, meters):
-    with tempfile.TemporaryDirectory() as scratch:
-        for name, command in commands(folder, meters, Path(scratch)).items():
-            if name in chosen:
+def case_commands(case, out):
+    for engine in ENGINES:
+        command = run_command(case, case / "readings.parquet", out / engine, engine)
+        yield engine, "spark" if engine == "local" else None, command
+
+
+def timed(commands, rounds):
+    seconds = defaultdict(list)
+    for _ in range(rounds):
+        with tempfile.TemporaryDirectory() as scratch:
+            for name, against, command in commands(Path(scratch)):
                 started = time.perf_counter()
                 subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
-                yield name, time.perf_counter() - started
+                seconds[name, against].append(time.perf_counter() - started)
+    return seconds
 
 
 def main():
@@ -62,21 +82,23 @@ def main():
     parser.add_argument("--meters", type=int, default=10_000)
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--only", nargs="+", choices=AGAINST, default=list(AGAINST))
+    parser.add_argument("--case", type=Path)
     arguments = parser.parse_args()
-    ours = {*arguments.only, *(["year"] if "update" in arguments.only else [])}
-    chosen = ours | {AGAINST[name] for name in ours}
 
-    # Compiling the loops is paid once for each install, so a small run does it first.
-    list(timed({"year", "update"}, simulated(arguments.folder, meters=300, days=90), 300))
-    folder = simulated(arguments.folder, meters=arguments.meters, days=365)
-    seconds = defaultdict(list)
-    for _ in range(arguments.rounds):
-        for name, spent in timed(chosen, folder, arguments.meters):
-            seconds[name].append(spent)
-    for name, spent in seconds.items():
-        line = f"{name:<11}{median(spent):6.1f} s  ({', '.join(f'{s:.1f}' for s in spent)})"
-        if name in AGAINST:
-            line += f"  {median(spent) / median(seconds[AGAINST[name]]):.2f} × {AGAINST[name]}"
+    # Compiling the loops is paid once for each install, so a first round is not counted.
+    if arguments.case:
+        commands = warm_up = partial(case_commands, arguments.case)
+    else:
+        small = simulated(arguments.folder, meters=300, days=90)
+        folder = simulated(arguments.folder, meters=arguments.meters, days=365)
+        warm_up = partial(utility_commands, small, 300, {"update"})
+        commands = partial(utility_commands, folder, arguments.meters, set(arguments.only))
+    timed(warm_up, 1)
+    seconds = timed(commands, arguments.rounds)
+    for (name, against), spent in seconds.items():
+        line = f"{name:<16}{median(spent):6.1f} s  ({', '.join(f'{s:.1f}' for s in spent)})"
+        if against:
+            line += f"  {median(spent) / median(seconds[against, None]):.2f} × {against}"
         print(line)
 
 

@@ -1,6 +1,5 @@
 """Simulated inputs for `speed.py` and `scale.py`. Each is made once, and kept in the given folder."""
 
-import subprocess
 import sys
 from datetime import timedelta
 from pathlib import Path
@@ -12,22 +11,17 @@ import pyarrow.compute as pc
 import pyarrow.dataset as ds
 import pyarrow.parquet as pq
 
+from btm_spark.studies.simulation import Utility, simulate
+
 ZONE = "America/Chicago"
 COMMAND = [sys.executable, "-m", "btm_spark"]
-_SIMULATE = """
-from btm_spark.cli.session import spark_session
-from btm_spark.studies.simulation import Utility, simulate
-with spark_session("table:large") as (spark, _):
-    simulate(spark, Utility(**{options}), {folder!r})
-"""
 
 
 def simulated(root: Path, **options: int) -> Path:
-    """`options` are those of `Utility`. It is made in another process, so no Spark outlives it."""
+    """`options` are those of `Utility`."""
     folder = root / "-".join(f"{value}{name}" for name, value in options.items())
     if not (folder / "config.toml").exists():
-        script = _SIMULATE.format(options=options, folder=str(folder))
-        subprocess.run([sys.executable, "-c", script], check=True)
+        simulate(None, Utility(**options), str(folder))
     return folder
 
 
@@ -80,10 +74,11 @@ def wall_clock_csv(folder: Path, meters: int) -> Path:
     return target
 
 
-def run_command(folder: Path, readings: Path, output: Path, *more: str) -> list[str | Path]:
+def run_command(folder: Path, readings: Path, output: Path, engine: str) -> list[str | Path]:
     inputs = ["--readings", readings, "--meters", folder / "meters.csv"]
-    return [*COMMAND, "run", *inputs, "--config", folder / "config.toml", "--output", output, *more]
+    settings = ["--config", folder / "config.toml", "--engine", engine]
+    return [*COMMAND, "run", *inputs, *settings, "--output", output]
 
 
-def update_command(folder: Path, run: Path) -> list[str | Path]:
-    return [*COMMAND, "update", "--run", run, "--readings", next_day(folder)]
+def update_command(folder: Path, run: Path, engine: str) -> list[str | Path]:
+    return [*COMMAND, "update", "--run", run, "--readings", next_day(folder), "--engine", engine]
