@@ -21,7 +21,7 @@ from btm_spark.studies.simulation import Utility, simulate_locally
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from tests.report.browser import chromium, launched
-from tests.report.frames import ZONE, Frames
+from tests.report.edited import ZONE, EditedSource
 
 HOMES_A_GROUP = 1.3  # with hidden PV, as in the simulated utility
 EQUIPMENT = {"kva_per_meter": 4.0, "battery_share": 0.08, "expansion_share": 0.04}
@@ -40,7 +40,7 @@ TIMER = """() => {
 class Repeated:
     """A run of many groups, whose series are made only when they are asked for."""
 
-    small: Frames
+    small: EditedSource
     count: int
     rows_fetched: int = 0
 
@@ -133,7 +133,7 @@ def main() -> None:
                 Utility(meters=300, days=365, interval_minutes=minutes, **EQUIPMENT)
             )
             config = {"timezone": ZONE, "interval_hours": minutes / 60}
-            small = Frames.of(made.readings, made.meters, config)
+            small = EditedSource.of(made.readings, made.meters, config)
             for count in arguments.groups:
                 run = Repeated(small, count)
                 text = render(run)

@@ -1,30 +1,24 @@
-"""Exports of a stored run, on real Spark and in the real OpenDSS engine."""
-
-import json
+"""Exports of a run, on either engine and in the real OpenDSS engine."""
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.parquet as pq
 import pytest
 
 import btm_spark
 from btm_spark import InputError
 from btm_spark.cli import main
 from btm_spark.export import api, write_shapes
-from btm_spark.store.schemas import SCHEMAS
 from tests.pipeline.utility import ZONE, between, settings, simulated
 
 AWKWARD = ["=1+1", "../up", 'a"\nClear', "tx.1 (a)", "t", "T", "変圧器", "007"]
 GAPPY, SILENT, LATE = "007", "t", "T"
-TABLES = ["estimates", "groups"]
 DAYS, INTERVALS = 12, 12 * 48
 
 
 @pytest.fixture(scope="module")
-def folder(tmp_path_factory):
+def result():
     """Half-hourly over the change to summer time, with a gap, a silent group and a late one."""
-    folder, utility = tmp_path_factory.mktemp("export"), simulated(60, DAYS)
+    utility = simulated(60, DAYS)
     ids = dict(zip(utility.meters["transformer_id"].unique(), AWKWARD, strict=False))
     meters, readings = utility.meters.replace({"transformer_id": ids}), utility.readings
     for group_id, days in {GAPPY: (5, 6), SILENT: (0, 99), LATE: (0, 8)}.items():
@@ -32,18 +26,23 @@ def folder(tmp_path_factory):
         readings = readings.drop(between(readings[readings["meter_id"].isin(members)], *days).index)
     meters["service_start"] = np.where(meters["transformer_id"] == LATE, "2024-03-09", "")
     config = settings(interval_hours=0.5)
-    result = btm_spark.disaggregate_pandas(between(readings, 0, DAYS), meters, config)
-    for name in TABLES:
-        (folder / "run" / name).mkdir(parents=True)
-        rows = pa.Table.from_pandas(getattr(result, name), SCHEMAS[name])
-        pq.write_table(rows, folder / "run" / name / "part-0.parquet")
-    (folder / "run/run.json").write_text(json.dumps(result.record | {"tables": TABLES}))
+    return btm_spark.disaggregate_pandas(between(readings, 0, DAYS), meters, config)
+
+
+@pytest.fixture(scope="module")
+def folder(result, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("export")
+    result.save(folder / "run")
     return folder
 
 
 @pytest.fixture(scope="module")
-def run(spark, folder):
-    return btm_spark.load_run(spark, folder / "run")
+def run(folder):
+    return btm_spark.load_run(None, folder / "run")
+
+
+def files_in(folder):
+    return {path.name: path.read_bytes() for path in folder.rglob("[!.]*.*")}
 
 
 @pytest.fixture(scope="module")
@@ -55,7 +54,7 @@ def test_the_heads_flow_in_opendss_is_our_net_demand_plus_losses(
     run, estimates, tmp_path, monkeypatch
 ):
     dss = pytest.importorskip("opendssdirect")
-    monkeypatch.setattr(api, "_ROWS_PER_PARTITION", 3000)
+    monkeypatch.setattr(api, "_ROWS_PER_TASK", 3000)
     monkeypatch.chdir(tmp_path)
     index = write_shapes(run, tmp_path / "my shapes")
     assert set(AWKWARD) < set(index["group_id"])
@@ -85,11 +84,10 @@ def test_the_heads_flow_in_opendss_is_our_net_demand_plus_losses(
     assert kvar.min() > 1
 
 
-def test_csv_has_every_interval_and_says_what_it_rests_on(
-    spark, folder, estimates, tmp_path, capsys
-):
+def test_csv_has_every_interval_and_says_what_it_rests_on(folder, estimates, tmp_path, capsys):
     chosen = [word for each in (GAPPY, SILENT, LATE, "=1+1") for word in ("--group", each)]
-    main(["export", f"--run={folder}/run", "--format=csv", f"--output={tmp_path}", *chosen])
+    options = ["--format=csv", f"--output={tmp_path}", "--engine=local"]
+    main(["export", f"--run={folder}/run", *options, *chosen])
     index = pd.read_csv(tmp_path / "profiles.csv", dtype=str).set_index("group_id")
     assert set(index.index) == {GAPPY, SILENT, LATE, "'=1+1"}
     assert len(list(tmp_path.glob("profiles/*.csv"))) == 4
@@ -126,16 +124,28 @@ def test_it_replaces_only_an_earlier_export(run, tmp_path):
     assert (tmp_path / "master.dss").read_text() == "mine"
 
 
+@pytest.mark.parametrize("form", ["opendss", "csv"])
+def test_a_pandas_result_gives_the_files_of_its_saved_run(result, run, tmp_path, form):
+    index = write_shapes(result, tmp_path / "result", form)
+    pd.testing.assert_frame_equal(index, write_shapes(run, tmp_path / "saved", form))
+    assert len(files_in(tmp_path / "result")) > len(index) > len(AWKWARD)
+    assert files_in(tmp_path / "result") == files_in(tmp_path / "saved")
+
+
+def test_spark_writes_what_the_local_engine_does(spark, folder, run, tmp_path, monkeypatch):
+    monkeypatch.setattr(api, "_ROWS_PER_TASK", 3000)
+    write_shapes(btm_spark.load_run(spark, folder / "run"), tmp_path / "spark", "csv")
+    write_shapes(run, tmp_path / "local", "csv")
+    assert files_in(tmp_path / "spark") == files_in(tmp_path / "local")
+
+
 def test_it_writes_through_hadoop_what_it_writes_to_a_folder(spark, folder, run, tmp_path):
     session = spark.newSession()
     session.conf.set("fs.viewfs.mounttable.shapes.link./store", tmp_path.as_uri())
     stored = btm_spark.load_run(session, folder / "run")
     write_shapes(stored, "viewfs://shapes/store/remote", groups="変圧器")
     write_shapes(run, tmp_path / "local", groups="変圧器")
-    remote, local = (
-        {path.name: path.read_bytes() for path in (tmp_path / name).rglob("[!.]*.*")}
-        for name in ("remote", "local")
-    )
+    remote, local = files_in(tmp_path / "remote"), files_in(tmp_path / "local")
     assert (len(remote), remote) == (4, local)
 
 

@@ -1,8 +1,9 @@
 import textwrap
+from uuid import uuid4
 
 import pytest
 
-from tests.ingest.local import configured, read_locally
+from tests.ingest.reading import configured, read_locally
 
 
 @pytest.fixture
@@ -21,3 +22,12 @@ def read(tmp_path):
         return read_locally(tmp_path / name, config)
 
     return read_export
+
+
+@pytest.fixture
+def elsewhere(spark, tmp_path):
+    """A session whose default file system is not local. Its /store is `tmp_path`."""
+    session, table = spark.newSession(), uuid4().hex
+    session.conf.set(f"fs.viewfs.mounttable.{table}.link./store", tmp_path.as_uri())
+    session.conf.set("fs.defaultFS", f"viewfs://{table}/")
+    return session

@@ -1,9 +1,11 @@
 """Made-up readings, and the ways in which exports write them."""
 
+import gzip
+
 import numpy as np
 import pandas as pd
 
-from tests.ingest.local import COLUMNS
+from tests.ingest.reading import COLUMNS
 
 METERS = ["007", "10000000000000002", "NA"]
 
@@ -168,6 +170,18 @@ def nem12(frame):
             for date, day in rows.groupby(wall(rows["start"], "%Y%m%d")):
                 lines.append(f"300,{date},{','.join(map(str, day[column]))},A,,,20250705030000,")
     return "\r\n".join([*lines, "900", ""])
+
+
+def write_mixed_folder(folder):
+    """A file for each meter, large and small, with a bad row in the last."""
+    folder.mkdir()
+    first, second, third = (rows for _, rows in TRUTH.groupby("meter_id"))
+    text = "Zähler 上\r\n" + two_columns(first).to_csv(index=False, lineterminator="\r\n")
+    (folder / "wide é%20.csv").write_bytes(text.encode("utf-16"))
+    text = "Zähler\n" + power_at_ends(second)[::-1].to_csv(index=False)
+    (folder / "b.csv.gz").write_bytes(gzip.compress(text.encode("cp1252")))
+    (folder / "c.csv").write_text(day_rows(third).to_csv(index=False) + "NA,Total\n")
+    return folder
 
 
 TRUTH = truth()

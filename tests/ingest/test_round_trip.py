@@ -8,7 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.ingest import exports
-from tests.ingest.local import assert_same, configured, read_locally
+from tests.ingest.reading import assert_same, configured, read_locally
+
+pytestmark = pytest.mark.slow
 
 # The days on which the clocks go forward and back; Santiago's change at midnight.
 CHANGES = {

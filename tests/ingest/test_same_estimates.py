@@ -1,8 +1,9 @@
 import pandas as pd
+import pytest
 
 import btm_spark
+from btm_spark.cli import main
 from btm_spark.config import load_config
-from btm_spark.ingest import read_meters, read_readings
 
 
 def as_export(readings, zone):
@@ -21,26 +22,20 @@ def as_export(readings, zone):
     )
 
 
-def test_sydney_as_wall_clock_csv_gives_the_estimates_of_its_parquet(
-    spark, reference_data, tmp_path
-):
+@pytest.mark.slow
+def test_sydney_as_wall_clock_csv_gives_the_estimates_of_its_parquet(reference_data, tmp_path):
     case = reference_data / "cases" / "sydney"
-    config = load_config(case / "config.toml", method="rgvp", levels=["lateral"])
-    export = as_export(pd.read_parquet(case / "readings.parquet"), config.timezone)
+    zone = load_config(case / "config.toml").timezone
+    export = as_export(pd.read_parquet(case / "readings.parquet"), zone)
     export.to_csv(tmp_path / "export.csv", index=False)
-    meters = read_meters(spark, case / "meters.csv", config)
 
     def estimates(source):
-        found = read_readings(spark, source, config, lambda frame: frame.persist())
-        table = btm_spark.disaggregate(found, meters, config).estimates
-        table = table.selectExpr("*", "unix_seconds(timestamp) AS second").drop("timestamp")
-        return table.toPandas().sort_values(["group_id", "second"], ignore_index=True)
+        paths = [f"--readings={source}", f"--meters={case}/meters.csv"]
+        options = [f"--config={case}/config.toml", "--method=rgvp", "--level=lateral"]
+        output = tmp_path / source.stem
+        main(["run", *paths, *options, f"--output={output}", "--engine=local"])
+        return btm_spark.load_run(None, output).estimates
 
-    try:
-        from_csv, from_parquet = map(
-            estimates, [tmp_path / "export.csv", case / "readings.parquet"]
-        )
-    finally:
-        spark.catalog.clearCache()
+    from_csv, from_parquet = map(estimates, [tmp_path / "export.csv", case / "readings.parquet"])
     assert from_parquet["hidden_pv_kw"].sum() > 1000
     pd.testing.assert_frame_equal(from_csv, from_parquet, atol=1e-6, rtol=0)

@@ -2,14 +2,14 @@ import pytest
 
 from btm_spark.config import load_config
 from btm_spark.errors import InputError
-from tests.ingest.local import assert_same, pasted, read_expected, read_locally
+from tests.ingest.reading import assert_same, pasted, read_expected, read_locally
 
 MAY_ASK = {"dsmr-unnamed-import", "pge-notes-as-meter-id", "tesla-app", "fingrid-datahub"}
 
 
 @pytest.mark.parametrize("kind", ["inputs", "inputs-hard"])
 def test_the_sample_exports(reference_data, kind):
-    folders = [f for f in (reference_data / kind).iterdir() if not any(f.glob("*.parquet"))]
+    folders = list((reference_data / kind).iterdir())
     assert folders
     for folder in folders:
         export, settings = next(folder.glob("export*")), folder / "config.toml"

@@ -4,7 +4,6 @@ import gzip
 import uuid
 from contextlib import contextmanager
 
-import numpy as np
 import pandas as pd
 import pytest
 
@@ -12,16 +11,16 @@ from btm_spark.config import Config
 from btm_spark.errors import InputError
 from btm_spark.ingest import (
     canonical_readings,
+    lines,
+    parsing,
     read_meters,
     read_readings,
     read_typed_frames,
-    spark_job,
-    spark_lines,
 )
 from btm_spark.ingest.formats import base
 from btm_spark.ingest.sources import files
-from tests.ingest import exports, standards
-from tests.ingest.local import assert_same, collect, configured, pasted, read_expected
+from tests.ingest import exports
+from tests.ingest.reading import assert_same, collect, configured, pasted
 
 TRUTH = exports.truth()
 CANONICAL = exports.expected(TRUTH)
@@ -35,17 +34,11 @@ def ingest(spark):
         kept.append(frame.persist())
         return frame
 
-    yield lambda source, config=None, **options: read_readings(
-        spark, source, config or configured(), keep, **options
+    yield lambda source, config=None, session=spark, **options: read_readings(
+        session, source, config or configured(), keep, **options
     )
     for frame in kept:
         frame.unpersist()
-
-
-@pytest.fixture
-def remote(monkeypatch):
-    """Make local paths take the route of those that only Hadoop can list and read."""
-    monkeypatch.setattr(files, "_list_local", lambda name: None)
 
 
 @contextmanager
@@ -63,47 +56,38 @@ def intervals(readings):
     return {row.interval_minutes for row in readings.collect()}
 
 
-def write_mixed_folder(folder):
-    """A file for each meter, large and small, with a bad row in the last."""
-    folder.mkdir()
-    first, second, third = (rows for _, rows in TRUTH.groupby("meter_id"))
-    text = "Zähler 上\r\n" + exports.two_columns(first).to_csv(index=False, lineterminator="\r\n")
-    (folder / "wide é%20.csv").write_bytes(text.encode("utf-16"))
-    text = "Zähler\n" + exports.power_at_ends(second)[::-1].to_csv(index=False)
-    (folder / "b.csv.gz").write_bytes(gzip.compress(text.encode("cp1252")))
-    (folder / "c.csv").write_text(exports.day_rows(third).to_csv(index=False) + "NA,Total\n")
-    return folder
-
-
+@pytest.mark.parametrize("mounted", [True, False])
 def test_large_files_are_split_into_blocks_and_keep_their_order(
-    spark, ingest, tmp_path, monkeypatch
+    elsewhere, ingest, tmp_path, monkeypatch, mounted
 ):
     monkeypatch.setattr(files, "_SMALL_BYTES", 4000)
-    monkeypatch.setattr(spark_job, "_BUCKET_VALUES", 300)
-    folder = write_mixed_folder(tmp_path / "drop [1] {a}")
+    monkeypatch.setattr(parsing, "_BUCKET_VALUES", 300)
+    folder = exports.write_mixed_folder(tmp_path / "drop [1] {a}")
     # The autumn hour of the UTF-16 file lies across a block's edge.
     edge = (folder / "wide é%20.csv").read_bytes().rindex("03-Nov-24,01:00 AM".encode("utf-16-le"))
-    spark.conf.set("spark.sql.files.maxPartitionBytes", edge - 40)
-    try:
-        result = ingest(folder)
-        assert_same(collect(result.readings), TRUTH)
-    finally:
-        spark.conf.unset("spark.sql.files.maxPartitionBytes")
-    assert [tuple(row) for row in result.rejected.collect()] == [
-        (str(folder / "c.csv"), "NA,Total", "not_a_reading")
-    ]
-    assert [found.details["encoding"] for found in result.detected] == [
-        "cp1252",
-        "utf-8",
-        "utf-16-le",
-    ]
+    elsewhere.conf.set("spark.sql.files.maxPartitionBytes", edge - 40)
+    result = ingest(folder if mounted else f"/store/{folder.name}", session=elsewhere)
+    assert_same(collect(result.readings), TRUTH)
+    ((file, *rejected),) = result.rejected.collect()
+    assert file.endswith(f"{folder if mounted else folder.name}/c.csv")
+    assert rejected == ["NA,Total", "not_a_reading"]
+    encodings = [found.details["encoding"] for found in result.detected]
+    assert encodings == ["cp1252", "utf-8", "utf-16-le"]
     assert (result.counts.rows, result.counts.used) == (296, 295)
+
+
+def test_a_large_remote_file_that_was_cut_short_is_named(elsewhere, ingest, tmp_path, monkeypatch):
+    monkeypatch.setattr(files, "_SMALL_BYTES", 0)
+    text = exports.with_offsets(TRUTH).to_csv(index=False)
+    (tmp_path / "a.csv.gz").write_bytes(gzip.compress(text.encode() * 150, 1)[:-50])
+    with pytest.raises(InputError, match=r"a\.csv\.gz: Spark cannot read"):
+        ingest("/store/a.csv.gz", session=elsewhere)
 
 
 def test_tasks_read_a_mounted_file_themselves(ingest, tmp_path, monkeypatch):
     monkeypatch.setattr(files, "_SMALL_BYTES", 4000)
-    monkeypatch.setattr(spark_lines, "_TASK_BYTES", 3000)
-    monkeypatch.setattr(spark_job, "_BUCKET_VALUES", 300)
+    monkeypatch.setattr(lines, "_TASK_BYTES", 3000)
+    monkeypatch.setattr(parsing, "_BUCKET_VALUES", 300)
     text = exports.two_columns(TRUTH).to_csv(index=False, lineterminator="\r\n", quoting=1)
     (tmp_path / "a.csv").write_bytes(text.encode("utf-8-sig"))
     result = ingest(tmp_path / "a.csv")
@@ -111,14 +95,14 @@ def test_tasks_read_a_mounted_file_themselves(ingest, tmp_path, monkeypatch):
     assert not result.readings.inputFiles()
 
 
-def test_files_that_only_spark_can_reach(spark, ingest, tmp_path, monkeypatch, remote):
+def test_files_that_only_spark_can_reach(elsewhere, ingest, tmp_path, monkeypatch):
     monkeypatch.setattr(files, "_SMALL_BYTES", 9000)
-    folder = write_mixed_folder(tmp_path / "drop")
-    assert_same(collect(ingest(f"file://{folder}/*.csv*").readings), TRUTH)
+    exports.write_mixed_folder(tmp_path / "drop")
+    assert_same(collect(ingest("/store/drop/*.csv*", session=elsewhere).readings), TRUTH)
     (tmp_path / "meters.csv").write_text("meter_id;transformer_id;lateral_id\n007;T;L")
-    assert read_meters(spark, tmp_path / "meters.csv", Config())["meter_id"].tolist() == ["007"]
+    assert read_meters(elsewhere, "/store/meters.csv", Config())["meter_id"].tolist() == ["007"]
     CANONICAL.to_parquet(tmp_path / "nanoseconds.parquet", version="2.6")
-    assert_same(collect(ingest(tmp_path / "nanoseconds.parquet").readings), TRUTH)
+    assert_same(collect(ingest("/store/nanoseconds.parquet", session=elsewhere).readings), TRUTH)
 
 
 def test_a_fault_found_on_an_executor_is_one_plain_message(ingest, tmp_path):
@@ -126,18 +110,6 @@ def test_a_fault_found_on_an_executor_is_one_plain_message(ingest, tmp_path):
     (tmp_path / "a.csv").write_text(text * 8 + "kwh,timestamp,meter_id\n")
     with pytest.raises(InputError, match=r"^\S+a\.csv: a different header"):
         ingest(tmp_path / "a.csv")
-
-
-def test_standard_formats_and_their_estimates(ingest, tmp_path, monkeypatch):
-    monkeypatch.setattr(files, "_SMALL_BYTES", 0)
-    truth, rng = exports.solar(meters=3), np.random.default_rng(0)
-    truth["estimated"] = (truth["start"].dt.hour == 12) & (truth["meter_id"] != "NA")
-    writers = standards.green_button, standards.cmep, standards.eiep13a
-    for write, (meter, rows) in zip(writers, truth.groupby("meter_id"), strict=True):
-        (tmp_path / f"{meter}.dat").write_text(write(rows, rng))
-    readings = ingest(tmp_path).readings
-    assert_same(collect(readings.where("estimated")), truth[truth["estimated"]])
-    assert_same(collect(readings.where("NOT estimated")), truth[~truth["estimated"]])
 
 
 def test_questions_from_the_head_and_from_an_executor_come_in_one_refusal(
@@ -153,19 +125,6 @@ def test_questions_from_the_head_and_from_an_executor_come_in_one_refusal(
     assert_same(collect(ingest(tmp_path / "a.csv", config).readings), truth)
 
 
-def test_true_generation_without_a_channel_is_read_with_a_warning(ingest, tmp_path):
-    exports.table(exports.solar(), {"kwh": "made"}).to_csv(tmp_path / "truth.csv", index=False)
-    assert [notice.name for notice in ingest(tmp_path).notices] == ["demand_only_in_daylight"]
-
-
-def test_a_large_file_that_was_cut_short_is_named(ingest, tmp_path, monkeypatch):
-    monkeypatch.setattr(files, "_SMALL_BYTES", 0)
-    text = exports.with_offsets(TRUTH).to_csv(index=False)
-    (tmp_path / "a.csv.gz").write_bytes(gzip.compress(text.encode() * 150, 1)[:-50])
-    with pytest.raises(InputError, match=r"a\.csv\.gz: Spark cannot read"):
-        ingest(tmp_path / "a.csv.gz")
-
-
 def test_canonical_parquet_is_passed_on_without_a_job(spark, ingest, tmp_path):
     CANONICAL[:200].to_parquet(tmp_path / "a.parquet", version="2.6")
     CANONICAL[200:].to_parquet(tmp_path / "b.parquet", coerce_timestamps="us")
@@ -175,16 +134,10 @@ def test_canonical_parquet_is_passed_on_without_a_job(spark, ingest, tmp_path):
     assert_same(collect(result.readings), TRUTH)
 
 
-def test_the_sample_of_nanosecond_parquet(ingest, reference_data):
-    folder = reference_data / "inputs" / "nanosecond-parquet"
-    result = ingest(folder / "export.parquet", strict=True)
-    assert_same(collect(result.readings), read_expected(folder / "expected.csv"))
-
-
-def test_parquet_on_the_wall_clock_in_folders_by_meter(ingest, tmp_path):
+def test_remote_parquet_on_the_wall_clock_in_folders_by_meter(elsewhere, ingest, tmp_path):
     table = CANONICAL.assign(timestamp=TRUTH["start"].dt.tz_localize(None))
     table.to_parquet(tmp_path / "export", partition_cols=["meter_id"], version="2.6", index=False)
-    assert_same(collect(ingest(tmp_path / "export").readings), TRUTH)
+    assert_same(collect(ingest("/store/export", session=elsewhere).readings), TRUTH)
 
 
 def test_an_ingested_folder_is_not_converted_twice(spark, ingest, tmp_path):
@@ -242,13 +195,6 @@ def test_catalog_tables(spark, ingest):
 def test_a_missing_source_is_named(ingest, name):
     with pytest.raises(InputError, match=r"absent.*Check the"):
         ingest(name)
-
-
-@pytest.mark.parametrize("text", ["", "meter_id,timestamp,kwh\n"])
-def test_an_empty_export_is_named(ingest, tmp_path, text):
-    (tmp_path / "a.csv").write_text(text)
-    with pytest.raises(InputError, match=r"a\.csv: is empty"):
-        ingest(tmp_path / "a.csv")
 
 
 def test_a_users_frame_is_cast_lazily(spark):

@@ -5,7 +5,7 @@ import pytest
 
 from btm_spark.studies.simulation import Utility, simulate_locally
 from tests.report.browser import chromium, launched
-from tests.report.frames import ZONE, Frames, with_events, with_odd_ids
+from tests.report.edited import ZONE, EditedSource, with_events, with_odd_ids
 
 
 @pytest.fixture(scope="session")
@@ -16,7 +16,7 @@ def simulated():
 
 @pytest.fixture(scope="session")
 def run(simulated):
-    return with_events(Frames.of(simulated.readings, simulated.meters, {"timezone": ZONE}))
+    return with_events(EditedSource.of(simulated.readings, simulated.meters, {"timezone": ZONE}))
 
 
 @pytest.fixture(scope="session")
@@ -33,7 +33,7 @@ def planted():
 
 @pytest.fixture(scope="session")
 def rated_run(planted):
-    return Frames.of(planted.readings, planted.meters, {"timezone": ZONE})
+    return EditedSource.of(planted.readings, planted.meters, {"timezone": ZONE})
 
 
 @pytest.fixture(scope="session")
@@ -47,7 +47,7 @@ def unestimated_run(simulated):
     meters = simulated.meters.assign(region="b")
     meters.loc[meters["lateral_id"] == "L0001", "region"] = "a"
     meters.loc[meters["kind"] == "metered_pv", "region"] = "c"
-    return Frames.of(simulated.readings, meters, {"timezone": ZONE, "method": "rgvp"})
+    return EditedSource.of(simulated.readings, meters, {"timezone": ZONE, "method": "rgvp"})
 
 
 @pytest.fixture(scope="module")

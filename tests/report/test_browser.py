@@ -9,7 +9,7 @@ import pytest
 from btm_spark.report.contents import Budget
 from btm_spark.report.page import render
 from tests.report.browser import downloaded
-from tests.report.frames import ODD_IDS, ZONE, Frames
+from tests.report.edited import ODD_IDS, ZONE, EditedSource
 
 expect = pytest.importorskip("playwright.sync_api").expect
 
@@ -176,7 +176,7 @@ def test_unknown_values_are_gaps_and_never_zero(unestimated_run, opened):
 def test_the_physical_method_on_meters_alone(simulated, opened):
     place = {"latitude": 39.0, "longitude": -94.6}
     config = {"timezone": ZONE, "method": "physical", "levels": ["meter"], "physical": place}
-    run = Frames.of(simulated.readings, simulated.meters, config, weather=simulated.weather)
+    run = EditedSource.of(simulated.readings, simulated.meters, config, weather=simulated.weather)
     with opened(render(run, budget=Budget(charts=3))) as page:
         expect(page.locator("#total-capacity")).to_contain_text("summed over 120 meters")
         expect(page.locator("#pv-plot")).not_to_contain_text("interval")

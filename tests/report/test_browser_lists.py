@@ -9,7 +9,7 @@ from btm_spark.report.homes import home_lists
 from btm_spark.report.page import render
 from btm_spark.report.risk import at_risk
 from tests.report.browser import downloaded
-from tests.report.frames import ODD_IDS
+from tests.report.edited import ODD_IDS
 
 expect = pytest.importorskip("playwright.sync_api").expect
 

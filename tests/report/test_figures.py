@@ -3,7 +3,7 @@ import pytest
 
 from btm_spark.errors import InputError
 from btm_spark.report import figures
-from tests.report.frames import ODD_IDS
+from tests.report.edited import ODD_IDS
 
 
 def lines(axes):

@@ -12,7 +12,7 @@ from btm_spark.report.homes import home_lists
 from btm_spark.report.page import render
 from btm_spark.report.risk import at_risk
 from btm_spark.store.schemas import SCHEMAS
-from tests.report.frames import ZONE
+from tests.report.edited import ZONE
 from tests.report.test_findings import charted
 
 TREE = pd.DataFrame(

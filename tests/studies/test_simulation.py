@@ -150,7 +150,11 @@ def test_bad_options_are_refused(options, message):
         Utility(**options)
 
 
-def test_spark_writes_the_local_values_over_an_earlier_simulation(spark, tmp_path, monkeypatch):
+@pytest.mark.parametrize("engine", ["local", pytest.param("spark", marks=pytest.mark.slow)])
+def test_the_folder_gets_the_frames_values_over_an_earlier_simulation(
+    request, tmp_path, monkeypatch, engine
+):
+    spark = request.getfixturevalue("spark") if engine == "spark" else None
     utility = Utility(meters=30, days=45, start=date(2023, 10, 15), interval_minutes=30)
     utility = replace(utility, battery_share=0.5, happening_share=0.5)
     monkeypatch.setattr(folder, "_FILE_ROWS", 12_000)
@@ -163,7 +167,8 @@ def test_spark_writes_the_local_values_over_an_earlier_simulation(spark, tmp_pat
         table = pq.read_table(tmp_path / f"{name}.parquet")
         assert str(table.schema.field("timestamp").type) == "timestamp[us, tz=UTC]"
         assert table.to_pandas(coerce_temporal_nanoseconds=True).equals(getattr(local, name))
-        assert spark.read.parquet(str(tmp_path / f"{name}.parquet")).count() == len(table)
+        if spark:
+            assert spark.read.parquet(str(tmp_path / f"{name}.parquet")).count() == len(table)
     for name in ("meters", "weather", "events", "planted"):
         assert (tmp_path / f"{name}.csv").read_text() == getattr(local, name).to_csv(index=False)
     config = load_config(tmp_path / "config.toml")
@@ -174,10 +179,10 @@ def test_spark_writes_the_local_values_over_an_earlier_simulation(spark, tmp_pat
 
 
 @pytest.mark.parametrize("name", ["meters.csv", "simulation.json"])
-def test_a_folder_of_other_files_is_refused_untouched(spark, tmp_path, name):
+def test_a_folder_of_other_files_is_refused_untouched(tmp_path, name):
     (tmp_path / name).write_text("{}")
     with pytest.raises(InputError, match="not an earlier simulation"):
-        simulate(spark, TINY, str(tmp_path))
+        simulate(None, TINY, str(tmp_path))
     with pytest.raises(InputError, match="another folder"):
-        simulate(spark, TINY, str(tmp_path / name))
+        simulate(None, TINY, str(tmp_path / name))
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [(name, "{}")]

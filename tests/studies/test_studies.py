@@ -3,14 +3,15 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
-from btm_spark.engine.memory import MemoryRunner
 from matplotlib.image import imread
 
 from btm_spark import InputError, disaggregate_pandas, load_config, studies
+from btm_spark.cli import main
+from btm_spark.cli.study import Name
+from btm_spark.engine import runner_on
 from btm_spark.engine.progress import Stages
-from btm_spark.ingest import canonical_meters
-from btm_spark.pipeline.job import Job
-from btm_spark.pipeline.prepare.stage import InputNames
+from btm_spark.ingest.readings import pandas_feed
+from btm_spark.pipeline.inputs import Sources, read_inputs
 from btm_spark.studies.evaluation import evaluate_locally
 from btm_spark.studies.experiments import STUDIES
 from btm_spark.studies.experiments.forecast import at_full_size, doubt_factor, forecast
@@ -32,10 +33,12 @@ def utility():
 
 
 def study_input_of(readings=None, meters=None, truth=None, weather=None, **settings):
-    runner = MemoryRunner(utility().readings if readings is None else readings)
-    job = Job(runner, load_config(SETTINGS | settings), InputNames(), Stages(), weather)
-    meters = canonical_meters(utility().meters if meters is None else meters)
-    return StudyInput.of(job, meters, None if truth is None else MemoryRunner(truth))
+    runner, config = runner_on(None), load_config(SETTINGS | settings)
+    readings = utility().readings if readings is None else readings
+    sources = Sources(readings, utility().meters if meters is None else meters, weather)
+    inputs = read_inputs(runner, sources, config, Stages())
+    known = None if truth is None else pandas_feed(runner, truth, config).batches
+    return StudyInput.of(inputs.job, inputs.meters, known)
 
 
 @cache
@@ -53,7 +56,13 @@ def metered():
     return meters.loc[meters["kind"] == "metered_pv", "meter_id"]
 
 
-@pytest.mark.parametrize("name", STUDIES)
+@pytest.mark.parametrize(
+    "name",
+    [
+        name if name in ("holdout", "correlation") else pytest.param(name, marks=pytest.mark.slow)
+        for name in STUDIES
+    ],
+)
 def test_every_study_answers_without_a_truth(name, tmp_path):
     found = study(name, False)
     assert len(found.table) and "nan" not in found.finding
@@ -143,11 +152,13 @@ def test_the_window_at_the_default_has_the_runs_residual():
     assert rows["residual_percent"].is_unique
 
 
+@pytest.mark.slow
 def test_more_metered_pv_lowers_the_error():
     errors = at(study("sensitivity", False), "transformer", "varied", "meters_per_region")[PV]
     assert errors["metered_pv"].iloc[-1] < 0.9 * errors["metered_pv", 1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("with_truth", [False, True])
 def test_only_the_data_driven_methods_follow_a_failure(with_truth):
     later = at(study("failure", with_truth), "lateral", "stopped_percent", "method")
@@ -191,6 +202,7 @@ def test_a_fault_inside_a_task_is_a_plain_message():
         STUDIES["holdout"](study_input_of(method="physical"))
 
 
+@pytest.mark.slow
 def test_spark_gives_what_the_local_runner_does(spark, tmp_path):
     for name in ("readings", "truth"):
         getattr(utility(), name).to_parquet(tmp_path / f"{name}.parquet", coerce_timestamps="us")
@@ -199,15 +211,13 @@ def test_spark_gives_what_the_local_runner_does(spark, tmp_path):
     pd.testing.assert_frame_equal(found.table, study("holdout", True).table)
 
 
-def test_the_command_writes_a_table_and_a_figure(spark, tmp_path, capsys):
-    from btm_spark.cli.study import Name
-    from btm_spark.cli.study import study as command
-
+def test_the_command_writes_a_table_and_a_figure(tmp_path, capsys):
     assert list(Name) == list(STUDIES)
     utility().readings.to_parquet(tmp_path / "readings.parquet", coerce_timestamps="us")
     utility().meters.to_csv(tmp_path / "meters.csv", index=False)
-    paths = [str(tmp_path / name) for name in ("readings.parquet", "meters.csv", "out")]
-    command(Name.correlation, paths[:1], *paths[1:], timezone=SETTINGS["timezone"])
+    paths = [f"--readings={tmp_path}/readings.parquet", f"--meters={tmp_path}/meters.csv"]
+    options = [f"--output={tmp_path}/out", f"--timezone={SETTINGS['timezone']}", "--engine=local"]
+    main(["study", "correlation", *paths, *options])
     expected = study("correlation", False)
     assert expected.finding in capsys.readouterr().out
     table = pd.read_csv(tmp_path / "out" / "correlation.csv")

@@ -3,7 +3,7 @@ import pytest
 from btm_spark.errors import InputError
 from btm_spark.ingest.formats import base
 from tests.ingest import exports
-from tests.ingest.local import assert_same
+from tests.ingest.reading import assert_same
 
 
 def hourly(header, *rows):

@@ -3,7 +3,7 @@ import pytest
 
 from btm_spark.errors import InputError
 from tests.ingest import exports
-from tests.ingest.local import assert_same
+from tests.ingest.reading import assert_same
 
 
 def autumn(*rows, header="meter,start,kwh"):

@@ -9,7 +9,7 @@ import pytest
 from btm_spark.config import Config, load_config
 from btm_spark.errors import InputError
 from btm_spark.ingest import canonical_meters, canonical_pandas_readings, canonical_readings
-from tests.ingest.local import configured
+from tests.ingest.reading import configured
 
 # Before, in and after the skipped and the repeated hour.
 WALL = [f"2024-03-10 0{h}:30:00" for h in (1, 2, 3)] + [f"2024-11-03 0{h}:30:00" for h in (0, 1, 2)]

@@ -2,7 +2,7 @@ import pytest
 
 from btm_spark.errors import InputError
 from tests.ingest.exports import HEADER, ROWS, TRUTH
-from tests.ingest.local import assert_same
+from tests.ingest.reading import assert_same
 
 
 def test_a_file_without_a_header(read):

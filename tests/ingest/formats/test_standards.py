@@ -10,7 +10,7 @@ import pytest
 from btm_spark.errors import InputError
 from btm_spark.ingest.formats import base
 from tests.ingest import exports, standards
-from tests.ingest.local import assert_same
+from tests.ingest.reading import assert_same
 from tests.ingest.standards import feed, green_button_entries
 
 ZONE = "Pacific/Auckland"

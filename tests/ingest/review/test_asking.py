@@ -7,7 +7,7 @@ import pytest
 from btm_spark.errors import InputError
 from tests.ingest import exports
 from tests.ingest.exports import stacked, table, wall, with_generation
-from tests.ingest.local import assert_same, configured, pasted, read_locally
+from tests.ingest.reading import assert_same, configured, pasted, read_locally
 
 HOME = exports.solar()
 FLEET = exports.solar(meters=3)

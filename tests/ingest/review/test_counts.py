@@ -3,7 +3,7 @@ import pytest
 from btm_spark.errors import InputError
 from btm_spark.ingest import Counts
 from tests.ingest.exports import ROWS, TEXT, TRUTH
-from tests.ingest.local import assert_same
+from tests.ingest.reading import assert_same
 
 
 def test_every_row_is_accounted_for(read):

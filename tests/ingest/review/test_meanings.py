@@ -8,7 +8,7 @@ from btm_spark.errors import InputError
 from btm_spark.ingest.formats import base
 from tests.ingest import exports
 from tests.ingest.exports import stacked, table, wall, with_generation
-from tests.ingest.local import assert_same
+from tests.ingest.reading import assert_same
 
 HOME = exports.solar()
 NO_PV = HOME.assign(kwh=HOME["load"])

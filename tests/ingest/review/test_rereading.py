@@ -2,7 +2,7 @@ import pytest
 
 from btm_spark.errors import InputError
 from tests.ingest import exports
-from tests.ingest.local import assert_same, configured, read_locally
+from tests.ingest.reading import assert_same, configured, read_locally
 
 
 def test_ambiguous_dates_name_the_setting(read):

@@ -8,7 +8,7 @@ from btm_spark.config import load_config
 from btm_spark.errors import InputError
 from tests.ingest import exports
 from tests.ingest.exports import HEADER, ROWS, TEXT, TRUTH
-from tests.ingest.local import assert_same, configured, read_locally
+from tests.ingest.reading import assert_same, configured, read_locally
 
 
 def zipped(**members):

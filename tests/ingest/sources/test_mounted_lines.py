@@ -1,13 +1,13 @@
 import codecs
 
 import pytest
-from btm_spark.ingest.sources.byte_ranges import byte_ranges
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from btm_spark.errors import InputError
-from btm_spark.ingest.sources import byte_ranges as module
+from btm_spark.ingest.sources import mounted_lines
 from btm_spark.ingest.sources.files import DataFile
+from btm_spark.ingest.sources.mounted_lines import byte_ranges
 
 PARTS = st.sampled_from([b"a", b"\xe9,1", b"\n", b"\r", b"\r\n", b"x" * 4095])
 
@@ -24,7 +24,7 @@ def test_each_line_is_read_once_wherever_the_file_is_cut(tmp_path_factory, parts
     path.write_bytes(codecs.BOM_UTF8 + data)
     file = DataFile(str(path), len(data) + 3, local=True)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(module, "_PIECE_BYTES", max(piece, len(data) // 20))
+        patch.setattr(mounted_lines, "_PIECE_BYTES", max(piece, len(data) // 20))
         assert lines_of(file, file.size // count + 1) == data.splitlines()
 
 

@@ -1,13 +1,16 @@
-"""A run's tables as pandas frames, so that the page and the figures are tested without Spark."""
-
-from dataclasses import dataclass, replace
+"""Runs whose tables a test has changed, to hold what a simulation does not give."""
 
 import pandas as pd
+import pyarrow as pa
 
 from btm_spark import disaggregate_pandas
-from btm_spark.report.exemplars import average_days
+from btm_spark.engine import runner_on
+from btm_spark.engine.parcels import BATCH
+from btm_spark.engine.parquet import selected
+from btm_spark.pipeline.output.tables import Tables
 from btm_spark.report.homes import home_lists
-from btm_spark.report.source import DETAIL, KEY
+from btm_spark.report.source import DETAIL, Source
+from btm_spark.store.schemas import SCHEMAS
 
 TABLES = (*DETAIL, "groups", "events", "library", "systems", "system_days")
 ZONE = "America/Chicago"
@@ -25,41 +28,37 @@ ODD_IDS = [
 ]
 
 
-@dataclass(frozen=True)
-class Frames:
-    record: dict
-    tables: dict
+class EditedTables(Tables):
+    def __init__(self, record, frames):
+        super().__init__(runner_on(None), record)
+        self._frames = frames
+
+    def rows(self, name):
+        """Shuffled, since neither engine promises an order."""
+        rows = self._frames[name].sample(frac=1, random_state=0)
+        fields = [field for field in SCHEMAS[name] if field.name in rows]
+        table = pa.Table.from_pandas(rows, pa.schema(fields), preserve_index=False)
+        return self.runner.parcels(map(BATCH.parcel, table.to_batches()))
+
+    def _batches(self, name, schema, where):
+        return self.rows(name).map_rows(lambda rows: selected(schema, where, rows))
+
+    def _frame(self, name):
+        raise NotImplementedError
+
+
+class EditedSource(Source):
+    def __init__(self, record, tables):
+        super().__init__(EditedTables(record, tables))
+        self.tables = tables
 
     @classmethod
     def of(cls, readings, meters, config, **options):
         result = disaggregate_pandas(readings, meters, config, **options)
-        record = result.record | {"run_id": "0123456789abcdef"}
-        record["written_at"] = record["period"]["end"]
-        return cls(record, {name: getattr(result, name) for name in TABLES})
+        return cls(result.record, {name: getattr(result, name) for name in TABLES})
 
     def with_tables(self, **tables):
-        return replace(self, tables=self.tables | tables)
-
-    def groups(self):
-        return self.tables["groups"]
-
-    def events(self):
-        return self.tables["events"]
-
-    def systems(self):
-        return self.tables["systems"]
-
-    def system_days(self, home_ids):
-        rows = self.tables["system_days"]
-        return rows[rows["home_id"].isin(home_ids)].sample(frac=1, random_state=0)
-
-    def exemplars(self):
-        return average_days(self.tables["library"], self.record["settings"]["timezone"]).to_pandas()
-
-    def detail(self, table, keys):
-        places = pd.DataFrame(keys, columns=KEY).reset_index(names="place")
-        rows = self.tables[table].merge(places, on=KEY)[["place", *DETAIL[table]]]
-        return rows.sample(frac=1, random_state=0)  # Spark promises no order
+        return EditedSource(self.record, self.tables | tables)
 
 
 def with_events(run):
@@ -108,4 +107,4 @@ def with_odd_ids(run):
     )
     tables["library"]["members"] = [[r"<s>$\x$</s>"]] * len(tables["library"])
     warning = {"name": "odd", "message": "<b>Odd</b>", "count": 12, "examples": ODD_IDS}
-    return Frames(run.record | {"warnings": [warning]}, tables)
+    return EditedSource(run.record | {"warnings": [warning]}, tables)
