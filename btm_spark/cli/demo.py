@@ -34,7 +34,7 @@ def demo(output: options.Output = "btm-demo", engine: options.EngineName = None)
         from btm_spark.pipeline.inputs import Sources
         from btm_spark.pipeline.run import run_to
         from btm_spark.report import write_report
-        from btm_spark.studies.evaluation.stored import evaluate_run
+        from btm_spark.studies.evaluation.api import evaluate_run
         from btm_spark.studies.simulation import Utility, simulate
 
         with terminal("Simulate the utility"):

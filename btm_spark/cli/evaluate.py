@@ -41,7 +41,7 @@ def evaluate(
     ):
         from btm_spark.api import load_run
         from btm_spark.spreadsheet import write_csv
-        from btm_spark.studies.evaluation.stored import evaluate_run
+        from btm_spark.studies.evaluation.api import evaluate_run
 
         with terminal("Score the estimates"):
             scores = evaluate_run(load_run(spark, run), truth)

@@ -6,7 +6,7 @@ from btm_spark.lazy import loader
 
 if TYPE_CHECKING:
     from btm_spark.studies.api import compare, correlation, failure, holdout, sensitivity, window
-    from btm_spark.studies.evaluation.stored import evaluate_run
+    from btm_spark.studies.evaluation.api import evaluate_run
     from btm_spark.studies.experiments.result import Study
     from btm_spark.studies.simulation import Utility, simulate
 
@@ -25,7 +25,7 @@ __all__ = [
 
 _HOMES = {
     "api": ("compare", "correlation", "failure", "holdout", "sensitivity", "window"),
-    "evaluation.stored": ("evaluate_run",),
+    "evaluation.api": ("evaluate_run",),
     "experiments.result": ("Study",),
     "simulation": ("Utility", "simulate"),
 }

@@ -61,5 +61,5 @@ def test_a_figure_of_a_result_and_of_a_stored_run(session, result, folder):
 
 
 def test_a_path_is_not_taken_for_a_run(folder, tmp_path):
-    with pytest.raises(InputError, match="Open a stored one with btm_spark.load_run"):
+    with pytest.raises(InputError, match=r"Open a stored one with btm_spark\.load_run"):
         write_report(folder, tmp_path / "report.html")

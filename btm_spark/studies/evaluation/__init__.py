@@ -3,16 +3,14 @@
 from typing import TYPE_CHECKING
 
 from btm_spark.lazy import loader
+from btm_spark.studies.evaluation.tables import Evaluation
 
 if TYPE_CHECKING:
-    from btm_spark.studies.evaluation.distributed import evaluate
-    from btm_spark.studies.evaluation.local import evaluate_locally
-    from btm_spark.studies.evaluation.tables import Evaluation
+    from btm_spark.studies.evaluation.api import evaluate, evaluate_locally
 
 __all__ = ["Evaluation", "evaluate", "evaluate_locally"]
 
-_HOMES = {"distributed": ("evaluate",), "local": ("evaluate_locally",), "tables": ("Evaluation",)}
-__getattr__ = loader(__name__, _HOMES)
+__getattr__ = loader(__name__, {"api": ("evaluate", "evaluate_locally")})
 
 
 def __dir__() -> list[str]:

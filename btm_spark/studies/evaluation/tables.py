@@ -29,23 +29,17 @@ class Evaluation:
     levels: pd.DataFrame
 
 
-def require_columns(**tables: Collection[str]) -> None:
-    for table, columns in tables.items():
-        missing = [name for name in _REQUIRED[table] if name not in columns]
-        if missing:
-            raise InputError(
-                f"{table}: no column {', '.join(missing)}. It has {', '.join(map(str, columns))}, "
-                f"and needs {', '.join(_REQUIRED[table])}."
-            )
+def require_columns(table: str, columns: Collection[str]) -> None:
+    if missing := [name for name in _REQUIRED[table] if name not in columns]:
+        raise InputError(
+            f"{table}: no column {', '.join(missing)}. It has {', '.join(map(str, columns))}, "
+            f"and needs {', '.join(_REQUIRED[table])}."
+        )
 
 
 def wrong_type(table: str, column: str, found: object) -> InputError:
     wanted = "timestamps" if column == "timestamp" else "numbers"
     return InputError(f"{table}: column {column} holds {found}. Convert it to {wanted}.")
-
-
-def no_estimates() -> InputError:
-    return InputError("estimates: there are no rows to score. Give those of a finished run.")
 
 
 def group_columns(levels: Iterable[str], meter_columns: Collection[str]) -> dict[str, str]:
@@ -59,14 +53,16 @@ def group_columns(levels: Iterable[str], meter_columns: Collection[str]) -> dict
     return columns
 
 
-def run_grid(first: int, last: int, phases: int, interval_minutes: int) -> Grid:
-    """`phases` counts the distinct remainders of the estimates' times by the interval."""
-    if phases > 1:
+def run_grid(spans: pd.DataFrame, interval_minutes: int) -> Grid:
+    """`spans` has each group's `first` and `last` second, by their `phase` within the interval."""
+    if spans.empty:
+        raise InputError("estimates: there are no rows to score. Give those of a finished run.")
+    if spans["phase"].nunique() > 1:
         raise InputError(
             f"estimates: the rows are not {interval_minutes} minutes apart. "
             "Give the interval that the run used."
         )
-    step = interval_minutes * 60
+    first, last, step = int(spans["first"].min()), int(spans["last"].max()), interval_minutes * 60
     return Grid(first, step, (last - first) // step + 1)
 
 
