@@ -60,7 +60,12 @@ def open_exports(runner: Runner, source: Any) -> Exports:
 
 def read_feed(runner: Runner, exports: Exports, config: Config, strict: bool = False) -> Feed:
     """`strict`: account for every row of canonical tables too, instead of passing them on unread."""
-    return ask_once(config, lambda tried: _read(runner, exports, tried, strict))
+    try:
+        return ask_once(config, lambda tried: _read(runner, exports, tried, strict))
+    except InputError as error:
+        if str(error).startswith("Spark cannot read"):  # Spark does not always name the file.
+            raise InputError(f"{exports.name}: {error}") from None
+        raise
 
 
 def pandas_feed(

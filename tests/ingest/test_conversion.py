@@ -26,7 +26,7 @@ def test_an_export_with_a_single_rejected_row(request, tmp_path, capsys, engine)
     record = ingest(export, tmp_path / "out", f"--engine={engine}")
     assert_same(pd.read_parquet(tmp_path / "out" / "readings"), TRUTH)
     rejected = pd.read_parquet(tmp_path / "out" / "rejected")
-    assert rejected.to_numpy().tolist() == [[str(export), bad_row, "bad_value"]]
+    assert rejected.to_numpy().tolist() == [[str(export), bad_row, "bad_number"]]
     counts = record["counts"]["file_rows"]
     assert (counts["used"], counts["rejected"]) == (len(TRUTH), 1)
     assert f"Engine: {engine}" in capsys.readouterr().out

@@ -72,7 +72,8 @@ def test_large_files_are_split_into_blocks_and_keep_their_order(
     assert file.endswith(f"{folder if mounted else folder.name}/c.csv")
     assert rejected == ["NA,Total", "not_a_reading"]
     encodings = [found.details["encoding"] for found in result.detected]
-    assert encodings == ["cp1252", "utf-8", "utf-16-le"]
+    # The heads of small remote files are fetched together, after the others.
+    assert encodings == ["cp1252", *sorted(["utf-8", "utf-16-le"], reverse=mounted)]
     assert (result.counts.rows, result.counts.used) == (296, 295)
 
 

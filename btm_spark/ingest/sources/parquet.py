@@ -147,7 +147,7 @@ def _fields(spark: Any, file: DataFile) -> list[pa.Field]:
 
             # There, any read loads the whole file. That is left for what Spark refuses or cannot say.
             with suppress(Exception):
-                return flat_fields(stored_schema(spark, file))
+                return list(stored_schema(spark, file))
         tail = last(_TAIL_BYTES)
         # A file ends with its footer, the footer's length, and four bytes of mark.
         length = int.from_bytes(tail[-8:-4], "little") + 8 if tail.endswith(b"PAR1") else 0

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
-from pyspark.sql.pandas.types import from_arrow_type, to_arrow_schema
+from pyspark.sql.pandas.types import from_arrow_type, to_arrow_type
 
 from btm_spark.engine.frames import to_arrow
 from btm_spark.engine.parcels import Parcel, Parcels, Runner
@@ -38,7 +38,7 @@ class SparkTable(TypedTable):
             for field in self.with_places.schema
             if not isinstance(field.dataType, _NESTED)
         }
-        self.schema = to_arrow_schema(self.frame.schema)
+        self.schema = _arrow_schema(self.frame)
 
     @property
     def frame(self) -> DataFrame:
@@ -65,7 +65,7 @@ def from_frame(name: str, frame: DataFrame) -> SparkTable:
 
 
 def stored_schema(spark: SparkSession, file: DataFile) -> pa.Schema:
-    return to_arrow_schema(spark.read.parquet(*spark_paths([file], [])).schema)
+    return _arrow_schema(spark.read.parquet(*spark_paths([file], [])))
 
 
 def parquet_frame(
@@ -117,6 +117,15 @@ def _plain(field: T.StructField) -> Column:
     column = F.col(quoted(field.name))
     return (column if isinstance(field.dataType, _PLAIN) else column.cast("string")).alias(
         field.name
+    )
+
+
+def _arrow_schema(frame: DataFrame) -> pa.Schema:
+    """Of its flat columns. Newer versions of PySpark convert instants only if they get a zone."""
+    types = {f.name: f.dataType for f in frame.schema if not isinstance(f.dataType, _NESTED)}
+    return pa.schema(
+        (name, pa.timestamp("us", "UTC") if kind == T.TimestampType() else to_arrow_type(kind))
+        for name, kind in types.items()
     )
 
 
