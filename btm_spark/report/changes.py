@@ -24,8 +24,8 @@ def with_meters(events: pd.DataFrame) -> pd.DataFrame:
 def distinct_changes(events: pd.DataFrame, groups: pd.DataFrame) -> pd.DataFrame:
     """One row of `with_meters(events)` for each change, ranked by the highest score that it got.
 
-    Rows are one change if they go the same way at about the same time, and share a meter. The
-    first release named no meters, so its rows are one change if one's group holds the other's.
+    Rows are one change if they go the same way at about the same time, and share a meter. Rows
+    that name no meters are one change if one's group holds the other's.
     """
     rows = events.reset_index(drop=True)
     keys = zip(groups["level"], groups["group_id"], strict=True)

@@ -84,7 +84,7 @@ def _script_settings(findings: Findings, period: Period, contents: Contents) -> 
         "openingRow": None if opening is None else int(contents.listed.get_loc(opening)),
         "opensAtHome": contents.opens_at_home,
         "homeRows": _ids_of_charted_homes(findings, contents),
-        # The first release had neither this nor ratings.
+        # Missing from the settings of some stored runs, which then have no ratings either.
         "powerFactor": findings.record["settings"].get("power_factor"),
         "riskNames": words.RISKS,
         "systemMarks": words.SYSTEM_MARKS,
