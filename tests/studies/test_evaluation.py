@@ -2,8 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from btm_spark.errors import InputError
-from btm_spark.studies.evaluation import evaluate, evaluate_locally
+from btm_spark import InputError, disaggregate_pandas, load_run
+from btm_spark.studies import evaluate_run
+from btm_spark.studies.evaluation import evaluate, evaluate_locally, job
+from btm_spark.studies.simulation import Utility, simulate_locally
 
 # On the half hour, and across the night when the Spark session's clocks go back.
 START = pd.Timestamp("2024-04-07 01:30", tz="UTC")
@@ -140,13 +142,12 @@ def test_hourly_rows_of_a_mostly_finer_meter_are_not_read_as_fine_ones():
     assert scores[["pv_mape_percent", "scored_percent"]].tolist() == [0, 40]
 
 
-def test_a_truth_may_state_its_intervals(on_spark):
+def test_a_truth_may_state_its_intervals(engine):
     later = START + pd.Timedelta("2h")
     quarters = true_rows("a", [1] * 8, 15).assign(interval_minutes=np.nan)
     truth = pd.concat([quarters, true_rows("a", [4] * 2, start=later).assign(interval_minutes=60)])
-    for engine in (evaluate_locally, on_spark):
-        scores = engine(estimated("lateral", "L", [4] * 4), METERS, truth, 60).groups.iloc[0]
-        assert scores[["pv_mape_percent", "scored_percent"]].tolist() == [0, 100]
+    scores = engine(estimated("lateral", "L", [4] * 4), METERS, truth, 60).groups.iloc[0]
+    assert scores[["pv_mape_percent", "scored_percent"]].tolist() == [0, 100]
 
 
 def test_a_truth_may_change_its_interval():
@@ -181,7 +182,12 @@ def on_spark(spark, tmp_path):
     return run
 
 
-@pytest.mark.parametrize("zone", ["UTC", None])
+@pytest.fixture(params=["local", pytest.param("spark", marks=pytest.mark.slow)])
+def engine(request):
+    return request.getfixturevalue("on_spark") if request.param == "spark" else evaluate_locally
+
+
+@pytest.mark.parametrize("zone", ["UTC", pytest.param(None, marks=pytest.mark.slow)])
 def test_spark_equals_local(on_spark, zone):
     extra = pd.DataFrame({"meter_id": ["d", "e", "a"], "transformer_id": ["T4", "T5", "T1"]})
     meters = pd.concat([METERS, extra]).assign(kind=[None] * 4 + ["net_pv", "metered_pv", None])
@@ -216,13 +222,12 @@ def test_spark_equals_local(on_spark, zone):
         (estimated("lateral", "L", [1, 1], 30), TRUTH, "not 60 minutes apart"),
     ],
 )
-def test_bad_input_is_refused(on_spark, estimates, truth, message):
-    for engine in (evaluate_locally, on_spark):
-        with pytest.raises(InputError, match=message):
-            engine(estimates, METERS, truth, 60)
+def test_bad_input_is_refused(engine, estimates, truth, message):
+    with pytest.raises(InputError, match=message):
+        engine(estimates, METERS, truth, 60)
 
 
-def test_spark_equals_local_on_months_of_shuffled_rows_with_gaps(on_spark):
+def test_months_of_shuffled_rows_with_gaps_score_the_same_in_many_tasks(engine, monkeypatch):
     random = np.random.default_rng(0)
     truth = pd.concat([true_rows(meter, random.random(2400)) for meter in "abc"])
     groups = [("transformer", "T1"), ("lateral", "L"), ("feeder", "F")]
@@ -235,23 +240,49 @@ def test_spark_equals_local_on_months_of_shuffled_rows_with_gaps(on_spark):
     )
     expected = evaluate_locally(*tables, 60).groups
     assert expected["scored_percent"].between(95, 99.9).all()
-    pd.testing.assert_frame_equal(on_spark(*tables, 60).groups, expected)
+    monkeypatch.setattr(job, "_BUCKET_ROWS", 3000)
+    pd.testing.assert_frame_equal(engine(*tables, 60).groups, expected)
 
 
-def test_laterals_that_feeders_share_are_scored_under_the_runs_ids(spark):
+def test_laterals_that_feeders_share_are_scored_under_the_runs_ids(engine):
     meters = METERS[:2].assign(feeder_id=["F", "G"])
     estimates = pd.concat(
         [estimated("lateral", "F/L", [0, 2, 4, 2]), estimated("lateral", "G/L", [0, 1, 1, 1])]
     )
-    frames = estimates, meters, TRUTH
-    for result in (
-        evaluate_locally(*frames, 60),
-        evaluate(*map(spark.createDataFrame, frames), 60),
-    ):
-        assert result.groups["pv_mape_percent"].tolist() == [0, 25]
+    assert engine(estimates, meters, TRUTH, 60).groups["pv_mape_percent"].tolist() == [0, 25]
 
 
 def test_a_lateral_that_moved_to_another_feeder_keeps_its_id():
     assert lateral(TRUTH, meters=METERS.assign(feeder_id=list("FGGG"), lateral_id=[*"LLL", ""]))[
         "true_pv_kwh"
     ] == pytest.approx(12)
+
+
+@pytest.mark.slow
+def test_whole_number_ids_and_decimal_values_on_spark(spark):
+    times = "timestamp_seconds(3600 * id) AS timestamp"
+    rows = spark.range(4, numPartitions=1)
+    estimates = rows.selectExpr(
+        "'transformer' AS level", "5 AS group_id", times, "3.0 hidden_pv_kw"
+    )
+    truth = rows.selectExpr("7 AS meter_id", times, "2.0 AS kwh")
+    meters = spark.sql("SELECT * FROM VALUES (7, 5), (8, NULL) AS t(meter_id, transformer_id)")
+    assert evaluate(estimates, meters, truth, 60).groups["pv_mape_percent"].tolist() == [50]
+
+
+@pytest.mark.parametrize("name", ["local", pytest.param("spark", marks=pytest.mark.slow)])
+def test_a_run_is_scored_against_a_frame_or_a_file(request, tmp_path, name):
+    made = simulate_locally(Utility(meters=30, days=12, metered_pv_share=0.2))
+    config = {"timezone": "America/Chicago", "method": "rgvp"}
+    result = disaggregate_pandas(made.readings, made.meters, config)
+    result.save(tmp_path / "run")
+    run = load_run(request.getfixturevalue("spark") if name == "spark" else None, tmp_path / "run")
+    expected = evaluate_locally(result.estimates, made.meters, made.truth, 60).groups
+    assert expected["pv_mape_percent"].min() > 0
+    pd.concat([made.truth, made.readings.query("channel == 'net'")]).to_parquet(tmp_path / "all")
+    made.truth.drop(columns="channel").to_csv(tmp_path / "truth.csv", index=False)
+    for truth in (made.truth, tmp_path / "all", tmp_path / "truth.csv"):
+        pd.testing.assert_frame_equal(evaluate_run(run, truth).groups, expected)
+    made.truth.assign(meter_id="x" + made.truth["meter_id"]).to_parquet(tmp_path / "strangers")
+    with pytest.raises(InputError, match="strangers: it is complete for no group"):
+        evaluate_run(run, tmp_path / "strangers")

@@ -23,6 +23,7 @@ from btm_spark.studies.evaluation.scoring import (
 )
 from btm_spark.studies.evaluation.tables import KEYS
 
+_BUCKET_ROWS = 1_000_000
 _GROUP_IDS = ["feeder_id", "lateral_id", "transformer_id"]
 TEXT = (*KEYS, *_GROUP_IDS, "meter_id", "kind", "channel")
 COLUMNS = {
@@ -51,9 +52,10 @@ def score_groups(
     meter_ids = pd.MultiIndex.from_frame(members[["meter_id"]]).unique()
     members["meter"] = pd.factorize(members["meter_id"])[0]
 
+    truth_rows = max(int(with_truth["rows"].sum()), len(meter_ids) * grid.size)
+    by_meter = Buckets.holding(truth_rows, _BUCKET_ROWS)
+    by_group = Buckets.holding(len(group_ids) * grid.size, _BUCKET_ROWS)
     # Neighbours share a bucket, so that a large group's truth reaches its task as a few sums.
-    by_meter = Buckets.holding(max(with_truth["rows"].sum(), len(meter_ids) * grid.size))
-    by_group = Buckets.holding(len(group_ids) * grid.size)
     meter_keys = np.arange(len(meter_ids)) * by_meter.count // max(len(meter_ids), 1)
     group_keys = np.arange(len(group_ids)) % by_group.count
     shares = members[["meter", "group"]].groupby(meter_keys[members["meter"]])
