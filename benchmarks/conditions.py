@@ -22,7 +22,7 @@ from cases import Case
 from robustness import LEVELS, print_header, print_row
 
 from btm_spark import load_config
-from btm_spark.methods.plus import first_fit
+from btm_spark.methods.plus import section
 from btm_spark.methods.plus.equipment import (
     bounds,
     demand_bins,
@@ -173,7 +173,7 @@ def cost_table(folders: Folders) -> None:
             case = Case.at(folder) if twist == "plain" else folders.twist(folder, twist, 0)
             calls, timings = section_calls(case), []
             for _ in range(7):
-                with patch.object(first_fit, "detect", lambda *_: None):
+                with patch.object(section, "detect", lambda *_: None):
                     base = fit_seconds(calls)
                 timings.append((base, fit_seconds(calls)))
             base, full = np.min(timings, axis=0)

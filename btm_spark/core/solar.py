@@ -1,4 +1,4 @@
-"""Sun and panel physics, by pvlib. They turn a weather table into PV."""
+"""Sun and panel physics, by pvlib: PV from a weather table, or under a cloudless sky."""
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ from btm_spark.core.clock import Clock
 from btm_spark.errors import InputError
 
 WEATHER_COLUMNS = ("timestamp", "ghi_w_m2", "temp_air_c", "wind_speed_m_s")
-# For a table of irradiance alone: the conditions of a module's nominal operating temperature.
+# For want of measurements: the conditions of a module's nominal operating temperature.
 _MILD = {"temp_air_c": 20.0, "wind_speed_m_s": 1.0}
 
 _ROOF_TILT_DEGREES = 25.0
@@ -20,6 +20,7 @@ _MOUNT = "close_mount_glass_glass"
 _SYSTEM_LOSS = 0.14
 _DC_TO_AC = 1.2
 _INVERTER_EFFICIENCY = 0.96
+_POWER_PER_C = -0.0037  # a crystalline module's
 # Divides every interval of a clock, and every time zone's offset.
 _STEP_SECONDS = 300
 
@@ -69,6 +70,28 @@ def modelled_pv_per_kw(
     light = _light_on_panel(ghi[lit], zenith[lit], azimuth[lit], day_of_year[lit], tilt, facing)
     power[lit] = _ac_per_kw(light, air_c[lit], wind[lit])
     return power[margin:-margin].reshape(clock.size, -1).mean(axis=1)
+
+
+def clear_sky_pv_per_kw(
+    epoch_seconds: Ints, latitude: float, longitude: float, tilts: Floats, azimuths: Floats
+) -> Floats:
+    """AC kW per kW of DC nameplate, (instants, roofs). Angles are in degrees, clockwise from north."""
+    zenith, bearing = sun_position(epoch_seconds, latitude, longitude)
+    up = zenith < 90
+    zenith, bearing = zenith[up, None], bearing[up, None]
+    day = pd.to_datetime(epoch_seconds[up], unit="s").day_of_year.to_numpy()
+    beyond_air = pvlib.irradiance.get_extra_radiation(day)[:, None]
+    sky = pvlib.clearsky.simplified_solis(90 - zenith, dni_extra=beyond_air)
+    light = pvlib.irradiance.get_total_irradiance(
+        tilts, azimuths, zenith, bearing, sky["dni"], sky["ghi"], sky["dhi"]
+    )
+    through_glass = pvlib.iam.ashrae(pvlib.irradiance.aoi(tilts, azimuths, zenith, bearing))
+    effective = light["poa_direct"] * through_glass + light["poa_diffuse"]
+    cell_c = pvlib.temperature.faiman(light["poa_global"], *_MILD.values())
+    dc = pvlib.pvsystem.pvwatts_dc(effective, cell_c, 1.0, _POWER_PER_C)
+    power = np.zeros((len(epoch_seconds), len(tilts)))
+    power[up] = _inverted(dc * (1 - pvlib.pvsystem.pvwatts_losses() / 100))
+    return power
 
 
 def irradiance(weather: pd.DataFrame, clock: Clock) -> Floats:
@@ -170,6 +193,9 @@ def _ac_per_kw(light: dict[str, Floats], air_c: Floats, wind_m_s: Floats) -> Flo
     )
     # The model takes the logarithm of the light; the floor gives no power after the inverter.
     watts = pvlib.pvsystem.sapm(np.maximum(effective, 1e-3), cell_c, module)["p_mp"]
-    dc = watts / (module["Impo"] * module["Vmpo"]) * (1 - _SYSTEM_LOSS)
+    return _inverted(watts / (module["Impo"] * module["Vmpo"]) * (1 - _SYSTEM_LOSS))
+
+
+def _inverted(dc: Floats) -> Floats:
     dc_limit = 1 / _DC_TO_AC / _INVERTER_EFFICIENCY
     return np.asarray(pvlib.inverter.pvwatts(dc, dc_limit, _INVERTER_EFFICIENCY), dtype=float)

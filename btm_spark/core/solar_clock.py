@@ -36,7 +36,8 @@ _STEEPEST_EXPORT, _STEEPEST_NET = 0.55, 0.4
 _HELD_SHARE, _HELD_BAND_KW, _HELD_BANDS = 0.12, 0.04, 5
 _FILLING_HOURS = 5
 
-_NO_WITNESS = "reversed_sign|spikes"
+# A meter with one of these warnings says nothing of the clock.
+_UNRELIABLE = "reversed_sign|spikes"
 
 
 class SunSeen(NamedTuple):
@@ -74,16 +75,16 @@ def judged_by_fleet(meters: pd.DataFrame) -> pd.Series:
     `SunSeen`. The fleet is judged as a whole, and by region.
     """
     warnings = meters["warnings"]
-    witness = (meters["noon_hour"].notna() & ~warnings.str.contains(_NO_WITNESS)).to_numpy()
+    shows_sun = (meters["noon_hour"].notna() & ~warnings.str.contains(_UNRELIABLE)).to_numpy()
     noon, jump = (meters[name].to_numpy(dtype=float) for name in SunSeen._fields)
     shifted, jumping = np.zeros(len(meters), bool), np.zeros(len(meters), bool)
-    for rows in _fleets(meters["region"][witness], np.flatnonzero(witness)):
+    for rows in _fleets(meters["region"][shows_sun], np.flatnonzero(shows_sun)):
         shifted[rows] |= _shifted(noon[rows])
         rows = rows[~np.isnan(jump[rows])]
         jumping[rows] |= _jumping(jump[rows])
-    # A meter that cannot testify shares its clock with the region, if most of that is wrong.
-    share = pd.Series(np.where(witness, shifted, np.nan)).groupby(meters["region"].to_numpy())
-    wrong_zone = shifted | (~witness & (share.transform("mean") > 0.5).to_numpy())
+    # A meter that does not show the sun shares its clock with the region, if most of that is wrong.
+    share = pd.Series(np.where(shows_sun, shifted, np.nan)).groupby(meters["region"].to_numpy())
+    wrong_zone = shifted | (~shows_sun & (share.transform("mean") > 0.5).to_numpy())
     at_night = warnings.str.contains("generation_at_night").to_numpy(dtype=bool)
     own = warnings.str.replace("generation_at_night", "exports_at_night", regex=False)
     judged = own.mask(wrong_zone, warnings)
@@ -93,7 +94,7 @@ def judged_by_fleet(meters: pd.DataFrame) -> pd.Series:
 
 def _fleets(regions: pd.Series, rows: np.ndarray) -> Iterator[np.ndarray]:
     yield rows
-    # Among many regions, a lone witness would be an odd one somewhere.
+    # Among many regions, a lone meter would be an odd one somewhere.
     for places in regions.groupby(regions.to_numpy()).indices.values():
         if len(places) > 1:
             yield rows[places]
@@ -127,8 +128,8 @@ def _jumping(jump: Floats) -> Bools:
     return found
 
 
-def _is_a_file(count: int, witnesses: int) -> bool:
-    return count >= max(_FILE_METERS, _FILE_SHARE * witnesses)
+def _is_a_file(count: int, meters: int) -> bool:
+    return count >= max(_FILE_METERS, _FILE_SHARE * meters)
 
 
 def _exports(net: Floats) -> bool:

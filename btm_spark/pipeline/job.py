@@ -11,12 +11,11 @@ from btm_spark.engine.progress import Stages
 from btm_spark.errors import Notice
 from btm_spark.ingest import Ratings
 from btm_spark.methods import Method, choose_method
-from btm_spark.pipeline.estimate.ratings import rating_notices
 from btm_spark.pipeline.estimate.stage import Statuses, estimate_groups
 from btm_spark.pipeline.estimate.tables import OutputTables
 from btm_spark.pipeline.library.stage import learn_library
 from btm_spark.pipeline.library.stored import StoredLibrary, library_rows
-from btm_spark.pipeline.prepare.notices import input_notices
+from btm_spark.pipeline.prepare.notices import input_notices, rating_notices
 from btm_spark.pipeline.prepare.plan import Sizes, WorkPlan, make_plan, require_groups, with_history
 from btm_spark.pipeline.prepare.stage import InputNames, Prepared, prepare
 from btm_spark.pipeline.scada.heads import Heads, with_head_meters

@@ -50,10 +50,12 @@ class DaytimeLows:
     slots: Ints
 
     @classmethod
+    def new(cls) -> "DaytimeLows":
+        counts = np.zeros(_SHAPE, np.int64)
+        return cls(np.full((*_SHAPE, _KEPT_DAYS, 3), np.inf), np.zeros(_SHAPE), counts, counts)
+
+    @classmethod
     def of(cls, state: State) -> "DaytimeLows":
-        if not state:
-            counts = np.zeros(_SHAPE, np.int64)
-            return cls(np.full((*_SHAPE, _KEPT_DAYS, 3), np.inf), np.zeros(_SHAPE), counts, counts)
         others = (stored(state, name, _SHAPE) for name in ("summed", "days", "slots"))
         return cls(stored(state, "lowest", (*_SHAPE, _KEPT_DAYS, 3)), *others)
 

@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from btm_spark.config.settings import Config
-from btm_spark.planning.loading import Peaks, Wear
+from btm_spark.planning.loading import Duty, Peaks, Wear
 
 # A series that is unknown in less of the time than this is taken as whole, as for a group's status.
 _MATERIAL_SHARE = 0.02
@@ -39,8 +38,7 @@ class Loading(NamedTuple):
 
 @dataclass(frozen=True)
 class Verdict:
-    kva: float
-    config: Config
+    duty: Duty
     peaks: Peaks
     wear: Wear | None  # None if the settled days were counted under another basis
     is_whole: bool  # nothing material is missing from the group's series
@@ -49,12 +47,12 @@ class Verdict:
     def loading(self) -> Loading:
         peaks, wear = self.peaks, self.wear
         if not peaks.net_hours:
-            return Loading(self.kva, loading_note="it has no readings")
+            return Loading(self.duty.kva, loading_note="it has no readings")
         overload, doubts = self._overload(), list(self._doubts())
         use = (peaks.use, peaks.use_low, peaks.use_high)
         native, low, high = (self._percent(kw) if self._knows_use else np.nan for kw in use)
         return Loading(
-            rating_kva=self.kva,
+            rating_kva=self.duty.kva,
             peak_net_loading_percent=self._percent(peaks.forward),
             peak_native_loading_percent=native,
             peak_native_loading_low_percent=low,
@@ -70,10 +68,6 @@ class Verdict:
         )
 
     @property
-    def _limit_kw(self) -> float:
-        return self.kva * self.config.power_factor
-
-    @property
     def _knows_use(self) -> bool:
         return 2 * self.peaks.use_hours > self.peaks.net_hours
 
@@ -83,15 +77,15 @@ class Verdict:
         return bool(wear and np.isfinite(wear.room) and 2 * wear.sun_hours > self.peaks.net_hours)
 
     def _percent(self, kw: float) -> float:
-        return 100 * max(kw, 0.0) / self._limit_kw if np.isfinite(kw) else np.nan
+        return 100 * max(kw, 0.0) / self.duty.limit_kw if np.isfinite(kw) else np.nan
 
     def _headroom(self) -> float:
-        if self.peaks.reverse >= self._limit_kw:
+        if self.peaks.reverse >= self.duty.limit_kw:
             return 0.0
         return self.wear.room * self.wear.peak_sun if self.wear and self._knows_sun else np.nan
 
     def _overload(self) -> str | None:
-        peaks, limit = self.peaks, self._limit_kw
+        peaks, limit = self.peaks, self.duty.limit_kw
         if max(peaks.forward, peaks.reverse) > limit:
             return "as_metered" if peaks.forward >= peaks.reverse else "reverse"
         if peaks.use > limit:
@@ -100,7 +94,7 @@ class Verdict:
 
     def _doubts(self) -> Iterator[str]:
         """Why the kind of overload is not sure."""
-        peaks, limit, overload = self.peaks, self._limit_kw, self._overload()
+        peaks, limit, overload = self.peaks, self.duty.limit_kw, self._overload()
         percent = self._percent(max(peaks.forward, peaks.reverse))
         if not _LEAST_PERCENT <= percent <= _MOST_PERCENT:
             yield f"its flow peaks at {percent:.3g}% of its rating: check the rating and its meters"
@@ -134,5 +128,5 @@ class Verdict:
         elif (unknown := 1 - wear.sun_hours / peaks.net_hours) > _MATERIAL_SHARE:
             yield f"its headroom leaves out the {unknown:.0%} of intervals whose sun is unknown"
         if _MATERIAL_SHARE < (unknown := 1 - wear.ambient_hours / peaks.net_hours) < 1:
-            ambient_c = self.config.transformers.ambient_c
+            ambient_c = self.duty.config.transformers.ambient_c
             yield f"the air is taken as {ambient_c:g} °C in {unknown:.0%} of its intervals"

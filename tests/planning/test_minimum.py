@@ -10,7 +10,7 @@ from tests.planning.days import CLOCK, HOUR, SUN, USE, ZONE, changed, flows, slo
 
 
 def minimum(series):
-    return DaytimeLows.of({}).extended(series).minimum(ZONE)
+    return DaytimeLows.new().extended(series).minimum(ZONE)
 
 
 def test_only_the_daytime_counts_and_needs_no_remark():

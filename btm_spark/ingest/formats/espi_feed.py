@@ -34,17 +34,17 @@ class Entry:
 
 
 @dataclass(frozen=True)
-class Block:
-    """An IntervalBlock, with what its links lead to."""
+class IntervalBlock:
+    """Its entry, with what its links lead to."""
 
     meter: str
     entry: Entry
     reading_type: dict[str, str]
 
 
-def read_blocks(text: str) -> list[Block]:
+def read_blocks(text: str) -> list[IntervalBlock]:
     """Of all feeds in a text: those of an archive come one after another."""
-    blocks: list[Block] = []
+    blocks: list[IntervalBlock] = []
     for document in filter(str.strip, re.split(r"\ufeff?(?=<\?xml\s)", text)):
         try:
             blocks += _linked(list(_entries(document)))
@@ -118,7 +118,7 @@ class _Owners:
         return self.entries[0] if len(self.entries) == 1 else None
 
 
-def _linked(entries: list[Entry]) -> Iterator[Block]:
+def _linked(entries: list[Entry]) -> Iterator[IntervalBlock]:
     points, readings, types = (_Owners(entries, kind) for kind in _KINDS[:3])
     type_of = {reading: _type_of(reading, types) for reading in readings.entries}
     # Some small feeds have no sound link to their only type.
@@ -134,7 +134,7 @@ def _linked(entries: list[Entry]) -> Iterator[Block]:
                 f"no link leads from the IntervalBlock {entry.address[-80:]!r} to its {lacking}, so "
                 "its unit, direction or meter is not known. Download the whole feed again."
             )
-        yield Block(ids[point.address] if point else "", entry, kind.fields)
+        yield IntervalBlock(ids[point.address] if point else "", entry, kind.fields)
 
 
 def _type_of(reading: Entry, types: _Owners) -> Entry | None:

@@ -22,7 +22,7 @@ from btm_spark.ingest.formats.base import (
     RecognisedFile,
     in_pieces,
 )
-from btm_spark.ingest.formats.espi_feed import Block, read_blocks
+from btm_spark.ingest.formats.espi_feed import IntervalBlock, read_blocks
 from btm_spark.ingest.formats.records import (
     Lines,
     ParsedValues,
@@ -150,12 +150,12 @@ class GreenButton(ExportFormat):
         )
 
 
-def _direction(block: Block) -> str:
+def _direction(block: IntervalBlock) -> str:
     code = block.reading_type.get("flowDirection", "")
     return _DIRECTIONS.get(code, f"flowDirection {code}")
 
 
-def _indirectness(block: Block) -> tuple[bool, ...]:
+def _indirectness(block: IntervalBlock) -> tuple[bool, ...]:
     """A feed may give one flow in several ways. Energy by the interval sorts first."""
     kind = block.reading_type
     is_other = kind.get("uom") not in _UNITS or kind.get("commodity", "") not in _ELECTRICITY

@@ -14,8 +14,7 @@ from btm_spark.methods.plus.equipment.zeros import limited_share
 from btm_spark.methods.plus.memory import Memory
 from btm_spark.methods.plus.sky import members
 from btm_spark.methods.plus.sky.daylight import add_exemplars, sky_statistics, unpack
-from btm_spark.methods.plus.sky.exports.envelope import upper_envelope
-from btm_spark.methods.plus.sky.exports.limits import without_limits
+from btm_spark.methods.plus.sky.exports.envelope import upper_envelope, without_limits
 from btm_spark.methods.plus.sky.exports.stand_in import Modelled, stand_in_for
 from btm_spark.methods.plus.sky.filling import fill_systems, gain_to
 from btm_spark.methods.plus.tuning import TUNING

@@ -396,7 +396,7 @@ class _Unregistered(NamedTuple):  # events/unregistered.py
     least_capacity: float = 0.3  # of demand; lighting mirrors the clouds too, but more weakly
 
 
-class _Register(NamedTuple):  # systems/facts.py, findings.py and orientation.py
+class _Systems(NamedTuple):  # systems/register.py, findings.py and orientation.py
     bright_power: int = 6  # on a day's highest sun, so that clear days of the high season lead
     lasting_error: float = (
         0.085  # the capacity's deviation as a share of it, for shade and clipping
@@ -457,7 +457,7 @@ class Tuning(NamedTuple):
     curves: _Curves = _Curves()
     meter_test: _MeterTest = _MeterTest()
     unregistered: _Unregistered = _Unregistered()
-    register: _Register = _Register()
+    systems: _Systems = _Systems()
     metered: _Metered = _Metered()
 
 

@@ -21,8 +21,7 @@ from btm_spark.methods.records import (
     MeterEstimate,
     SectionEstimate,
 )
-from btm_spark.pipeline.estimate.events import event_rows
-from btm_spark.pipeline.estimate.routing import groups_affected, on_its_meters
+from btm_spark.pipeline.estimate.events import event_rows, groups_affected, on_its_meters
 from btm_spark.pipeline.estimate.shares import measured_share
 from btm_spark.pipeline.estimate.sums import MeterSums, cut_to
 from btm_spark.pipeline.estimate.systems import HomeSystem, daily_evidence

@@ -14,36 +14,33 @@ from btm_spark.planning.verdict import Loading, Verdict
 
 HISTORY_PART = "history"  # of a group's state
 
-_NOT_COUNTED = "its settled days were stored without this figure: start a new run"
 _OF_STATUS = {"partial": "its estimates are incomplete", "uncertain": "its estimates are uncertain"}
 
 
 @dataclass(frozen=True)
 class History:
-    """A part is None if it does not apply, or if the settled days were not counted for it."""
-
-    lows: DaytimeLows | None = None
-    peaks: Peaks | None = None  # of every transformer, since a rating may come later
-    wear: Wear | None = None
+    lows: DaytimeLows
+    peaks: Peaks | None  # of every transformer, since a rating may come later
+    wear: Wear | None  # None without a rating, or if the settled days were counted under another
 
     @classmethod
     def new(cls, level: str, duty: Duty | None) -> "History":
         peaks = Peaks() if level == "transformer" else None
-        return cls(DaytimeLows.of({}), peaks, Wear() if duty else None)
+        return cls(DaytimeLows.new(), peaks, Wear() if duty else None)
 
     @classmethod
     def of(cls, state: State, duty: Duty | None) -> "History":
-        lows, peaks, wear = part(state, "lows"), None, None
+        peaks = wear = None
         if "peaks" in state:
             peaks = Peaks(*stored(state, "peaks", (len(Peaks._fields),)))
         if duty and "wear" in state:
             now = basis(duty.kva, duty.config)
             if (stored(state, "basis", now.shape) == now).all():
                 wear = Wear(*stored(state, "wear", (len(Wear._fields),)))
-        return cls(DaytimeLows.of(lows) if lows else None, peaks, wear)
+        return cls(DaytimeLows.of(part(state, "lows")), peaks, wear)
 
     def state(self, duty: Duty | None) -> State:
-        state = nest(lows=self.lows.state()) if self.lows else {}
+        state = nest(lows=self.lows.state())
         if self.peaks:
             state["peaks"] = np.array(self.peaks)
         if self.wear and duty:
@@ -56,28 +53,18 @@ class History:
         if self.wear and duty:
             during = replace(duty, sun=duty.sun[slots], ambient_c=duty.ambient_c[slots])
             wear = self.wear.extended(flows, during)
-        return History(
-            self.lows.extended(flows) if self.lows else None,
-            self.peaks.extended(flows) if self.peaks else None,
-            wear,
-        )
+        return History(self.lows.extended(flows), self.peaks and self.peaks.extended(flows), wear)
 
     def minimum(self, timezone: str, status: str) -> MinimumLoad:
-        if not self.lows:
-            return MinimumLoad(note=_NOT_COUNTED)
         found = self.lows.minimum(timezone)
         notes = filter(None, [found.note, _OF_STATUS.get(status)])
         return found._replace(note="; ".join(notes) or None)
 
     def loading(self, duty: Duty | None, status: str) -> Loading:
-        if not duty:
+        if not (duty and self.peaks):
             return Loading()
-        if not self.peaks:
-            return Loading(duty.kva, loading_note=_NOT_COUNTED)
         is_whole, is_pv_sound = status not in ("partial", "not_estimated"), status != "uncertain"
-        return Verdict(
-            duty.kva, duty.config, self.peaks, self.wear, is_whole, is_pv_sound
-        ).loading()
+        return Verdict(duty, self.peaks, self.wear, is_whole, is_pv_sound).loading()
 
 
 def duty_of(kva: float, config: Config, solar: Floats | None, ambient_c: Floats) -> Duty | None:

@@ -78,8 +78,8 @@ def _row(home: HomeSystem, span: Span) -> SystemRow:
     }
     if system is None:
         return SystemRow(**listed)
-    watched_from = max(meter.home_start, span.run_start_seconds) // DAY_SECONDS
-    is_new = system.since_day > watched_from + _FROM_THE_START_DAYS or meter.kind != "no_pv"
+    first_day = max(meter.home_start, span.run_start_seconds) // DAY_SECONDS
+    is_new = system.since_day > first_day + _FROM_THE_START_DAYS or meter.kind != "no_pv"
     return SystemRow(
         **listed,
         **vars(system.equipment),

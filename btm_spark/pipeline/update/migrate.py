@@ -40,6 +40,11 @@ _SYSTEM = {
 }
 
 
+def stale_groups(record: Record) -> frozenset[Owner] | None:
+    """Those whose planning figures must be counted. Format 1 stored none, so None, for all."""
+    return frozenset() if record["format_version"] > 1 else None
+
+
 def current_states(states: Parcels, record: Record, groups: Callable[[], pd.DataFrame]) -> Parcels:
     if record["format_version"] > 1:
         return states

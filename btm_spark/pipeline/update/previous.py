@@ -15,7 +15,7 @@ from btm_spark.pipeline.prepare.plan import FORMER_ID_COLUMN, HISTORY, ID_COLUMN
 from btm_spark.pipeline.prepare.resume import Checkpoint
 from btm_spark.pipeline.update.air import stored_air
 from btm_spark.pipeline.update.meters_table import planned_meters
-from btm_spark.pipeline.update.migrate import current_states
+from btm_spark.pipeline.update.migrate import current_states, stale_groups
 from btm_spark.pipeline.update.settled import SettledRows
 from btm_spark.planning.air import Air
 from btm_spark.store.record import FeederLosses, Record, feeder_losses_in
@@ -76,7 +76,7 @@ class PreviousRun:
             feeder_losses_in(record),
             load_config(record["settings"]),
             air=stored_air(states) if record["counts"].get("air_temperatures") else None,
-            stale=frozenset() if record["format_version"] > 1 else None,
+            stale=stale_groups(record),
             settled_rows=settled_rows,
         )
 

@@ -9,7 +9,7 @@ from btm_spark.methods.plus.equipment.demand_bins import Split
 from btm_spark.methods.plus.equipment.readings import BoundedReadings
 from btm_spark.methods.plus.fit import uncertainty
 from btm_spark.methods.plus.fit.experts import SectionExperts
-from btm_spark.methods.plus.fit.results import in_kw
+from btm_spark.methods.plus.fit.meter import in_kw
 from btm_spark.methods.plus.fit.separation import Separation
 from btm_spark.methods.plus.memory import Memory
 from btm_spark.methods.plus.tuning import TUNING

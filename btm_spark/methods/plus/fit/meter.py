@@ -6,13 +6,12 @@ Power is in units of the meter's own mean |net| until the results, which are in 
 import numpy as np
 
 from btm_spark.core.arrays import TINY, Bools, Floats
-from btm_spark.methods.plus.fit import game
-from btm_spark.methods.plus.fit.demand import DemandProfile, learn_profile
+from btm_spark.methods.plus.fit import game, uncertainty
+from btm_spark.methods.plus.fit.demand import DemandProfile, correct, learn_profile
 from btm_spark.methods.plus.fit.evidence import gather_evidence
 from btm_spark.methods.plus.fit.experts import SectionExperts
 from btm_spark.methods.plus.fit.guess import capped_at, first_guess, guess_after_restarts
 from btm_spark.methods.plus.fit.priors import CapacityEstimate, CapacityPrior
-from btm_spark.methods.plus.fit.results import finish
 from btm_spark.methods.plus.fit.separation import FittedSeries, Separation, round_losses, separate
 from btm_spark.methods.plus.memory import Memory
 from btm_spark.methods.plus.tuning import TUNING
@@ -83,10 +82,27 @@ class MeterFitter:
         full_kw = np.maximum(size.kw, self._registered.kw if self._registered else 0.0)
         full_kw += _TUNE.spare_capacity * unit_kw + TINY
         self.uncertainty_share = size.deviation_kw / full_kw
-        estimate = finish(fit, self._reweight(fit, scatter_of=profile), evidence, experts, memory)
+        estimate = self._finish(fit, self._reweight(fit, scatter_of=profile))
         since = evidence.first_day * experts.light.mean.shape[1]
         estimate.uncertainty[0, since:] += size.added_variance(experts.light)[since:]
         return estimate
+
+    def _finish(self, fit: Separation, profile: DemandProfile) -> MeterEstimate:
+        """Correct and bound PV (eqs. 17, 18). It is NaN by day where the sky is unknown."""
+        evidence, experts, memory = self.evidence, self._experts, self._memory
+        light, unit_kw = experts.light, evidence.unit_kw
+        noise = fit.pv_variance * uncertainty.local_cloud_share(fit.capacity * unit_kw, light)
+        usual = profile.usual + fit.shared, profile.below, profile.above, evidence.floor.variance
+        pv, variance = correct(evidence.excess, fit.pv, noise, *usual, evidence.seen)
+        net, possible = evidence.excess + evidence.floor.level, light.possible.copy()
+        possible[: evidence.first_day] = False
+        export = -net * (evidence.observed & possible)
+        pv[light.mean == 0] = 0
+        np.maximum(np.maximum(pv, export, out=pv), 0, out=pv)
+        native = memory.mean("native", net + pv, evidence.seen, TUNING.sky.cloud_days) + fit.shared
+        terms = uncertainty.terms(pv, variance, fit.capacity, unit_kw, light)
+        pv[possible & ~light.known] = np.nan
+        return in_kw(pv, native, terms, fit, unit_kw, experts)
 
     def _resized(self, fit: Separation, capacity: Floats, rounds: game.Rounds) -> Separation:
         """The same mixtures, with each day's `capacity`."""
@@ -119,3 +135,24 @@ def overshoot(solar: Floats, previous: Floats, power: float) -> None:
     """Carry each round's capacity further the way that it moved (eq. 16), in place."""
     new, old = (each.sum(axis=1) + _TUNE.spare_capacity for each in (solar, previous))
     solar *= np.clip(new / old, *_TUNE.creeping_ratios)[:, None] ** power
+
+
+def in_kw(
+    pv: Floats,
+    native: Floats,
+    terms: Floats,
+    fit: Separation,
+    unit_kw: float,
+    experts: SectionExperts,
+) -> MeterEstimate:
+    """`pv` and `native` are by day and slot, in the meter's unit. `terms` are in kW already."""
+    light, solar = experts.light, fit.coefficients[:, experts.solar] * unit_kw
+    made_up = solar[:, light.exemplars :].sum(axis=1, keepdims=True)  # variants of the mean
+    return MeterEstimate(
+        pv=pv.ravel() * unit_kw,
+        fitted_native=native.ravel() * unit_kw,
+        uncertainty=terms,
+        capacity=solar.sum(axis=1),
+        solar_mix=(solar[:, : light.exemplars] + made_up / light.exemplars).T,
+        demand_mix=fit.coefficients[:, experts.solar.stop :].T * unit_kw / experts.demand_kw,
+    )

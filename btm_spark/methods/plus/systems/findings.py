@@ -58,14 +58,14 @@ def findings(meter: HiddenMeter, capacity_kw: Floats) -> list[Finding]:
     weighted, weight = meter.equipment_memory.total("doubt", daily)
     share = weighted / weight if weight else np.max(by_day)
     if equipment is None:
-        return [_FAINT] * bool(share > TUNING.register.too_faint)
+        return [_FAINT] * bool(share > TUNING.systems.too_faint)
     battery, zero = equipment.has_battery.any(), equipment.stops_at_zero.any()
     unrecorded = equipment.import_only.any()
     by_the_clock = battery and equipment.by_the_clock[equipment.has_battery].mean() > 1 / 2
     applies = {
         _BATTERY: battery,
         _BY_THE_CLOCK: by_the_clock,
-        _UNFILLED: battery and not by_the_clock and share > TUNING.register.battery_hides,
+        _UNFILLED: battery and not by_the_clock and share > TUNING.systems.battery_hides,
         _LIMIT: equipment.may_export.any(),
         _IMPORT_ONLY: unrecorded,
         _ZERO_EXPORT: zero and not unrecorded,

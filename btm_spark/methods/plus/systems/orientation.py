@@ -13,7 +13,7 @@ from btm_spark.methods.plus.sky.daylight import Daylight
 from btm_spark.methods.plus.tuning import TUNING
 from btm_spark.methods.records import RoofFacts
 
-_TUNE = TUNING.register
+_TUNE = TUNING.systems
 # The roofs tried, in degrees. A turn is from the equator, clockwise.
 _TILTS, _TURNS = (
     each.ravel() for each in np.meshgrid([5.0, 15, 22, 29, 36, 48], np.arange(-120.0, 121, 15))
@@ -76,7 +76,7 @@ def _equator(latitude: float) -> float:
 @lru_cache(maxsize=1)
 def _models(clock: Clock, latitude: float, longitude: float) -> tuple[Ints, Floats]:
     """The slots with a fair sun, and each roof's output in them."""
-    from btm_spark.core.clear_sky import clear_sky_pv_per_kw  # pvlib is slow to import
+    from btm_spark.core.solar import clear_sky_pv_per_kw  # pvlib is slow to import
 
     middles = clock.epoch_seconds + clock.interval_minutes * 30
     place, azimuths = (latitude, longitude), _equator(latitude) + _TURNS
