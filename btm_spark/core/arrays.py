@@ -56,3 +56,10 @@ def run_lengths(mask: Bools) -> Ints:
     """Where `mask` is true, the length of that run of true values; elsewhere 0."""
     run = np.cumsum(~mask)
     return np.bincount(run, mask)[run] * mask
+
+
+def window(series: Floats, start: int, size: int) -> Floats:
+    """`size` values from the index `start`, which may be negative. NaN where there are none."""
+    inside = np.asarray(series, np.float64)[max(start, 0) : max(start + size, 0)]
+    before = min(max(-start, 0), size)
+    return np.pad(inside, (before, size - before - len(inside)), constant_values=np.nan)

@@ -101,35 +101,31 @@ def _fleets(regions: pd.Series, rows: np.ndarray) -> Iterator[np.ndarray]:
 
 
 def _shifted(noon: Floats) -> Bools:
-    """The meters whose noon is on another clock: most of them, or a file's worth and beyond doubt."""
+    """The meters whose noon is on another clock."""
     unusual, impossible = (
         (noon < early) | (noon > late) for early, late in (_USUAL_NOON_HOURS, _POSSIBLE_NOON_HOURS)
     )
     found = np.zeros(len(noon), bool)
     for hour in np.unique(noon[unusual].round()):
         alike = unusual & (np.abs(_apart(noon, hour)) <= _AGREE_HOURS)
-        sure = int((alike & impossible).sum())
-        most = alike.sum() > max(1, len(noon) / 2)
-        if most or 2 * sure > len(noon) or _is_a_file(sure, len(noon)):
-            found |= alike
+        found |= alike & _are_enough(alike, alike & impossible)
     return found
 
 
 def _jumping(jump: Floats) -> Bools:
-    """The meters whose noon follows the clocks, one way or the other: most, or a file's worth."""
+    """The meters whose noon follows the clocks, one way or the other."""
     found = np.zeros(len(jump), bool)
     for hours in (jump, -jump):
         alike = (hours > _JUMP_HOURS) & (hours < 2 - _JUMP_HOURS)
         # The tail of the sound meters' scatter thins out long before a whole hour. A file does not.
-        whole = int((alike & (hours > (1 + _JUMP_HOURS) / 2)).sum())
-        most = alike.sum() > max(1, len(jump) / 2)
-        if most or 2 * whole > len(jump) or _is_a_file(whole, len(jump)):
-            found |= alike
+        found |= alike & _are_enough(alike, alike & (hours > (1 + _JUMP_HOURS) / 2))
     return found
 
 
-def _is_a_file(count: int, meters: int) -> bool:
-    return count >= max(_FILE_METERS, _FILE_SHARE * meters)
+def _are_enough(alike: Bools, sure: Bools) -> bool:
+    """Whether most meters are `alike`, or a file's worth of them are beyond doubt."""
+    half, a_file = len(alike) / 2, max(_FILE_METERS, _FILE_SHARE * len(alike))
+    return bool(alike.sum() > max(1, half) or sure.sum() > half or sure.sum() >= a_file)
 
 
 def _exports(net: Floats) -> bool:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from btm_spark.core.arrays import Floats
+from btm_spark.core.arrays import Floats, window
 from btm_spark.core.clock import DAY_SECONDS, Clock
 from btm_spark.errors import InputError
 
@@ -45,11 +45,8 @@ class Air:
         return cls(clock.first_day, np.where(holds, rows.to_numpy()[row], np.nan))
 
     def on(self, clock: Clock) -> Floats:
-        slots = np.arange(clock.size) + (clock.first_day - self.first_day) * clock.slots_per_day
-        inside = (slots >= 0) & (slots < len(self.celsius))
-        celsius = np.full(clock.size, np.nan)
-        celsius[inside] = self.celsius[slots[inside]]
-        return celsius
+        start = (clock.first_day - self.first_day) * clock.slots_per_day
+        return window(self.celsius, start, clock.size)
 
 
 def _temperatures(weather: pd.DataFrame) -> pd.Series:

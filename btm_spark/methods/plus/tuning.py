@@ -54,14 +54,8 @@ class _Sky(NamedTuple):  # the rest of sky/, and region.py. Power is in the exem
     wide_crossing: float = 0.7  # the square at which it is zero,
     most_wide: float = 0.8  # and a cap that keeps the narrow day positive
     blur_hours: float = 2.0  # how much earlier or later a roof some way off meets a cloud
-    smoothing: tuple[float, ...] = (
-        0.25,
-        0.5,
-        0.25,
-    )  # over slots; a few roofs' disagreement is noisy
-    steady_spread: float = (
-        0.02  # one more roof's deviation under any sky, relative to the clear sky
-    )
+    smoothing: tuple[float, ...] = (0.25, 0.5, 0.25)  # over slots, as a few roofs are noisy
+    steady_spread: float = 0.02  # one more roof's deviation under any sky, over the clear sky
     broken_variance: float = 0.08  # and its variance, which peaks under broken cloud
     least_spread: float = 0.03  # a deviation relative to the output, however well the roofs agree
     least_variance: float = 1e-5  # likewise, in any sun
@@ -279,9 +273,7 @@ class _Equipment(NamedTuple):  # the rest of equipment/
     error_by_the_clock: float = 0.15  # more, where a battery may charge behind any reading
     bright: float = 0.2  # of the peak; in less sun, export over sun is too noisy for a guess
     least_export_hours: int = 20  # to place a quantile
-    hardly_hidden: float = (
-        0.1  # of the sun; with less behind equipment, a plain meter's guess holds
-    )
+    hardly_hidden: float = 0.1  # of the sun; with less hidden, a plain meter's guess holds
     round_trip: float = 0.88  # the efficiency of a lithium battery and its inverter
     balance_days: float = 5.0  # over which what a battery holds is small beside its throughput
     most_fall: float = 0.3  # the share by which that balance may lower the demand that it meets
@@ -297,9 +289,7 @@ class _GroupTest(NamedTuple):  # events/group_test.py, steps.py and groups.py
     least_seen: float = 0.6  # of a day's midday readings, or it is mostly filled
     least_scatter: float = 0.1  # against 2 on a usual day, so that no calm day outweighs the rest
     spare_share: float = 0.05  # of the highest capacity: it shows the sun while nothing works
-    drift: float = (
-        0.018  # the share by which a month moves many roofs' yield against the exemplars'
-    )
+    drift: float = 0.018  # the share by which a month moves many roofs' yield against the sky's
     one_roof_drift: int = 2**2  # one roof's moves twice as much again; as a variance
     meters_in_a_feeder: int = 20  # or more, by when their own drift hardly counts
     under_snow: float = 0.06  # roofs are under snow if they give this share of their mean
@@ -316,9 +306,7 @@ class _GroupTest(NamedTuple):  # events/group_test.py, steps.py and groups.py
     most_a_day: float = 5.0  # standard errors, so that no single day can raise an alarm
     outlier: int = 3  # scatters, at which a baseline day's weight is halved
     intercept_ridge: float = 1.001  # takes c₀ to be small where the sun is too steady to tell
-    least_step: float = (
-        0.1  # a step is reported if the fitted capacity moved by this share of itself,
-    )
+    least_step: float = 0.1  # a step is reported if the fit moved by this share of the capacity,
     least_confirmed: float = 0.4  # by this share of the step's size,
     least_deviations: float = 2.5  # and by this many deviations of the capacity behind equipment
     before_days: int = 14  # whose median is the capacity before a step
@@ -346,9 +334,7 @@ class _Curves(NamedTuple):  # events/curves.py
     least_deviation: float = 0.02  # or a vacant home's hours would be certain
     least_density: float = 1e-4  # so that one wild reading rules nothing out
     hour_weight: float = 0.7  # neighbouring hours are not independent
-    most_against_more: float = (
-        3.5  # the most that a day can say against more PV, which demand hides
-    )
+    most_against_more: float = 3.5  # the most a day can say against more PV, which demand hides
     most_against_less: float = 8.0  # and against less, since no demand can fake it
     sharpness: int = 4  # of the weights that interpolate between the capacities tried
 
@@ -387,9 +373,7 @@ class _Unregistered(NamedTuple):  # events/unregistered.py
     zero_day: float = 0.5  # of a day of export, since a power cut reads the same
     daylight: float = 0.1  # of the peak; a lamp that burns from dusk to dawn is off by then
     broken_cloud: float = 0.1  # the root mean square of the hourly second difference, in peaks
-    allowance: float = (
-        0.3  # above chance correlation with cloud, so that the CUSUM falls without PV
-    )
+    allowance: float = 0.3  # above chance correlation with cloud, so the CUSUM falls without PV
     alarm: float = 5.0  # takes eight days at least, even of perfect correlation
     sun_up: float = 0.05  # of the peak; clouds hardly show in a lower sun
     least_hours: int = 6  # of readings in a day, for a correlation to mean anything
@@ -398,9 +382,7 @@ class _Unregistered(NamedTuple):  # events/unregistered.py
 
 class _Systems(NamedTuple):  # systems/register.py, findings.py and orientation.py
     bright_power: int = 6  # on a day's highest sun, so that clear days of the high season lead
-    lasting_error: float = (
-        0.085  # the capacity's deviation as a share of it, for shade and clipping
-    )
+    lasting_error: float = 0.085  # capacity's deviation as a share of it, for shade and clipping
     first_day_error: float = 0.15  # and after one bright day
     dull_day: float = 0.1  # in bright days; it keeps that deviation finite
     most_error: float = 10.0  # and this, the fit's

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from btm_spark.core.arrays import Floats, Ints, compiled, inlined
 from btm_spark.core.state import ANY, State, stored
+from btm_spark.methods.records import Trace
 
 # Indexing by unsigned numbers spares numba its check for negative ones.
 Unsigned = NDArray[np.uint64]
@@ -21,15 +22,10 @@ _NEGLIGIBLE_LOG_WEIGHT = -40.0
 
 
 @dataclass(frozen=True)
-class WindowFit:
+class WindowFit(Trace):
     """A fit for each slot, from the window ending there. The first window gives all its slots."""
 
-    alpha: Floats
-    beta: Floats
-    fitted_native: Floats
     pv: Floats
-    demand_weights: Floats  # (exemplars, slots)
-    solar_weights: Floats  # (exemplars, slots)
     state: State
 
 
@@ -62,7 +58,7 @@ def rgvp(
         alpha,
         beta,
         fitted_native,
-        pv,
+        pv=pv,
         demand_weights=columns[4 : 4 + len(demand)],
         solar_weights=columns[4 + len(demand) :],
         state={"tail": tail_before(series, split, window), "regret": saved_regret},

@@ -6,7 +6,6 @@ import numpy as np
 
 from btm_spark.core.clock import DAY_SECONDS
 from btm_spark.core.service import (
-    ALWAYS,
     EXCHANGE,
     FIRST_READING,
     LATE_FEED,
@@ -41,14 +40,14 @@ def measured_share(meter: BlockMeter, net: Channel, span: Span) -> MeterSums:
 
 
 def _tally(meter: BlockMeter, has_net: bool, span: Span) -> MeterTally:
-    tally, serving = MeterTally(), meter.start <= span.last_second < meter.end
+    tally, serving = MeterTally(), meter.serves_at_end(span)
     if serving:
         tally.kinds, tally.silent = Counter([meter.kind]), int(not has_net)
     if meter.end_reason == SILENT:
         tally.lacking[f"silent for over {LOST_DAYS} days, and left out since its last reading"] = 1
     elif serving and not has_net:
         tally.lacking["no net readings"] = 1
-    elif serving and ALWAYS < meter.last_reading < span.end_seconds - OVERDUE_DAYS * DAY_SECONDS:
+    elif serving and meter.is_overdue(span):
         tally.lacking[f"silent for over {OVERDUE_DAYS} days, and filled since"] = 1
     elif meter.start_reason == LATE_FEED:
         tally.lacking["its readings begin late, as the whole region's do"] = 1

@@ -3,9 +3,9 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from typing import Any, Literal
 
 import pandas as pd
-import pyarrow as pa
 
 from btm_spark.core.arrays import Floats
 from btm_spark.core.span import Span
@@ -18,7 +18,7 @@ from btm_spark.methods.records import Exemplars, Finding
 from btm_spark.pipeline.estimate.blocks import BlockEstimate, estimate_block
 from btm_spark.pipeline.estimate.grouping import block_groups
 from btm_spark.pipeline.estimate.groups import FinishedGroup, GroupFinisher
-from btm_spark.pipeline.estimate.series import GroupSeries, capacity_rows
+from btm_spark.pipeline.estimate.series import capacity_rows
 from btm_spark.pipeline.estimate.systems import system_day_rows, system_rows
 from btm_spark.pipeline.prepare.block import BLOCK
 from btm_spark.pipeline.prepare.plan import blocks_by_region
@@ -30,13 +30,15 @@ from btm_spark.store.systems import EventRow, SystemRow
 
 Statuses = Counter[tuple[str, str]]  # groups by level and status
 
-# The two travel apart, so that writing the few open days does not read through all the settled ones.
-SETTLED_SERIES = Tag[list[GroupSeries]]("settled series")
-OPEN_SERIES = Tag[list[GroupSeries]]("open series")
-SETTLED_CAPACITY = Tag[pa.RecordBatch]("settled capacity")
-OPEN_CAPACITY = Tag[pa.RecordBatch]("open capacity")
-SETTLED_SYSTEM_DAYS = Tag[pa.RecordBatch]("settled system days")
-OPEN_SYSTEM_DAYS = Tag[pa.RecordBatch]("open system days")
+Days = Literal["settled", "open"]
+
+
+def of_days(name: str, days: Days) -> Tag[Any]:
+    """The tag of "series", which are `GroupSeries`, or of the rows of a table that grows by the day.
+
+    The two travel apart, so that writing the few open days does not read through all the settled ones.
+    """
+    return Tag(f"{days} {name}")
 
 
 @dataclass(frozen=True)
@@ -133,16 +135,17 @@ class GroupFunction:
     def _finisher(self, library: Mapping[str, Exemplars]) -> GroupFinisher:
         return GroupFinisher(self.method, library, self.span, self.ambient_c)
 
+    def _days(self) -> dict[Days, range]:
+        days, split = range(self.span.clock.days), self.span.checkpoint
+        return {"settled": days[:split], "open": days[split:]}
+
     def _homes(self, estimate: BlockEstimate) -> Iterator[Parcel]:
         span = self.span
         yield EVENTS.parcel(batch_of_rows(EventRow, estimate.events))
         yield SYSTEMS.parcel(batch_of_rows(SystemRow, system_rows(estimate.systems, span)))
-        for days, tag in [
-            (range(span.checkpoint), SETTLED_SYSTEM_DAYS),
-            (range(span.checkpoint, span.clock.days), OPEN_SYSTEM_DAYS),
-        ]:
+        for part, days in self._days().items():
             if rows := system_day_rows(estimate.systems, days, span.clock):
-                yield tag.parcel(rows)
+                yield of_days("system_days", part).parcel(rows)
 
     def _parcels(self, done: list[FinishedGroup]) -> Iterator[Parcel]:
         span = self.span
@@ -152,11 +155,8 @@ class GroupFunction:
         yield _REMARKS.parcel(Remarks(Counter((each.row.level, each.row.status) for each in done)))
         if span.saves_states:
             yield state_parcel({each.series.key: each.state for each in done})
-        for days, series_tag, capacity_tag in [
-            (range(span.checkpoint), SETTLED_SERIES, SETTLED_CAPACITY),
-            (range(span.checkpoint, span.clock.days), OPEN_SERIES, OPEN_CAPACITY),
-        ]:
+        for part, days in self._days().items():
             if days and done:
                 series = [each.series.during(days, span.clock) for each in done]
-                yield series_tag.parcel(series)
-                yield capacity_tag.parcel(capacity_rows(span.clock, series))
+                yield of_days("series", part).parcel(series)
+                yield of_days("capacity", part).parcel(capacity_rows(span.clock, series))

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from btm_spark.core.arrays import Floats
 from btm_spark.core.clock import DAY_SECONDS, Clock
-from btm_spark.core.service import ALWAYS, OVERDUE_DAYS
+from btm_spark.core.service import OVERDUE_DAYS
 from btm_spark.core.span import Span
 from btm_spark.methods.records import MeterEstimate, SystemEstimate
 from btm_spark.pipeline.prepare.block import BlockMeter
@@ -43,10 +43,7 @@ def daily_evidence(
 
 
 def system_rows(homes: list[HomeSystem], span: Span) -> list[SystemRow]:
-    """Those in service at the end."""
-    return [
-        _row(each, span) for each in homes if each.meter.start <= span.last_second < each.meter.end
-    ]
+    return [_row(each, span) for each in homes if each.meter.serves_at_end(span)]
 
 
 def system_day_rows(homes: list[HomeSystem], days: range, clock: Clock) -> pa.RecordBatch | None:
@@ -97,7 +94,7 @@ def _status(home: HomeSystem, span: Span) -> tuple[str, str | None]:
     system, reasons = home.estimate, list(home.doubts)
     if system is None:
         return "not_estimated", "; ".join(reasons)
-    if ALWAYS < home.meter.last_reading < span.end_seconds - OVERDUE_DAYS * DAY_SECONDS:
+    if home.meter.is_overdue(span):
         reasons.append(f"its meter has been silent for over {OVERDUE_DAYS} days")
     if np.isfinite(system.out_since_day):
         return "out", "; ".join(["its capacity fell, and has not come back", *reasons])

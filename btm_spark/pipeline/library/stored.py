@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from btm_spark.core.arrays import Floats
+from btm_spark.core.arrays import Floats, window
 from btm_spark.core.clock import Clock
 from btm_spark.errors import InputError
 from btm_spark.methods.records import Sky, SolarClusters
@@ -79,9 +79,7 @@ class StoredLibrary:
                 int(clock.epoch_seconds[0] - exemplar.start), clock.interval_minutes * 60
             )
             if exemplar.interval_minutes == clock.interval_minutes and not off_grid:
-                slots = np.arange(clock.size) + shift
-                inside = (slots >= 0) & (slots < len(exemplar.series))
-                row[inside] = np.asarray(exemplar.series, dtype=float)[slots[inside]]
+                row[:] = window(exemplar.series, shift, clock.size)
         return series
 
 
@@ -126,7 +124,5 @@ def _after(settled: StoredLibrary, row: LibraryRow) -> LibraryRow:
     stored = settled.exemplars(row.region or "", row.role)
     if row.exemplar < len(stored):
         past = stored.iloc[row.exemplar]
-        first = (int(past["start"]) - start) // step
-        series = np.asarray(past["series"], dtype=float)[: len(earlier) - first]
-        earlier[first : first + len(series)] = series
+        earlier = window(past["series"], (start - int(past["start"])) // step, len(earlier))
     return replace(row, start=start * 10**6, series=np.concatenate([earlier, row.series]))

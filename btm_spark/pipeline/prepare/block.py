@@ -12,21 +12,15 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from btm_spark.core.arrays import Bools, Floats, Ints
-from btm_spark.core.clock import Clock
+from btm_spark.core.clock import DAY_SECONDS, Clock
+from btm_spark.core.service import ALWAYS, OVERDUE_DAYS
+from btm_spark.core.span import Span
 from btm_spark.core.state import State
 from btm_spark.engine.parcels import Tag
 from btm_spark.methods.records import Section
 from btm_spark.pipeline.prepare.plan import SharedPlace
-from btm_spark.pipeline.prepare.series import EstimatedSlots, FilledSeries
+from btm_spark.pipeline.prepare.series import EstimatedSlots, FilledSeries, PartlyRead
 from btm_spark.store.states import Owner
-
-
-class PartlyRead(NamedTuple):
-    """As in `FilledSeries`."""
-
-    slots: Ints
-    read_kw: Floats
-    estimated: EstimatedSlots | None
 
 
 @dataclass(frozen=True)
@@ -47,15 +41,10 @@ class Channel:
         shape = (len(series), clock.size)
         channel = cls(np.full(meters, -1), np.empty(shape), np.empty(shape, bool), {})
         for place, (row, each) in enumerate(series.items()):
-            channel.rows[row], channel.kw[place], channel.observed[place] = (
-                place,
-                each.kw,
-                each.observed,
-            )
-            if len(each.partly_read) or each.estimated:
-                channel.partly_read[row] = PartlyRead(
-                    each.partly_read, each.read_kw, each.estimated
-                )
+            channel.rows[row] = place
+            channel.kw[place], channel.observed[place] = each.kw, each.observed
+            if each.partly_read:
+                channel.partly_read[row] = each.partly_read
         return channel
 
     def of(self, meters: Ints) -> tuple[Floats, Bools]:
@@ -93,9 +82,8 @@ class Channel:
         if meter not in self.partly_read and observed.all():
             return None
         filling = np.where(observed, 0.0, kw)
-        if meter in self.partly_read:
-            slots, read_kw, *_ = self.partly_read[meter]
-            filling[slots] = kw[slots] - read_kw
+        if partly := self.partly_read.get(meter):
+            filling[partly.slots] = kw[partly.slots] - partly.read_kw
         return filling if filling.any() else None
 
 
@@ -128,6 +116,12 @@ class BlockMeter(NamedTuple):
 
     def in_service(self, clock: Clock) -> slice:
         return clock.slots_between(self.start, self.end)
+
+    def serves_at_end(self, span: Span) -> bool:
+        return self.start <= span.last_second < self.end
+
+    def is_overdue(self, span: Span) -> bool:
+        return ALWAYS < self.last_reading < span.end_seconds - OVERDUE_DAYS * DAY_SECONDS
 
     def of_its_home(self, clock: Clock) -> slice:
         """Its own slots, and those of the meters that it continues."""

@@ -19,7 +19,7 @@ from btm_spark.pipeline.prepare.fragments import FRAGMENT, unpack
 from btm_spark.pipeline.prepare.homes import Filled, cut_to_readings, join_homes, with_services
 from btm_spark.pipeline.prepare.plan import NOT_LEFT, BlockPlan
 from btm_spark.pipeline.prepare.resume import DRIVER, opened_states
-from btm_spark.pipeline.prepare.series import MeasuredSeries
+from btm_spark.pipeline.prepare.series import FilledSeries, MeasuredSeries
 from btm_spark.pipeline.prepare.series_past import SeriesPast
 from btm_spark.pipeline.prepare.survey import Measured, survey_meters
 from btm_spark.store.columns import batch_of_columns
@@ -125,11 +125,15 @@ def _fill(measured: Measured) -> tuple[Filled, dict[int, State]]:
     """The series that have any hour of readings, and all the states."""
     both = {row: series.filled() for row, series in measured.items()}
     filled = {
-        row: series
-        for row, (series, _) in both.items()
-        if series.hours or (series.estimated and np.isfinite(series.kw).all())
+        row: series for row, (series, _) in both.items() if series.hours or _all_estimated(series)
     }
     return filled, {row: past.state() for row, (_, past) in both.items()}
+
+
+def _all_estimated(series: FilledSeries) -> bool:
+    return bool(
+        series.partly_read and series.partly_read.estimated and np.isfinite(series.kw).all()
+    )
 
 
 def _rejected(meter_id: str, channel: str, readings: Readings, reason: str) -> Iterator[Parcel]:

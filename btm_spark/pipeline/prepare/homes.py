@@ -150,12 +150,12 @@ def _continue(old: FilledSeries, new: FilledSeries, start: int, clock: Clock) ->
 def cut_to_readings(meters: pd.DataFrame, net: Filled, clock: Clock) -> None:
     """Where a service begins or ends within a slot, the meter has only what it read there."""
     for row, (start, end) in enumerate(zip(meters["start"], meters["end"], strict=True)):
-        if row in net and (start, end) != (ALWAYS, STILL):
-            series, slots = net[row], clock.slots_between(start, end)
+        if (start, end) != (ALWAYS, STILL) and row in net and (partly := net[row].partly_read):
+            slots = clock.slots_between(start, end)
             edges = [
                 slot
                 for slot, at in [(slots.start, start), (slots.stop - 1, end)]
                 if 0 < clock.slots_between(at, STILL).start < clock.size
             ]
-            at_edge = np.isin(series.partly_read, edges)
-            series.kw[series.partly_read[at_edge]] = series.read_kw[at_edge]
+            at_edge = np.isin(partly.slots, edges)
+            net[row].kw[partly.slots[at_edge]] = partly.read_kw[at_edge]

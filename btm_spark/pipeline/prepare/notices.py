@@ -64,32 +64,26 @@ def _row_notices(prepared: Prepared) -> Iterator[Notice]:
             prepared.unlisted.count,
             prepared.unlisted.examples,
         )
-    first_open = day_to_date(prepared.span.clock.first_day)
-    counts = prepared.counts
-    advice = {
-        "late_readings": " To take them in, update with --revise, and give all the readings of their "
-        "transformers on those days."
-    }
-    for rows, name, message in [
-        (
-            counts.unusable,
-            "unusable_rows",
-            "Rows lack a meter_id or timestamp, or their channel is unknown.",
-        ),
-        (counts.stray, "stray_dates", "Rows are dated far from all the others."),
-        (
-            counts.late,
-            "late_readings",
-            f"Rows date from before {first_open}, which is already settled.",
-        ),
-    ]:
-        if rows:
-            yield Notice(name, f"{message} They were not used.{advice.get(name, '')}", rows)
-    if counts.ahead:
-        last = day_to_date(prepared.span.clock.end_day - 1)
+    counts, clock = prepared.counts, prepared.span.clock
+    if counts.unusable:
         message = (
-            f"Rows are dated after {last}, where nearly all meters' readings end. They are kept, and "
-            "used once an update brings the other meters that far."
+            "Rows lack a meter_id or timestamp, or their channel is unknown. They were not used."
+        )
+        yield Notice("unusable_rows", message, counts.unusable)
+    if counts.stray:
+        message = "Rows are dated far from all the others. They were not used."
+        yield Notice("stray_dates", message, counts.stray)
+    if counts.late:
+        message = (
+            f"Rows date from before {day_to_date(clock.first_day)}, which is already settled. They "
+            "were not used. To take them in, update with --revise, and give all the readings of "
+            "their transformers on those days."
+        )
+        yield Notice("late_readings", message, counts.late)
+    if counts.ahead:
+        message = (
+            f"Rows are dated after {day_to_date(clock.end_day - 1)}, where nearly all meters' readings "
+            "end. They are kept, and used once an update brings the other meters that far."
         )
         yield Notice("readings_ahead", message, counts.ahead)
 
@@ -183,7 +177,7 @@ def _meter_notices(meters: pd.DataFrame, span: Span) -> Iterator[Notice]:
         (
             "conflicting_duplicates",
             "Meters have different values for one time. Those rows are rejected and the gap filled.",
-            meters["contradicts"],
+            meters["contradicting"],
         ),
         (
             "metered_pv_without_generation",

@@ -70,20 +70,12 @@ class ScannedDays:
         clock, by_day = self.clock, scanned.by_day[self.clock.shift_seconds]
         before = sum(rows for day, rows in by_day.items() if day < clock.first_day)
         after = sum(rows for day, rows in by_day.items() if day >= clock.end_day)
-        return RowCounts(
-            rows=scanned.rows,
-            no_value=scanned.no_value,
-            unusable=scanned.unusable,
-            unlisted=scanned.unlisted,
-            late=before if self.checkpoint else 0,
-            stray=after + (0 if self.checkpoint else before),
-        )
+        late = before if self.checkpoint else 0
+        return replace(scanned.counts, late=late, stray=before + after - late)
 
-    def rows_ahead(self, scanned: ScanCounts, span: Span) -> RowCounts:
+    def rows_ahead(self, scanned: ScanCounts, span: Span) -> int:
         by_day = scanned.by_day[self.clock.shift_seconds]
-        return RowCounts(
-            ahead=sum(by_day[day] for day in range(span.clock.end_day, self.clock.end_day))
-        )
+        return sum(by_day[day] for day in range(span.clock.end_day, self.clock.end_day))
 
     def notices(self, calendar: Calendar, span: Span) -> tuple[Notice, ...]:
         def date(day: int) -> str:

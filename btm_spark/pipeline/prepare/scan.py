@@ -14,6 +14,7 @@ from btm_spark.core.arrays import Ints
 from btm_spark.core.clock import DAY_SECONDS, standard_offset_seconds
 from btm_spark.core.readings import Readings
 from btm_spark.engine.parcels import Parcel, Tag
+from btm_spark.pipeline.prepare.counts import RowCounts
 from btm_spark.pipeline.prepare.fragments import FRAGMENT, Runs, SeriesRows, grouped, to_blocks
 from btm_spark.pipeline.prepare.rows import ChannelCode, scan_columns
 from btm_spark.store.columns import as_array
@@ -29,10 +30,7 @@ _CLEARLY_MORE = 1.05
 class ScanCounts:
     """What a scan saw."""
 
-    rows: int = 0
-    no_value: int = 0
-    unusable: int = 0
-    unlisted: int = 0
+    counts: RowCounts = field(default_factory=RowCounts)
     # The remaining rows, for each shift that the clock may take: by day, and those that start a slot.
     by_day: dict[int, Counter[int]] = field(default_factory=dict)
     on_grid: Counter[int] = field(default_factory=Counter)
@@ -66,7 +64,9 @@ class Packer:
         tally, listed = ScanCounts(), pd.Index(self.meter_ids.to_numpy(zero_copy_only=False))
         unlisted: set[str] = set()
         scanned = map(scan_columns, batches)
-        for lot in _in_lots(_listed_rows(batch, listed, tally, unlisted) for batch in scanned):
+        for lot in _in_lots(
+            _listed_rows(batch, listed, tally.counts, unlisted) for batch in scanned
+        ):
             for part in lot:
                 self._count_times(part.readings.seconds, tally)
             for parcel in to_blocks(grouped(lot), self.blocks):
@@ -86,7 +86,7 @@ class Packer:
 
 
 def _listed_rows(
-    batch: pa.RecordBatch, listed: pd.Index, tally: ScanCounts, unlisted: set[str]
+    batch: pa.RecordBatch, listed: pd.Index, tally: RowCounts, unlisted: set[str]
 ) -> SeriesRows | None:
     """The usable rows of the plan's meters. The others are counted."""
     channel = batch["channel"].to_numpy()

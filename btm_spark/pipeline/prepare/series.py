@@ -31,14 +31,20 @@ class EstimatedSlots:
 
 
 @dataclass(frozen=True)
+class PartlyRead:
+    """The slots whose kW is neither just read nor just filled, and the part of it that was read."""
+
+    slots: Ints
+    read_kw: Floats
+    estimated: EstimatedSlots | None
+
+
+@dataclass(frozen=True)
 class FilledSeries:
     kw: Floats
     observed: Bools
     hours: float  # of readings, since the run began
-    # The slots whose kW is neither just read nor just filled, and the part of it that was read.
-    partly_read: Ints
-    read_kw: Floats
-    estimated: EstimatedSlots | None = None
+    partly_read: PartlyRead | None = None
 
 
 class MeasuredSeries:
@@ -70,8 +76,8 @@ class MeasuredSeries:
         self._still_open = readings.where(np.arange(first_open, len(readings)))
         long = np.flatnonzero(lengths > LONGEST_INTERVAL_SECONDS)
         self.too_coarse = 0 < len(long) == len(readings) and not past.length
-        self.has_long_readings = len(long) > 0 and not self.too_coarse
-        self._long = _placed(readings, lengths, long, span) if self.has_long_readings else []
+        self.long_readings = len(long) > 0 and not self.too_coarse
+        self._long = _placed(readings, lengths, long, span) if self.long_readings else []
         middle = readings.seconds[len(readings) // 2] if len(readings) else None
         if len(long):
             short = lengths <= LONGEST_INTERVAL_SECONDS
@@ -155,25 +161,22 @@ class MeasuredSeries:
                 still_open = _from_checkpoint(still_open, rest, span)
 
         def hours(slots: Bools) -> float:
-            return past.hours + np.count_nonzero(slots) * clock.interval_hours
-
-        def estimated_hours(slots: Bools) -> float:
-            return past.estimated_hours + np.count_nonzero(slots) * clock.interval_hours
+            return np.count_nonzero(slots) * clock.interval_hours
 
         left = SeriesPast(
             still_open,
             self._length,
-            hours(observed[: span.checkpoint_slot]),
-            estimated_hours(estimated[: span.checkpoint_slot]),
+            past.hours + hours(observed[: span.checkpoint_slot]),
+            past.estimated_hours + hours(estimated[: span.checkpoint_slot]),
             *self.seen(span.checkpoint_slot),
             usual,
         )
-        mixed = np.flatnonzero(partly)
-        flags = None
-        if flagged := estimated_hours(estimated):
-            share = flagged / (flagged + hours(observed))
+        mixed, measured, flags = np.flatnonzero(partly), past.hours + hours(observed), None
+        if flagged := past.estimated_hours + hours(estimated):
+            share = flagged / (flagged + measured)
             flags = EstimatedSlots(np.flatnonzero(estimated), filling_kw, share)
-        return FilledSeries(kw, observed, hours(observed), mixed, read_kw[mixed], flags), left
+        partly_read = PartlyRead(mixed, read_kw[mixed], flags) if len(mixed) or flags else None
+        return FilledSeries(kw, observed, measured, partly_read), left
 
 
 def _placed(readings: Readings, lengths: Ints, rows: Ints, span: Span) -> list[tuple[slice, float]]:

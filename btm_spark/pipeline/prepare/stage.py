@@ -76,7 +76,7 @@ def prepare(
     with stages("Scan the readings"):
         packed = readings.scan(Packer.of(plan.meters, config)).keep()
         scanned = total([ScanCounts(), *SCAN_COUNTS.collect(packed)])
-        unlisted = _unlisted(packed) if scanned.unlisted else UnlistedMeters()
+        unlisted = _unlisted(packed) if scanned.counts.unlisted else UnlistedMeters()
         _require_readings(scanned, unlisted.examples, names)
         period = ScannedDays.of(scanned, config, names.readings, checkpoint)
         counts = period.row_counts(scanned)
@@ -84,7 +84,9 @@ def prepare(
 
     with stages("Clean each meter's series"):
         plan, fragments = _sized(plan, packed.tagged(FRAGMENT), scanned, period.clock.size)
-        work = max(scanned.rows, len(plan.meters) * max(period.clock.size, _LEAST_WORK_PER_METER))
+        work = max(
+            scanned.counts.rows, len(plan.meters) * max(period.clock.size, _LEAST_WORK_PER_METER)
+        )
         tasks = min(plan.blocks, max(_LEAST_TASKS, work // _READINGS_PER_TASK))
         plans = (BLOCK_PLAN.parcel(own, block) for block, own in plan.by_block())
         inputs = fragments.union(runner.parcels(plans))
@@ -113,7 +115,8 @@ def prepare(
     meters = pd.concat(SURVEY.values(found)).sort_index()
     meters["warnings"] = judged_by_fleet(meters)
     span = _as_reported(cleaner.span, meters, names)
-    counts = total([counts, *ROW_COUNTS.values(found), period.rows_ahead(scanned, span)])
+    counts.ahead = period.rows_ahead(scanned, span)
+    counts = total([counts, *ROW_COUNTS.values(found)])
     states = dict(opened_states(found))
     notices, accepted = period.notices(calendar, span), range(span.start_seconds, period.until)
     return Prepared(plan, meters, span, accepted, cleaned, tasks, counts, unlisted, states, notices)
@@ -153,7 +156,7 @@ def _unlisted(packed: Parcels) -> UnlistedMeters:
 
 
 def _require_readings(scanned: ScanCounts, unlisted: tuple[str, ...], names: InputNames) -> None:
-    if not scanned.rows:
+    if not scanned.counts.rows:
         raise InputError(f"{names.readings}: there are no readings. Check the export.")
     if not scanned.by_day and unlisted:
         raise InputError(

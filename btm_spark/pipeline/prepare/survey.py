@@ -18,6 +18,16 @@ _DAYLIGHT_HOURS = (8, 17)
 _EXPORT_DAYS = 3
 _EXPORT_SHARE_OF_MEAN = 0.02
 
+# Those of a `MeasuredSeries`. A meter has one if either of its channels does.
+_FLAGS = (
+    "too_coarse",
+    "long_readings",
+    "has_estimates",
+    "off_grid",
+    "contradicting",
+    "outside_service",
+)
+
 Measured = Mapping[int, MeasuredSeries]  # by the row of each meter that has the channel
 
 
@@ -40,14 +50,8 @@ def survey_meters(
         row in net and has_pv[row] and net[row].drop_zero_days() for row in rows
     ]
     own = [[each[row] for each in (net, generation) if row in each] for row in rows]
-    survey["too_coarse"] = [any(series.too_coarse for series in both) for both in own]
-    survey["long_readings"] = [any(series.has_long_readings for series in both) for both in own]
-    survey["has_estimates"] = [any(series.has_estimates for series in both) for both in own]
-    survey["off_grid"] = [any(series.off_grid for series in both) for both in own]
-    survey["contradicts"] = [any(len(series.contradicting) for series in both) for both in own]
-    survey["outside_service"] = [
-        any(len(series.outside_service) for series in both) for both in own
-    ]
+    for flag in _FLAGS:
+        survey[flag] = [any(getattr(series, flag) for series in both) for both in own]
     kw = [
         [each[row].measured_kw if row in each else None for each in (net, generation)]
         for row in rows

@@ -218,9 +218,7 @@ def _channel(series: list[Floats | None], clock: Clock) -> Channel:
     def filled(kw: Floats) -> FilledSeries:
         seen = ~np.isnan(kw)
         hours = seen.sum() * clock.interval_hours
-        return FilledSeries(
-            fill_gaps(kw[None], clock, 0)[0][0], seen, hours, np.zeros(0, int), kw[:0]
-        )
+        return FilledSeries(fill_gaps(kw[None], clock, 0)[0][0], seen, hours)
 
     having = {row: filled(kw) for row, kw in enumerate(series) if kw is not None}
     return Channel.stacked(having, len(series), clock)

@@ -18,11 +18,14 @@ GRID = np.linspace(0, 1.3, 40)
 # Demand's levels, in units of the meter's mean |net|. Each is the wider the higher it is, so only
 # the floor is sharp, and that is what keeps the sun from being taken for less demand.
 LEVELS = np.r_[0, 0.1 * 2.0 ** np.arange(6)]
+_LEVEL_VARIANCES = (_TUNE.level_width * LEVELS) ** 2
+# A roof's variance about each clearness, relative to its clear-sky output.
+_ROOF = _TUNE.steady_spread**2 + (_TUNE.sunny_spread * GRID) ** 2
+_ROOF += _TUNE.broken_variance * np.maximum(GRID * (1 - GRID), 0)
 _TAILS = 7.0  # Student's t with this many degrees of freedom; `_density` is written for 7
 
 
-@dataclass(frozen=True)
-class MeterModel:
+class MeterModel(NamedTuple):
     """Arrays are (days, slots of the day) unless stated, in units of the meter's mean |net|."""
 
     excess: Floats  # net less the floor; NaN where it says nothing
@@ -50,34 +53,14 @@ def chances(meters: list[MeterModel], lit: Floats, usual: Floats, slot_hours: fl
     """
     likelihood = np.repeat((lit > 0)[..., None], len(GRID), axis=2).astype(np.float64)
     for meter in meters:
-        _weigh(likelihood, _terms(meter))
+        _weigh(likelihood, meter)
     moves = np.exp(-np.abs(GRID[:, None] - GRID) / (_TUNE.step * slot_hours**0.5))
     moves = (1 - _TUNE.jump) * moves / moves.sum(axis=1, keepdims=True) + _TUNE.jump / len(GRID)
     return _smooth(likelihood, lit, moves, usual)
 
 
 def expectations(meter: MeterModel, chance: Floats) -> Expectations:
-    return Expectations(*_expect(chance, _terms(meter)))
-
-
-class _Terms(NamedTuple):
-    """A `MeterModel` as the compiled loops take it."""
-
-    excess: Floats
-    clear_pv: Floats
-    shares: Floats
-    levels: Floats
-    variances: Floats  # (days, levels)
-    grid: Floats
-    roofs: Floats  # (days, grid), the roof's variance
-
-
-def _terms(meter: MeterModel) -> _Terms:
-    cloud = np.minimum(GRID, 1) * (1 - np.minimum(GRID, 1))
-    roof = _TUNE.steady_spread**2 + (_TUNE.sunny_spread * GRID) ** 2 + _TUNE.broken_variance * cloud
-    variances = meter.floor_variance[:, None] + (_TUNE.level_width * LEVELS) ** 2
-    roofs = meter.scatter[:, None] * roof
-    return _Terms(meter.excess, meter.clear_pv, meter.shares, LEVELS, variances, GRID, roofs)
+    return Expectations(*_expect(chance, meter))
 
 
 @inlined
@@ -90,25 +73,25 @@ def _density(residual: float, precision: float) -> float:
 
 
 @compiled
-def _weigh(likelihood: Floats, terms: _Terms) -> None:
+def _weigh(likelihood: Floats, meter: MeterModel) -> None:
     """Multiply `likelihood` by one meter's (eq. 32). Single precision makes it three times as fast."""
-    excess, clear_pv, shares, levels, variances, grid, roofs = terms
-    density, clearness = np.empty(len(grid), np.float32), grid.astype(np.float32)
+    excess, floor_variance, clear_pv, shares, roof_factor = meter
+    density, clearness = np.empty(len(GRID), np.float32), GRID.astype(np.float32)
     for day in range(excess.shape[0]):
-        roof = roofs[day].astype(np.float32)
+        roof = (roof_factor[day] * _ROOF).astype(np.float32)
         for slot in range(excess.shape[1]):
             pv = np.float32(clear_pv[day, slot])
             if pv == 0 or np.isnan(excess[day, slot]):
                 continue
             density[:] = _TUNE.stray
-            for level in range(len(levels)):
-                height = np.float32(excess[day, slot] - levels[level])
-                variance = np.float32(variances[day, level])
+            for level in range(len(LEVELS)):
+                height = np.float32(excess[day, slot] - LEVELS[level])
+                variance = np.float32(floor_variance[day] + _LEVEL_VARIANCES[level])
                 share = np.float32(shares[day, slot, level])
-                for i in range(len(grid)):
+                for i in range(len(GRID)):
                     precision = np.float32(1) / (variance + pv * pv * roof[i])
                     density[i] += share * _density(height + pv * clearness[i], precision)
-            for i in range(len(grid)):
+            for i in range(len(GRID)):
                 likelihood[day, slot, i] *= density[i]
 
 
@@ -133,31 +116,32 @@ def _smooth(likelihood: Floats, lit: Floats, moves: Floats, usual: Floats) -> Fl
 
 
 @compiled
-def _expect(chance: Floats, terms: _Terms) -> tuple[Floats, Floats, Floats, Floats]:
-    excess, clear_pv, shares, levels, variances, grid, roofs = terms
+def _expect(chance: Floats, meter: MeterModel) -> tuple[Floats, Floats, Floats, Floats]:
+    excess, floor_variance, clear_pv, shares, roof_factor = meter
     at_level, scatter = np.zeros(shares.shape), np.zeros((len(excess), 2))
     precision, pull = np.zeros(excess.shape), np.zeros(excess.shape)
-    densities = np.empty(len(levels))
+    densities = np.empty(len(LEVELS))
     for day in range(excess.shape[0]):
+        variances = floor_variance[day] + _LEVEL_VARIANCES
         for slot in range(excess.shape[1]):
             pv = clear_pv[day, slot]
-            for i in range(0 if np.isnan(excess[day, slot]) else len(grid)):
+            for i in range(0 if np.isnan(excess[day, slot]) else len(GRID)):
                 likely = chance[day, slot, i] if pv > 0 else 1.0 * (i == 0)
                 if likely < _TUNE.negligible:
                     continue
-                roof, total = pv * pv * roofs[day, i], _TUNE.stray
-                demand = excess[day, slot] + pv * grid[i]
-                for level in range(len(levels)):
-                    density = _density(demand - levels[level], 1 / (variances[day, level] + roof))
+                roof, total = pv * pv * roof_factor[day] * _ROOF[i], _TUNE.stray
+                demand = excess[day, slot] + pv * GRID[i]
+                for level in range(len(LEVELS)):
+                    density = _density(demand - LEVELS[level], 1 / (variances[level] + roof))
                     densities[level] = shares[day, slot, level] * density
                     total += densities[level]
-                for level in range(len(levels)):
-                    both, residual = likely * densities[level] / total, demand - levels[level]
-                    variance = variances[day, level] + roof
+                for level in range(len(LEVELS)):
+                    both, residual = likely * densities[level] / total, demand - LEVELS[level]
+                    variance = variances[level] + roof
                     weight = both * (_TAILS + 1) / (_TAILS * variance + residual**2)
                     at_level[day, slot, level] += both
-                    precision[day, slot] += weight * grid[i] ** 2
-                    pull[day, slot] -= weight * grid[i] * residual
+                    precision[day, slot] += weight * GRID[i] ** 2
+                    pull[day, slot] -= weight * GRID[i] * residual
                     scatter[day, 0] += roof / variance * weight * residual**2
                     scatter[day, 1] += roof / variance * both
     return at_level, precision, pull, scatter

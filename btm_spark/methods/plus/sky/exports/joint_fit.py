@@ -4,7 +4,7 @@ Arrays are (days, slots of the day) unless stated. See Dempster, Laird and Rubin
 from Incomplete Data via the EM Algorithm, Journal of the Royal Statistical Society B 39 (1977).
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -51,8 +51,7 @@ def fit_sun(proxies: list[SunProxy], guess: Floats, clock: Clock, memory: Memory
         drift = np.median([capacity for capacity, _ in yields], axis=0)
         clear = clear_sky(sun * drift, known, memory)
         models = [
-            replace(
-                model,
+            model._replace(
                 clear_pv=proxy.capacity * clear * np.maximum(capacity + west * turn, 0) / drift,
                 shares=_shares(proxy, expected, clock),
                 scatter=_scatter(proxy, model, expected),
