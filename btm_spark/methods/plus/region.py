@@ -10,7 +10,7 @@ from btm_spark.core.clustering import centres
 from btm_spark.core.state import State, nest, part
 from btm_spark.errors import Notice
 from btm_spark.methods.plus.calibration import interval_width
-from btm_spark.methods.plus.equipment.zeros import limited_share
+from btm_spark.methods.plus.equipment.detection import limited_share
 from btm_spark.methods.plus.memory import Memory
 from btm_spark.methods.plus.sky import members
 from btm_spark.methods.plus.sky.daylight import add_exemplars, sky_statistics, unpack

@@ -7,10 +7,9 @@ import numpy as np
 from btm_spark.core.arrays import Floats
 from btm_spark.core.clock import Clock
 from btm_spark.core.state import State
-from btm_spark.methods.plus.equipment.detection import Equipment, detect
+from btm_spark.methods.plus.equipment.detection import Equipment, curtailing_share, detect
 from btm_spark.methods.plus.equipment.fitter import EquippedFitter, save_unused
 from btm_spark.methods.plus.equipment.readings import BoundedReadings
-from btm_spark.methods.plus.equipment.zeros import curtailing_share
 from btm_spark.methods.plus.events.group_test import CAPACITY, SCALE, GroupTest
 from btm_spark.methods.plus.events.groups import (
     HiddenMeter,

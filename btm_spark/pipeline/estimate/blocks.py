@@ -22,8 +22,7 @@ from btm_spark.methods.records import (
     SectionEstimate,
 )
 from btm_spark.pipeline.estimate.events import event_rows, groups_affected, on_its_meters
-from btm_spark.pipeline.estimate.shares import measured_share
-from btm_spark.pipeline.estimate.sums import MeterSums, cut_to
+from btm_spark.pipeline.estimate.sums import MeterSums, cut_to, measured_share
 from btm_spark.pipeline.estimate.systems import HomeSystem, daily_evidence
 from btm_spark.pipeline.prepare.block import Block, BlockMeter, by_section
 from btm_spark.pipeline.prepare.homes import LEAST_HOURS
@@ -131,15 +130,10 @@ class _BlockEstimator:
         for place, fitted in estimate.meters.items():
             self._add_hidden(members[place], fitted)
         for place in sorted({*estimate.meters, *estimate.findings}):
-            fitted = estimate.meters.get(place)
-            self._note(
-                members[place],
-                estimate.findings.get(place, []),
-                fitted.pv if fitted else np.zeros(0),
-            )
-        for change in (
-            on_its_meters(each, self.homes, self.span.clock) for each in estimate.changes
-        ):
+            fitted, findings = estimate.meters.get(place), estimate.findings.get(place, [])
+            self._note(members[place], findings, fitted.pv if fitted else np.zeros(0))
+        for found in estimate.changes:
+            change = on_its_meters(found, self.homes, self.span.clock)
             if change.meter_id:
                 home = Owner("meter", change.meter_id)
                 self.result.events += event_rows(home, [change], self.span.clock)
@@ -203,10 +197,8 @@ class _BlockEstimator:
         """Enter each of a section's hidden systems, whether or not it was estimated."""
         places = {members[place].row: place for place in estimate.meters}
         for meter in (each for each in meters if each.kind == "net_pv" or each.row in places):
-            place, registered_kw = (
-                places.get(meter.row, -1),
-                self.block.registered_kw[meter.home_id],
-            )
+            place = places.get(meter.row, -1)
+            registered_kw = self.block.registered_kw[meter.home_id]
             fit, system = estimate.meters.get(place), estimate.systems.get(place)
             if fit and system:
                 doubts = [each.doubt for each in estimate.findings.get(place, []) if each.doubt]

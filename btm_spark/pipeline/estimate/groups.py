@@ -13,9 +13,9 @@ from btm_spark.methods.records import Exemplars, GroupEstimate, HiddenSums
 from btm_spark.pipeline.estimate.events import event_rows
 from btm_spark.pipeline.estimate.history import HISTORY_PART, History, duty_of
 from btm_spark.pipeline.estimate.series import GroupSeries, SlotValues
-from btm_spark.pipeline.estimate.summary import extend_totals, group_row
+from btm_spark.pipeline.estimate.summary import group_row
 from btm_spark.pipeline.estimate.sums import Group
-from btm_spark.pipeline.estimate.totals import Totals
+from btm_spark.pipeline.estimate.totals import Peaked, Summed, Totals
 from btm_spark.planning.flows import Flows
 from btm_spark.planning.loading import Duty
 from btm_spark.store.schemas import GroupRow, WeightRow
@@ -42,10 +42,7 @@ class GroupFinisher:
         hidden = group.hidden_sums() if group.sums.hidden else None
         fit = self._estimate(group, hidden)
         series = self._series(group, hidden, fit)
-        before = Totals.of(part(group.state, "totals"))
-        settled, whole = extend_totals(
-            before, series, hidden, fit, self._borrowed(group), self.span
-        )
+        settled, whole = self._totals(group, series, hidden, fit)
         duty = self._duty(group)
         settled_history, history = self._histories(group, series, duty)
         place = {"region": np.asarray(group.region), "parent": np.asarray(group.parent_id)}
@@ -59,6 +56,38 @@ class GroupFinisher:
             )
             | place,
         )
+
+    def _totals(
+        self, group: Group, series: GroupSeries, hidden: HiddenSums | None, fit: GroupEstimate
+    ) -> tuple[Totals, Totals]:
+        """The totals as of the checkpoint, and as of the end."""
+        values, slots, pv, span = series.values, series.slots, series.values.pv, self.span
+        native = values.net + pv
+        residual: Floats | float = np.nan
+        fitted_net: Floats | float = np.nan
+        if hidden and fit.fitted_native is not None:
+            misfit = np.abs(fit.fitted_native - fit.pv - hidden.net)
+            residual = np.where(hidden.reporting > 0, misfit, np.nan)
+            fitted_net = np.abs(hidden.net) + 0 * residual
+        summed = Summed(
+            net=values.net,
+            pv=pv,
+            hidden_pv=values.hidden_pv,
+            native=native,
+            coverage=values.coverage,
+            residual=residual,
+            fitted_net=fitted_net,
+            pv_with_net=native - values.net,
+            filled=values.filled + 0 * values.net,
+            unrecorded_export=values.unrecorded_export,
+            borrowed=self._borrowed(group),
+        )
+        # Where PV is unknown, native demand is at least the net.
+        peaked = Peaked(values.net, np.where(np.isnan(pv), values.net, native), -values.net)
+        split = min(max(span.checkpoint_slot, slots.start), slots.stop)
+        before = Totals.of(part(group.state, "totals"))
+        settled = before.extended(summed, peaked, slice(slots.start, split), span.clock)
+        return settled, settled.extended(summed, peaked, slice(split, slots.stop), span.clock)
 
     def _duty(self, group: Group) -> Duty | None:
         exemplars = self.library.get(group.region)

@@ -1,58 +1,25 @@
-"""A group's row in `groups`."""
+"""A group's row in `groups`, and its status: whether its figures can be taken as they stand."""
+
+from collections import Counter
+from collections.abc import Iterator
 
 import numpy as np
 
-from btm_spark.core.arrays import Floats
 from btm_spark.core.span import Span
-from btm_spark.methods.records import GroupEstimate, HiddenSums
 from btm_spark.pipeline.estimate.history import History
-from btm_spark.pipeline.estimate.series import GroupSeries
-from btm_spark.pipeline.estimate.status import group_status
-from btm_spark.pipeline.estimate.sums import Group
-from btm_spark.pipeline.estimate.totals import Peaked, Summed, Totals
+from btm_spark.pipeline.estimate.sums import Group, MeterSums, MeterTally
+from btm_spark.pipeline.estimate.totals import Totals
 from btm_spark.planning.loading import Duty
 from btm_spark.store.schemas import GroupRow
 
 # With PV unknown in more of the intervals than this, its energy is too far off to be given.
 _MOST_UNKNOWN_PV = 0.05
 
-
-def extend_totals(
-    before: Totals,
-    series: GroupSeries,
-    hidden: HiddenSums | None,
-    fit: GroupEstimate,
-    borrowed: Floats | float,
-    span: Span,
-) -> tuple[Totals, Totals]:
-    """The totals as of the checkpoint, and as of the end."""
-    values, slots = series.values, series.slots
-    pv = values.pv
-    native = values.net + pv
-    residual: Floats | float = np.nan
-    fitted_net: Floats | float = np.nan
-    if hidden and fit.fitted_native is not None:
-        misfit = np.abs(fit.fitted_native - fit.pv - hidden.net)
-        residual = np.where(hidden.reporting > 0, misfit, np.nan)
-        fitted_net = np.abs(hidden.net) + 0 * residual
-    summed = Summed(
-        net=values.net,
-        pv=pv,
-        hidden_pv=values.hidden_pv,
-        native=native,
-        coverage=values.coverage,
-        residual=residual,
-        fitted_net=fitted_net,
-        pv_with_net=native - values.net,
-        filled=values.filled + 0 * values.net,
-        unrecorded_export=values.unrecorded_export,
-        borrowed=borrowed,
-    )
-    # Where PV is unknown, native demand is at least the net.
-    peaked = Peaked(values.net, np.where(np.isnan(pv), values.net, native), -values.net)
-    split = min(max(span.checkpoint_slot, slots.start), slots.stop)
-    settled = before.extended(summed, peaked, slice(slots.start, split), span.clock)
-    return settled, settled.extended(summed, peaked, slice(split, slots.stop), span.clock)
+# Below these shares, a fault moves a group's figures by less than the method's own error.
+_MATERIAL_METERS = 0.05
+_MATERIAL_SLOTS = 0.02
+_MATERIAL_PV = 0.15  # of the systems or their energy; a doubtful estimate is seldom off by half
+_LEAST_COVERAGE = 0.9  # filling keeps a meter's energy roughly right
 
 
 def group_row(
@@ -65,7 +32,7 @@ def group_row(
 ) -> GroupRow:
     sums, peaks, slots = totals.sum(), totals.peak(), totals.slots()
     tally, hours = group.sums.tally, span.clock.interval_hours
-    status, reason = group_status(group.sums, totals)
+    status, reason = _status(group.sums, totals)
     pv_hours = hours if not totals.pv_coverage() < 1 - _MOST_UNKNOWN_PV else np.nan
     is_hidden_known = slots.hidden_pv >= (1 - _MOST_UNKNOWN_PV) * slots.net
     peak_native_kw = peaks.native if slots.native else np.nan
@@ -103,3 +70,58 @@ def group_row(
         min_daytime_note=least.note,
         **history.loading(duty, status)._asdict(),
     )
+
+
+def _status(sums: MeterSums, totals: Totals) -> tuple[str, str | None]:
+    """The gravest status that applies, and every reason."""
+    tally = sums.tally
+    if not tally.kinds and not tally.lacking:
+        return "removed", "none of its meters is in service any longer"
+    if not totals.slots().net:
+        return "no_readings", "none of its meters has net readings"
+    reasons = {
+        "partial" if sums.hidden else "not_estimated": list(
+            _counted(tally.obstacles, " with hidden PV")
+        )
+    }
+    reasons.setdefault("partial", []).extend(_incomplete(tally, totals))
+    reasons["uncertain"] = list(_doubts(tally))
+    reasons["solar_from_exports"] = list(_borrowed(totals))
+    for status, some in reasons.items():
+        if some:
+            return status, "; ".join(reason for each in reasons.values() for reason in each)
+    if not sums.hidden:
+        return "no_hidden_pv", "none of its meters has hidden PV"
+    return "ok", None
+
+
+def _incomplete(tally: MeterTally, totals: Totals) -> Iterator[str]:
+    slots = totals.slots()
+    if tally.lacking.total() >= _MATERIAL_METERS * max(tally.kinds.total(), 1):
+        yield from _counted(tally.lacking)
+    if (unread := 1 - slots.net / slots.coverage) > _MATERIAL_SLOTS:
+        yield f"no meter reported in {unread:.0%} of its intervals, which its energies leave out"
+    elif totals.coverage() < _LEAST_COVERAGE:
+        yield f"{1 - totals.coverage():.0%} of its readings are missing"
+    if (unknown := 1 - totals.pv_coverage()) > _MATERIAL_SLOTS and not tally.obstacles:
+        yield f"its PV is unknown in {unknown:.0%} of its intervals"
+
+
+def _doubts(tally: MeterTally) -> Iterator[str]:
+    systems = tally.kinds["net_pv"] + tally.kinds["metered_pv"]
+    if tally.doubtful >= _MATERIAL_PV * systems or tally.doubtful_pv >= _MATERIAL_PV * tally.pv:
+        yield from _counted(tally.doubts)
+    if tally.guessed_share >= _MATERIAL_METERS * max(tally.kinds.total(), 1):
+        yield from _counted(tally.guesses)
+
+
+def _borrowed(totals: Totals) -> Iterator[str]:
+    share = np.nan_to_num(totals.sum().borrowed) / max(totals.slots().borrowed, 1)
+    if share == 1:
+        yield "no metered PV: solar exemplars were learned from exports"
+    elif share > _MATERIAL_SLOTS:
+        yield f"no metered PV worked in {share:.0%} of its intervals, so exports stood in"
+
+
+def _counted(reasons: Counter[str], which: str = "") -> Iterator[str]:
+    return (f"{count} of its meters{which}: {why}" for why, count in sorted(reasons.items()))

@@ -42,7 +42,7 @@ def input_counts(prepared: Prepared) -> dict[str, dict[str, int]]:
             **{kind: int(kinds.get(kind, 0)) for kind in ("net_pv", "metered_pv", "no_pv")},
             "out_of_service": int((~serving).sum()),
             "without_readings": int((~meters["has_net"] & ~meters["has_generation"]).sum()),
-            "unlisted": prepared.unlisted.count,
+            "unlisted": prepared.unlisted.count if prepared.unlisted else 0,
         },
     }
 
@@ -57,13 +57,8 @@ def input_notices(prepared: Prepared) -> list[Notice]:
 
 
 def _row_notices(prepared: Prepared) -> Iterator[Notice]:
-    if prepared.unlisted.count:
-        yield Notice(
-            "unlisted_meters",
-            "Meters with readings are missing from the meters table, so they are left out.",
-            prepared.unlisted.count,
-            prepared.unlisted.examples,
-        )
+    if prepared.unlisted:
+        yield prepared.unlisted
     counts, clock = prepared.counts, prepared.span.clock
     if counts.unusable:
         message = (

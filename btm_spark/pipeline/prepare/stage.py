@@ -29,6 +29,8 @@ _READINGS_PER_TASK = 4_000_000
 _LEAST_WORK_PER_METER = 2000
 _LEAST_TASKS = 8
 
+_UNLISTED_METERS = Tag[Notice]("unlisted meters")
+
 
 @dataclass(frozen=True)
 class InputNames:
@@ -36,17 +38,6 @@ class InputNames:
 
     readings: str = "readings"
     meters: str = "meters"
-
-
-@dataclass(frozen=True)
-class UnlistedMeters:
-    """Meters that have readings, but no row in the meters table."""
-
-    count: int = 0
-    examples: tuple[str, ...] = ()
-
-
-_UNLISTED_METERS = Tag[UnlistedMeters]("unlisted meters")
 
 
 @dataclass(frozen=True)
@@ -58,7 +49,7 @@ class Prepared:
     cleaned: Parcels  # tagged `BLOCK`, `STATE` and `REJECTED`
     tasks: int
     counts: RowCounts
-    unlisted: UnlistedMeters
+    unlisted: Notice | None  # of meters that have readings, but no row in the meters table
     region_states: States
     notices: tuple[Notice, ...]  # of the period, and of the feeder heads
     feeder_losses: Mapping[str, FeederLosses] = field(default_factory=dict)
@@ -76,8 +67,8 @@ def prepare(
     with stages("Scan the readings"):
         packed = readings.scan(Packer.of(plan.meters, config)).keep()
         scanned = total([ScanCounts(), *SCAN_COUNTS.collect(packed)])
-        unlisted = _unlisted(packed) if scanned.counts.unlisted else UnlistedMeters()
-        _require_readings(scanned, unlisted.examples, names)
+        unlisted = _unlisted(packed) if scanned.counts.unlisted else None
+        _require_readings(scanned, unlisted, names)
         period = ScannedDays.of(scanned, config, names.readings, checkpoint)
         counts = period.row_counts(scanned)
         _require_mostly_usable(counts, config, names)
@@ -147,21 +138,25 @@ def _as_reported(span: Span, meters: pd.DataFrame, names: InputNames) -> Span:
     return replace(span, reported=range(0 if span.continues else slots.start, max(slots.stop, 1)))
 
 
-def _unlisted(packed: Parcels) -> UnlistedMeters:
+def _unlisted(packed: Parcels) -> Notice:
+    message = "Meters with readings are missing from the meters table, so they are left out."
+
     def count(parcels: list[Parcel]) -> Iterator[Parcel]:
         ids = set().union(*UNLISTED.values(parcels))
-        yield _UNLISTED_METERS.parcel(UnlistedMeters(len(ids), tuple(sorted(ids)[:EXAMPLES])))
+        notice = Notice("unlisted_meters", message, len(ids), tuple(sorted(ids)[:EXAMPLES]))
+        yield _UNLISTED_METERS.parcel(notice)
 
     return _UNLISTED_METERS.value(*packed.tagged(UNLISTED).by_key(count, 1).collect())
 
 
-def _require_readings(scanned: ScanCounts, unlisted: tuple[str, ...], names: InputNames) -> None:
+def _require_readings(scanned: ScanCounts, unlisted: Notice | None, names: InputNames) -> None:
     if not scanned.counts.rows:
         raise InputError(f"{names.readings}: there are no readings. Check the export.")
     if not scanned.by_day and unlisted:
         raise InputError(
-            f"{names.readings}: none of its meters (such as {unlisted[0]!r}) is in {names.meters}. "
-            "Spell meter_id the same way in both; a spreadsheet may have dropped leading zeros."
+            f"{names.readings}: none of its meters (such as {unlisted.examples[0]!r}) is in "
+            f"{names.meters}. Spell meter_id the same way in both; a spreadsheet may have dropped "
+            "leading zeros."
         )
     if not scanned.by_day:
         raise InputError(

@@ -76,17 +76,7 @@ def balance_heads(
 ) -> Prepared:
     """`prepared` must have the head meters of `head_feeders`."""
     # A run with no settled days is fitted afresh, and so are its losses.
-    kept = stored if prepared.span.continues else {}
-    prepared, feeders = _balance(prepared, head_feeders(heads, stored), config, kept)
-    meters = prepared.meters
-    metered = set(meters.loc[~meters["is_head"], "feeder_id"])
-    notices = (*(heads.notices if heads else []), *_notices(feeders, metered, heads, config))
-    return replace(prepared, feeder_losses=feeders, notices=notices + prepared.notices)
-
-
-def _balance(
-    prepared: Prepared, feeder_ids: list[str], config: Config, stored: Mapping[str, FeederLosses]
-) -> tuple[Prepared, dict[str, FeederLosses]]:
+    kept, feeder_ids = stored if prepared.span.continues else {}, head_feeders(heads, stored)
     meters, clock = prepared.meters, prepared.span.clock
     blocks = prepared.cleaned.tagged(BLOCK)
     is_head = meters["is_head"]
@@ -98,21 +88,23 @@ def _balance(
         tasks=min(prepared.tasks, len(feeder_ids) * (1 + prepared.tasks // 8)),
         finish=lambda sums, _: _flow(feeder_ids[sums.target], homes[sums.target], sums.value),
     ).keep()
-    found = flows.each(lambda flow: [_EXAMINED.parcel(examine(_FLOW.value(flow), config, stored))])
-    feeders = dict(stored) | with_borrowed(_EXAMINED.collect(found))
+    found = flows.each(lambda flow: [_EXAMINED.parcel(examine(_FLOW.value(flow), config, kept))])
+    feeders = dict(sorted({**kept, **with_borrowed(_EXAMINED.collect(found))}.items()))
 
-    heads = sorted(set(homes))
+    keys = sorted(set(homes))
     rewritten = (
-        blocks.keyed(heads)
+        blocks.keyed(keys)
         .union(flows)
-        .by_key(partial(_rewrite, feeders, clock), min(prepared.tasks, len(heads)))
+        .by_key(partial(_rewrite, feeders, clock), min(prepared.tasks, len(keys)))
         .keep()
     )
-    cleaned = blocks.keyed(sorted(set(meters["block"]) - set(heads))).union(rewritten)
+    cleaned = blocks.keyed(sorted(set(meters["block"]) - set(keys))).union(rewritten)
     cleaned = cleaned.union(prepared.cleaned.tagged(STATE, REJECTED))
     # The checks of a meter's size and sign do not fit a feeder.
     meters = _idled(meters.assign(warnings=meters["warnings"].mask(is_head, "")), feeders)
-    return replace(prepared, meters=meters, cleaned=cleaned), dict(sorted(feeders.items()))
+    metered = set(meters.loc[~is_head, "feeder_id"])
+    notices = (*_notices(feeders, metered, heads, config), *prepared.notices)
+    return replace(prepared, meters=meters, cleaned=cleaned, feeder_losses=feeders, notices=notices)
 
 
 def _parts(targets: Mapping[str, int], clock: Clock, parcel: Parcel) -> Iterator[Parcel]:
@@ -181,6 +173,7 @@ def _idled(meters: pd.DataFrame, feeders: Mapping[str, FeederLosses]) -> pd.Data
 def _notices(
     feeders: Mapping[str, FeederLosses], metered: set[str], heads: Heads | None, config: Config
 ) -> Iterator[Notice]:
+    yield from heads.notices if heads else ()
     concerned = {
         notice: [name for name, each in feeders.items() if each.source == source]
         for source, notice in _NOTICES.items()

@@ -39,7 +39,7 @@ class BinnedDemand:
         self._bound, self._kind = bound.take(light.lit), readings.kind.take(light.lit)
         self._day = light.lit // light.mean.shape[1]
 
-        self.unit, self._dark_level = readings.nights.unit, readings.nights.level
+        self.unit, self._dark_level = readings.bin_unit, readings.dark_level
         self._floor_variance = floor.variance
 
         blank = np.zeros(light.mean.shape)

@@ -6,9 +6,11 @@ import numpy as np
 
 from btm_spark.core.arrays import Bools, Floats, compiled
 from btm_spark.methods.plus.equipment import signs
-from btm_spark.methods.plus.memory import Memory
+from btm_spark.methods.plus.fit.evidence import meter_unit_kw
+from btm_spark.methods.plus.memory import Memories, Memory
 from btm_spark.methods.plus.sky.daylight import Daylight
 from btm_spark.methods.plus.tuning import TUNING
+from btm_spark.methods.records import MeterSeries
 
 _TUNE, _SIGNS = TUNING.detection, TUNING.signs
 
@@ -168,3 +170,28 @@ def _follow_plateau(
         if day + 1 == checkpoint:
             left[0], left[1], left[2] = level if level == level else 0.0, level == level, exported
     return levels, odds, left
+
+
+def limited_share(exporters: MeterSeries, light: Daylight, memories: Memories) -> float:
+    """The share of a region's sampled exporters that have an export limit."""
+    limited = 0
+    for meter_id, kw in zip(exporters.meter_ids, exporters.kw, strict=True):
+        memory, by_day = memories[meter_id], kw.reshape(light.mean.shape)
+        net = np.nan_to_num(by_day)
+        found = detect(net, np.isfinite(by_day), meter_unit_kw(net.ravel(), memory), light, memory)
+        limited += bool(found and found.may_export.any())
+    return limited / max(len(exporters.meter_ids), 1)
+
+
+def curtailing_share(found: list[Equipment], meters: int, limited_in_region: float) -> float:
+    """The share of a section's meters at exactly zero that are taken to curtail (eq. E5).
+
+    Their own readings are those of a meter that merely does not record export. But a network that
+    allows some homes no export limits others to a little, and those limits do show. `found` is the
+    equipment of some of its `meters` with PV.
+    """
+    zeros = sum(bool(each.exact_zero.any()) for each in found)
+    limits = sum(bool(each.may_export.any()) for each in found)
+    odds = _TUNE.zeros_per_limit * limited_in_region
+    expected = max(_TUNE.zeros_per_limit * limits, meters * odds / (1 + odds))
+    return float(min((expected + _TUNE.slack * expected**0.5) / max(zeros, 1), 1))

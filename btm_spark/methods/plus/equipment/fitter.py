@@ -4,18 +4,19 @@ Power is in units of the meter's own mean |net| until the results, which are in 
 Berndt, Hall, Hall and Hausman, Annals of Economic and Social Measurement 3 (1974).
 """
 
+from dataclasses import replace
+
 import numpy as np
 
-from btm_spark.core.arrays import Floats
+from btm_spark.core.arrays import SMALL, Floats
 from btm_spark.methods.plus.equipment.bounds import EXACT
 from btm_spark.methods.plus.equipment.demand_bins import BinnedDemand
 from btm_spark.methods.plus.equipment.readings import BoundedReadings
-from btm_spark.methods.plus.equipment.results import finish_equipped
 from btm_spark.methods.plus.equipment.sizing import Sizing
-from btm_spark.methods.plus.fit import game, priors
+from btm_spark.methods.plus.fit import game, priors, uncertainty
 from btm_spark.methods.plus.fit.experts import SectionExperts
 from btm_spark.methods.plus.fit.guess import capped_at
-from btm_spark.methods.plus.fit.meter import overshoot
+from btm_spark.methods.plus.fit.meter import in_kw, overshoot
 from btm_spark.methods.plus.fit.priors import CapacityPrior
 from btm_spark.methods.plus.fit.separation import FittedSeries, Separation, separate
 from btm_spark.methods.plus.memory import Memory
@@ -66,18 +67,14 @@ class EquippedFitter:
 
     def estimate(self, restarts: tuple[int, ...], ceiling: Floats | None = None) -> MeterEstimate:
         """Fit again if the memory is to be cut at the day indices `restarts`, and finish."""
-        memory = self._memory
         fit = separate(self._by_round, self._rounds(()), self.evidence, self._experts)
         if restarts:
             rounds = self._rounds(restarts)
             guess = self._sizing.guess_after_restarts(fit.coefficients, restarts)
             guess = capped_at(guess, ceiling, self._experts)
             fit = self._passes(guess[rounds.middle_days], rounds, _TUNE.passes_after_restart)
-        fit.save(self.evidence.first_day, memory)
-        split = self._demand.split(fit)
-        return finish_equipped(
-            fit, split, self.uncertainty_share, self._readings, self._experts, memory, self._own
-        )
+        fit.save(self.evidence.first_day, self._memory)
+        return self._finish(fit)
 
     def _rounds(self, restarts: tuple[int, ...]) -> game.Rounds:
         if self._afresh and 0 not in restarts:
@@ -103,6 +100,43 @@ class EquippedFitter:
             self._demand.follow(before, fit)
         return fit
 
+    def _finish(self, fit: Separation) -> MeterEstimate:
+        """PV after curtailment, the hidden flows and the interval's terms (eqs. E13, E14)."""
+        readings, experts, split = self._readings, self._experts, self._demand.split(fit)
+        evidence, equipment, light = readings.evidence, readings.equipment, experts.light
+        unit_kw, net = evidence.unit_kw, readings.net
+        possible = light.possible.copy()
+        possible[: evidence.first_day] = False
+        by_sun = evidence.observed & possible & ~readings.bounds.stored  # a battery may export too
+        potential = np.maximum(split.pv, -net * by_sun)
+        battery, beyond_cap = _hidden_flows(readings, split.demand, potential, self._own)
+        ignored = equipment.exact_zero[:, None] * (1 - equipment.curtailing)
+        curtailed, unrecorded = beyond_cap * (1 - ignored), beyond_cap * ignored
+        pv = potential - curtailed
+
+        cloud = fit.pv_variance * uncertainty.local_cloud_share(fit.capacity * unit_kw, light)
+        terms = uncertainty.terms(potential, cloud, fit.capacity, unit_kw, light)
+        # While PV is curtailed it follows demand, and its own size and clouds matter less.
+        free = (1 - curtailed / (potential + SMALL)) ** 2
+        share = self.uncertainty_share**2 + _TUNE.battery_error**2 * equipment.has_battery
+        size = share[:, None] * fit.pv**2 * free
+        own_variance = size + split.demand_variance * readings.bounds.at_cap * (1 - ignored)
+        wrong_cap = np.maximum(np.sqrt(ignored * (1 - ignored)), _TUNE.wrong_cap)
+        mistaken = wrong_cap * beyond_cap * equipment.stops_at_zero[:, None]
+        shared_variance = _TUNE.shared_error**2 * size + mistaken**2
+        terms[0] = terms[0] * free.ravel() + own_variance.ravel() * unit_kw**2
+        terms[1] = np.sqrt(terms[1] ** 2 * free.ravel() + shared_variance.ravel() * unit_kw**2)
+
+        demand = net - unrecorded + pv
+        native = self._memory.mean("native", demand, evidence.observed, TUNING.sky.cloud_days)
+        pv[possible & ~light.known] = np.nan
+        return replace(
+            in_kw(pv, native + fit.shared, terms, fit, unit_kw, experts),
+            battery=battery.ravel() * unit_kw if equipment.has_battery.any() else None,
+            curtailed=curtailed.ravel() * unit_kw if equipment.is_capped.any() else None,
+            unrecorded_export=unrecorded.ravel() * unit_kw if ignored.any() else None,
+        )
+
 
 def save_unused(memory: Memory, own: Memory, slots_per_day: int) -> None:
     """Keep the sums of the fit that was not made, so that all meters' states have one form."""
@@ -111,3 +145,35 @@ def save_unused(memory: Memory, own: Memory, slots_per_day: int) -> None:
     own.carry_over((2, 1), "mean_demand", "low", "unseen", "ladder_unit", "dark_level", "spread")
     for shape, name in ((2, 2), "shown"), ((2, 4), "balance"), ((1,), "fitted"):
         own.carry_over(shape, name)
+
+
+def _hidden_flows(
+    readings: BoundedReadings, demand: Floats, pv: Floats, memory: Memory
+) -> tuple[Floats, Floats]:
+    """A battery's charging, and the PV that was curtailed or exported unrecorded (eq. E13)."""
+    net, bounds, equipment = readings.net, readings.bounds, readings.equipment
+    unit_kw, surplus = readings.evidence.unit_kw, net + pv - demand
+    # With a battery behind a cap at zero, the readings do not say which took the surplus.
+    shared = bounds.stored & bounds.capped & equipment.stops_at_zero[:, None]
+    # In a gap, the filled net says nothing of whether the cap was reached.
+    lowest = np.nan_to_num(equipment.lowest_kw[:, None]) / unit_kw
+    beyond = np.minimum(np.where(readings.evidence.observed, net, lowest) + pv - demand, pv)
+    beyond = np.maximum(beyond, 0) * bounds.at_cap * (~bounds.stored | shared)
+    if not equipment.has_battery.any():
+        return np.zeros(net.shape), beyond
+
+    battery = surplus * bounds.stored
+    set_point, band = (kw[:, None] / unit_kw for kw in (equipment.set_point_kw, equipment.band_kw))
+    battery[(net > set_point + band) & (battery > 0)] = 0
+    battery[(net < set_point - band) & (battery < 0)] = 0
+    charge, discharge = np.maximum(battery, 0), np.maximum(-battery, 0)
+    # What it gave out depends on demand that was not seen, so that is scaled to what it took in.
+    met = demand * (bounds.stored & (pv < demand) & (np.abs(net - set_point) < band))
+    daily = np.stack([each.mean(axis=1) for each in (charge, discharge, charge * shared, met)], 1)
+    daily = memory.known_mean("balance", daily, _TUNE.balance_days) + _TUNE.least_flow
+    taken, given, unsure, guessed = np.hsplit(daily, 4)
+    spilled = np.clip((taken - given / _TUNE.round_trip) / unsure, 0, 1)
+    lacking = (_TUNE.round_trip * (taken - spilled * unsure) - given) / guessed
+    discharge = np.maximum(discharge + met * np.clip(lacking, -_TUNE.most_fall, _TUNE.most_rise), 0)
+    spilled = spilled * shared
+    return charge * (1 - spilled) - discharge, np.where(shared, charge * spilled, beyond)
