@@ -18,11 +18,13 @@ def test_the_settings_name_every_method():
 
 def test_no_code_outside_the_methods_and_settings_names_one():
     package = Path(btm_spark.__file__).parent
-    named = re.compile("|".join(f'"{name}"' for name in METHODS))
+    # "physical" is also a section of the settings, so only a comparison with it counts.
+    named = re.compile(
+        "|".join(f'"{name}"' for name in METHODS).replace('"physical', '= "physical')
+    )
     files = [path for kind in ("py", "html", "js") for path in package.rglob(f"*.{kind}")]
     outside = [p for p in files if p.relative_to(package).parts[0] not in ("methods", "config")]
-    naming = [path.name for path in outside if named.search(path.read_text())]
-    assert naming == ["settings.py"]  # which lists the table [physical] among an update's settings
+    assert [path.name for path in outside if named.search(path.read_text())] == []
 
 
 class Exports(Method):

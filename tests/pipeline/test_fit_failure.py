@@ -1,7 +1,8 @@
 import numpy as np
+import pandas as pd
 import pytest
 
-from btm_spark import disaggregate_pandas
+from btm_spark import disaggregate_pandas, load_run, update
 from btm_spark.methods import plus
 from btm_spark.studies.simulation import Utility, simulate_locally
 
@@ -35,3 +36,16 @@ def test_a_fit_that_fails_on_its_numbers_is_told_to_the_user(monkeypatch):
 def test_any_other_error_in_a_fit_stops_the_job(monkeypatch):
     with pytest.raises(ValueError, match="a fault in the code"):
         run_failing(monkeypatch, ValueError("a fault in the code"))
+
+
+def test_no_day_settles_in_an_update_that_such_an_error_stops(monkeypatch, tmp_path):
+    utility = simulate_locally(Utility(meters=20, days=85))
+    times, config = utility.readings["timestamp"], {"timezone": "America/Chicago"}
+    is_new = times > times.max() - pd.Timedelta(days=15)
+    first = disaggregate_pandas(utility.readings[~is_new], utility.meters, config)
+    first.save(tmp_path / "run")
+
+    monkeypatch.setattr(plus, "estimate_section", lambda *_: int("a fault in the code"))
+    with pytest.raises(ValueError, match="a fault in the code"):
+        update(tmp_path / "run", utility.readings[is_new])
+    assert load_run(None, tmp_path / "run").record["period"] == first.record["period"]

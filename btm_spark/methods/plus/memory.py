@@ -1,4 +1,7 @@
-"""Means that forget, and the state that lets a later call carry them on."""
+"""Means that forget, and the state that lets a later call carry them on.
+
+The names of a memory's arrays are in users' stored runs, so changing one takes a migration.
+"""
 
 import numpy as np
 

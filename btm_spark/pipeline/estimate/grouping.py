@@ -40,11 +40,8 @@ def block_groups(
         state = block.states.get(key, {})
         if own:
             latest = max(own, key=lambda member: member.until)
-            parent_id, region, is_whole = (
-                latest.parent_id,
-                latest.meter.region,
-                latest.meter.lateral_whole,
-            )
+            parent_id, region = latest.parent_id, latest.meter.region
+            is_whole = latest.meter.lateral_whole
         else:
             parent_id, region = (str(stored(state, name, ())) for name in ("parent", "region"))
             is_whole = True

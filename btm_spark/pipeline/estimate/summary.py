@@ -79,14 +79,13 @@ def _status(sums: MeterSums, totals: Totals) -> tuple[str, str | None]:
         return "removed", "none of its meters is in service any longer"
     if not totals.slots().net:
         return "no_readings", "none of its meters has net readings"
+    obstacles = list(_counted(tally.obstacles, " with hidden PV"))
     reasons = {
-        "partial" if sums.hidden else "not_estimated": list(
-            _counted(tally.obstacles, " with hidden PV")
-        )
+        "not_estimated": [] if sums.hidden else obstacles,
+        "partial": [*(obstacles if sums.hidden else []), *_incomplete(tally, totals)],
+        "uncertain": list(_doubts(tally)),
+        "solar_from_exports": list(_borrowed(totals)),
     }
-    reasons.setdefault("partial", []).extend(_incomplete(tally, totals))
-    reasons["uncertain"] = list(_doubts(tally))
-    reasons["solar_from_exports"] = list(_borrowed(totals))
     for status, some in reasons.items():
         if some:
             return status, "; ".join(reason for each in reasons.values() for reason in each)

@@ -46,10 +46,9 @@ def with_services(
         zip(meters[_PRESENCE].itertuples(), *columns, strict=True)
     ):
         seen = [channel[row].seen(clock.size) for channel in measured if row in channel]
-        first, last = (
-            min((s for s, _ in seen), default=STILL),
-            max((e for _, e in seen), default=ALWAYS),
-        )
+        first = min((start for start, _ in seen), default=STILL)
+        last = max((end for _, end in seen), default=ALWAYS)
+        usual_kw = net[row].kw.reshape(clock.days, -1).mean(axis=0) if row in net else None
         is_placed = (meter.transformer_id or meter.lateral_id) and not meter.is_head
         present.append(
             Presence(
@@ -58,9 +57,7 @@ def with_services(
                 meter.kind,
                 first,
                 last,
-                net[row].kw.reshape(clock.days, -1).sum(axis=0) / clock.days
-                if row in net
-                else None,
+                usual_kw,
                 Service(meter.declared_start, meter.declared_end),
                 listed=meter.left == NOT_LEFT,
                 added=meter.joined != FROM_THE_START,

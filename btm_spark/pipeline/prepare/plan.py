@@ -215,10 +215,8 @@ def _shared_groups(meters: pd.DataFrame, levels: tuple[str, ...]) -> dict[Owner,
         column = ID_COLUMN[level]
         former = meters[[FORMER_ID_COLUMN[level], "block"]].set_axis([column, "block"], axis=1)
         pairs = pd.concat([meters[[column, "block"]], former]).drop_duplicates()
-        pairs = pairs[pairs[column] != ""]
-        for group_id, blocks in pairs[pairs[column].duplicated(keep=False)].groupby(column)[
-            "block"
-        ]:
+        repeated = pairs[(pairs[column] != "") & pairs[column].duplicated(keep=False)]
+        for group_id, blocks in repeated.groupby(column)["block"]:
             shared[Owner(level, group_id)] = sorted(blocks)
     return shared
 

@@ -56,8 +56,6 @@ class SeriesPast:
             state["estimated_hours"] = np.asarray(self.estimated_hours)
         if self.usual and self.first < STILL:
             state["usual"], state["departure"] = self.usual.kw[0], self.usual.departure_kw[0]
-            state["hours"], state["seen"] = (
-                np.asarray(self.hours),
-                np.array([self.first, self.last]),
-            )
+            state["hours"] = np.asarray(self.hours)
+            state["seen"] = np.array([self.first, self.last])
         return state

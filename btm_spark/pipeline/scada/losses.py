@@ -55,10 +55,8 @@ def examine(flow: HeadFlow, config: Config, stored: Mapping[str, FeederLosses]) 
         rms_kw = float(np.sqrt(np.mean(flow.head**2)))
         return ExaminedFeeder(flow.feeder_id, FeederLosses(source, *terms, unmetered), rms_kw)
 
-    own, before = (
-        config.scada.feeders.get(flow.feeder_id, FeederSettings()),
-        stored.get(flow.feeder_id),
-    )
+    own = config.scada.feeders.get(flow.feeder_id, FeederSettings())
+    before = stored.get(flow.feeder_id)
     setting = own if own.given else config.scada
     given = Losses(setting.no_load_kw or 0.0, setting.quadratic_per_kw or 0.0)
     if before and before.source != "unused":

@@ -112,11 +112,8 @@ def current_sky(state: State) -> State:
     systems: dict[str, State] = {}
     exporters: dict[str, State] = {}
     if stored(state, "from_exports", (1,))[0]:
-        exporting, width, peaks = (
-            sums("exporting"),
-            np.ones(1),
-            stored(memory, "peaks_kw", ids.shape),
-        )
+        exporting, width = sums("exporting"), np.ones(1)
+        peaks = stored(memory, "peaks_kw", ids.shape)
         for row in np.flatnonzero(peaks > 0):
             exporters[ids[row]] = {"floor": sums(f"floor{row}"), "peak_kw": peaks[[row]]}
     else:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from btm_spark.core.arrays import Floats
+from btm_spark.core.arrays import NEAR_UNDERFLOW, Floats
 from btm_spark.core.clock import Clock
 from btm_spark.methods.plus.equipment.detection import Equipment
 from btm_spark.methods.plus.equipment.fitter import EquippedFitter
@@ -102,17 +102,6 @@ def _is_part_of(step: Step, alarm: Step) -> bool:
     return alarm.start - reach <= step.start <= alarm.detected + reach / 2
 
 
-@dataclass(frozen=True)
-class _Move:
-    meter_id: str
-    before_kw: float
-    after_kw: float
-
-    def share(self, sign: float) -> float:
-        larger = max(self.before_kw, self.after_kw)
-        return sign * (self.after_kw - self.before_kw) / larger if larger else 0.0
-
-
 def group_changes(
     meters: list[HiddenMeter],
     steps: dict[str, list[Step]],
@@ -168,21 +157,20 @@ def _alike(one: Change, other: Change) -> bool:
 def _confirmed(
     step: Step, home: Change | None, members: list[HiddenMeter], clock: Clock
 ) -> Change | None:
-    sign, moves = np.sign(step.size), []
-    for meter in members:
-        if around := capacity_around(step, meter.record, clock):
-            moves.append(_Move(meter.meter_id, *around))
+    around = {each.meter_id: capacity_around(step, each.record, clock) for each in members}
+    moves = {meter_id: kw for meter_id, kw in around.items() if kw}
     if not moves:
         return None
-    before_kw, after_kw = np.sum([(each.before_kw, each.after_kw) for each in moves], axis=0)
-    change = confirmed_change(
-        step, before_kw, after_kw, 0.0 if home else _equipment_deviation_kw(members)
-    )
-    least = max(_TUNE.least_move, _TUNE.least_of_largest * max(each.share(sign) for each in moves))
+    before, after = np.transpose(list(moves.values()))
+    deviation_kw = 0.0 if home else _equipment_deviation_kw(members)
+    change = confirmed_change(step, before.sum(), after.sum(), deviation_kw)
+    moved_kw = np.sign(step.size) * (after - before)
+    shares = moved_kw / (np.maximum(before, after) + NEAR_UNDERFLOW)
+    least, ids = max(_TUNE.least_move, _TUNE.least_of_largest * shares.max()), list(moves)
     causes = [
-        each.meter_id
-        for each in sorted(moves, key=lambda each: sign * (each.before_kw - each.after_kw))
-        if each.share(sign) > least or (home and each.meter_id == home.meter_id)
+        ids[row]
+        for row in np.argsort(-moved_kw, kind="stable")
+        if shares[row] > least or (home and ids[row] == home.meter_id)
     ]
     if change is None or (home is None and len(causes) < _TUNE.least_causes):
         return None
