@@ -12,8 +12,8 @@ ENDS = {"run": [0, 90], "updates": [0, 75, 76, 83, 90]}
 
 def estimated(utility, ends):
     batches = [between(utility.readings, *days) for days in pairwise(ends)]
-    results, rows = in_steps(batches, utility.meters)
-    return results[-1], rows[rows["level"] == "feeder"].set_index("timestamp").sort_index()
+    result = in_steps(batches, utility.meters)[-1]
+    return result, result.estimates.query("level == 'feeder'").set_index("timestamp")
 
 
 def true_flow(utility, channel):

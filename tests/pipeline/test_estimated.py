@@ -4,16 +4,17 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import btm_spark
 from btm_spark.cli import main
-from btm_spark.engine.frames import to_pandas
 from tests.pipeline.utility import (
     KEYS,
     ZONE,
     assert_same,
     between,
     day,
+    from_spark,
     groups,
     in_steps,
     notices,
@@ -21,6 +22,7 @@ from tests.pipeline.utility import (
     series,
     settings,
     simulated,
+    updated,
 )
 
 PV = [*KEYS, "hidden_pv_kw"]
@@ -98,25 +100,36 @@ def test_estimated_exports_do_not_make_a_meter_solar():
 def test_updates_remember_the_flags_and_take_the_measured_values():
     rows, meters = flagged(2.0, 20, 35), network().meters
     halves = [between(rows, 0, 34), between(rows, 34, 40)]
-    results, stepped = in_steps(halves, meters)
-    assert_same(stepped, run(rows, meters, "rgvp-plus").estimates, tolerance=1e-5)
+    first, stepped = in_steps(halves, meters)
+    assert_same(stepped.estimates, run(rows, meters, "rgvp-plus").estimates, tolerance=1e-5)
 
     measured = between(network().readings, 33, 40)
-    late = run(measured, meters, "rgvp-plus", results[0]).estimates
+    late = updated(first, measured).estimates
     whole = run(pd.concat([between(rows, 0, 33), measured]), meters, "rgvp-plus").estimates
-    assert_same(late, whole[whole["timestamp"] >= late["timestamp"].min()], tolerance=1e-5)
+    assert_same(late, whole, tolerance=1e-5)
 
 
-def test_the_flags_of_an_export_reach_a_run_on_spark(spark, tmp_path, capsys):
+@pytest.fixture
+def ingested(tmp_path, capsys):
     rows = flagged(2.0)
     export = rows.assign(quality=np.where(rows["estimated"], "E", "A")).drop(columns="estimated")
     export.to_csv(tmp_path / "export.csv", index=False)
     arguments = ["--readings", tmp_path / "export.csv", "--output", tmp_path / "clean"]
-    main(["ingest", *map(str, arguments), "--timezone", ZONE])
+    main(["ingest", *map(str, arguments), "--timezone", ZONE, "--engine", "local"])
     assert "estimated_readings (2:" in capsys.readouterr().out
+    return tmp_path / "clean"
+
+
+def test_the_flags_of_an_export_reach_a_run(ingested):
+    rows = pd.read_parquet(ingested / "readings")
+    result = run(rows, network().meters, "rgvp-plus", levels=["meter", "transformer"])
+    assert_same(result.estimates[PV], with_estimates().estimates[PV], tolerance=1e-5)
+
+
+@pytest.mark.slow
+def test_the_flags_of_an_export_reach_a_run_on_spark(spark, ingested):
     config = settings("rgvp-plus", levels=["meter", "transformer"])
-    stored = btm_spark.read_readings(spark, tmp_path / "clean", config)
-    result = btm_spark.disaggregate(stored, network().meters, config)
-    assert_same(
-        to_pandas(result.estimates.select(PV)), with_estimates().estimates[PV], tolerance=1e-5
-    )
+    stored = btm_spark.read_readings(spark, ingested, config)
+    with btm_spark.disaggregate(stored, network().meters, config) as result:
+        estimates = from_spark(result.estimates.select(PV))
+    assert_same(estimates, with_estimates().estimates[PV], tolerance=1e-5)

@@ -39,30 +39,26 @@ def two_regions():
 def test_one_meter_running_ahead_settles_nothing_and_its_readings_wait():
     early = days(81, 111)["meter_id"] == network().meters["meter_id"].iloc[0]
     ahead, rest = days(81, 111)[early], days(81, 111)[~early]
-    results, rows = in_steps(
-        [days(0, 80), pd.concat([days(80, 81), ahead]), rest], network().meters
-    )
+    results = in_steps([days(0, 80), pd.concat([days(80, 81), ahead]), rest], network().meters)
     assert results[1].estimates["timestamp"].max() < day(81)
     assert notices(results[1])["readings_ahead"].count == len(ahead)
     assert "late_readings" not in notices(results[2])
-    assert_same(rows[NET], run(days(0, 111), network().meters).estimates[NET])
+    assert_same(results[-1].estimates[NET], run(days(0, 111), network().meters).estimates[NET])
 
 
 def test_the_backlog_of_an_outage_is_taken_after_its_newest_day():
-    results, rows = in_steps([days(0, 80), days(100, 101), days(80, 100)], network().meters)
+    results = in_steps([days(0, 80), days(100, 101), days(80, 100)], network().meters)
     waiting, done = results[1:]
     assert settled_until(waiting) == day(80)
     assert notices(waiting)["days_awaited"].count == 14
     assert set(waiting.groups["status"]) == {"partial"}
     assert settled_until(done) == day(94)
     assert set(done.groups["status"]) <= {"ok", "no_hidden_pv"}
-    assert_same(rows[NET], run(days(0, 101), network().meters).estimates[NET])
+    assert_same(results[-1].estimates[NET], run(days(0, 101), network().meters).estimates[NET])
 
 
 def test_days_that_never_come_settle_in_the_end():
-    results, _ = in_steps(
-        [days(0, 80), days(85, 100), days(100, 120)], network().meters, wait_days=20
-    )
+    results = in_steps([days(0, 80), days(85, 100), days(100, 120)], network().meters, wait_days=20)
     assert [settled_until(each) for each in results[1:]] == [day(80), day(113)]
     assert set(results[-1].groups["status"]) == {"partial"}
 
@@ -75,18 +71,18 @@ def test_one_regions_backlog_is_awaited_too():
         readings[is_recent & ~in_second],
         readings[is_recent & in_second],
     ]
-    results, rows = in_steps(batches, utility.meters)
+    results = in_steps(batches, utility.meters)
     assert notices(results[1])["region_ends_early"].examples == ("R02 (2024-05-19)",)
     statuses = results[1].groups.groupby("region")["status"].agg(set)
     assert statuses["R02"] == {"partial"} and "partial" not in statuses["R01"]
-    assert_same(rows[NET], run(readings, utility.meters).estimates[NET])
+    assert_same(results[-1].estimates[NET], run(readings, utility.meters).estimates[NET])
     assert "partial" not in set(results[2].groups["status"])
 
 
 def test_a_region_that_starts_late_is_no_wave_of_new_houses():
     utility, in_second = two_regions()
     readings = utility.readings[~in_second | (utility.readings["timestamp"] >= day(30))]
-    results, _ = in_steps([between(readings, 0, 110), between(readings, 110, 120)], utility.meters)
+    results = in_steps([between(readings, 0, 110), between(readings, 110, 120)], utility.meters)
     assert notices(results[0])["region_starts_late"].examples == ("R02 (2024-03-31)",)
     assert "meters_start_late" not in notices(results[0])
     for result in results:
@@ -102,12 +98,12 @@ def test_readings_on_utc_hours_keep_their_peaks_in_any_zone(zone, hours):
     moved = readings.assign(timestamp=readings["timestamp"] + pd.Timedelta(hours=hours))
     split = day(100) + pd.Timedelta(hours=hours)
     batches = [moved[moved["timestamp"] < split], moved[moved["timestamp"] >= split]]
-    results, rows = in_steps(batches, network().meters, "rgvp", timezone=zone)
+    results = in_steps(batches, network().meters, "rgvp", timezone=zone)
     columns = ["peak_net_kw", "net_kwh", "peak_reverse_kw"]
     np.testing.assert_allclose(
         groups(results[-1])[columns], groups(run(readings, network().meters))[columns]
     )
-    assert set(rows["timestamp"]) == set(moved["timestamp"])
+    assert set(results[-1].estimates["timestamp"]) == set(moved["timestamp"])
     assert "readings_off_grid" not in notices(results[-1])
 
 

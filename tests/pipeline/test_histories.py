@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from btm_spark.pipeline.prepare import plan
-from tests.pipeline.utility import between, day, groups, in_steps, simulated
+from tests.pipeline.utility import between, day, groups, in_steps, settled_until, simulated
 
 DAYS = 130
 LEVELS = ["meter", "transformer", "lateral", "feeder"]
@@ -78,12 +78,15 @@ def history(seed):
     return [between(readings, *days) for days in order], tables
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize(
+    "seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in range(1, 8))]
+)
 def test_the_books_balance(seed, monkeypatch):
     monkeypatch.setattr(plan, "BLOCK_METERS", 5)
     batches, tables = history(seed)
-    results, rows = in_steps(batches, tables, levels=LEVELS)
+    results = in_steps(batches, tables, levels=LEVELS)
     last, readings = results[-1], pd.concat(batches).query("channel == 'net'")
+    rows = last.estimates
     assert not any(each.record["counts"]["readings"]["rejected"] for each in results)
 
     # A group's net energy is its meters' readings, plus the filled energy that it reports.
@@ -105,14 +108,15 @@ def test_the_books_balance(seed, monkeypatch):
     )
 
     # Nothing is filled outside a meter's service, as the job that wrote those rows knew it.
-    for result in results:
-        own = result.estimates.query("level == 'meter'").merge(
+    for result, since in zip(results, [day(0), *map(settled_until, results[:-1])], strict=True):
+        written = result.estimates[result.estimates["timestamp"] >= since]
+        own = written.query("level == 'meter'").merge(
             result.meters, left_on="group_id", right_on="meter_id"
         )
         assert not (
             (own["timestamp"] < own["service_start"]) | (own["timestamp"] >= own["service_end"])
         ).any()
-        feeder = result.estimates.query("level == 'feeder'")
+        feeder = written.query("level == 'feeder'")
         assert feeder["filled_kw"].sum() == pytest.approx(own["filled_kw"].sum())
         assert not (result.groups["native_kwh"] < result.groups["net_kwh"] - 1e-6).any()
         assert not (result.groups["peak_native_kw"] < result.groups["peak_net_kw"] - 1e-9).any()

@@ -1,4 +1,4 @@
-"""The job's logic. It runs without Spark here; test_spark.py shows that Spark gives the same."""
+"""The job's logic. It runs without Spark here; test_engines.py shows that Spark gives the same."""
 
 import numpy as np
 import pandas as pd
@@ -106,7 +106,7 @@ def test_the_size_of_blocks_changes_nothing(monkeypatch, method):
     monkeypatch.setattr(plan, "BLOCK_METERS", 1)
     monkeypatch.setattr(totals, "_FAN_IN", 3)
     split = run(meters=meters, method=method)
-    assert split._output.prepared.plan.shared_places > 9
+    assert split._tables._output.prepared.plan.shared_places > 9
     assert_same(split.estimates, whole.estimates)
     assert_same(split.groups, whole.groups, ["level", "group_id"])
 

@@ -4,8 +4,16 @@ import numpy as np
 import pytest
 
 from btm_spark.studies.evaluation import evaluate_locally
-from tests.pipeline.test_update import up_to
-from tests.pipeline.utility import assert_same, between, day, notices, of_kind, run, simulated
+from tests.pipeline.utility import (
+    assert_same,
+    between,
+    day,
+    notices,
+    of_kind,
+    run,
+    simulated,
+    up_to,
+)
 
 SYSTEMS = of_kind("metered_pv")["meter_id"].tolist()
 
@@ -20,11 +28,11 @@ def solar(result):
     return result.library.query("role == 'solar'")
 
 
-@pytest.mark.parametrize("before", [0, 1])
+@pytest.mark.parametrize("before", [0, pytest.param(1, marks=pytest.mark.slow)])
 def test_updates_make_exemplars_of_new_systems(before):
     utility = simulated(days=90)
     readings = without_generation(0, 71, SYSTEMS[before:], days=90)
-    results, estimates = up_to(readings, [70, 74, 78, 82, 90], "rgvp-plus", utility.meters)
+    results = up_to(readings, [70, 74, 78, 82, 90], "rgvp-plus", utility.meters)
     assert len(solar(results[0])) == 1
     library = solar(results[-1])
     assert sorted(np.concatenate(library["members"].tolist())) == sorted(SYSTEMS)
@@ -35,13 +43,13 @@ def test_updates_make_exemplars_of_new_systems(before):
     whole = run(utility.readings, utility.meters, "rgvp-plus").estimates
     ours, best = (
         evaluate_locally(rows, utility.meters, between(utility.truth, 78, 90), 60).levels
-        for rows in (estimates, whole)
+        for rows in (results[-1].estimates, whole)
     )
     assert (ours["pv_mape_percent"] - best["pv_mape_percent"]).max() < 3.5
 
 
 def test_the_published_method_takes_in_new_systems_too():
-    results, _ = up_to(without_generation(0, 71, SYSTEMS[1:], 90), [70, 78, 80], "rgvp")
+    results = up_to(without_generation(0, 71, SYSTEMS[1:], 90), [70, 78, 80], "rgvp")
     assert [list(each) for each in solar(results[0])["members"]] == [SYSTEMS[:1]]
     assert sorted(solar(results[-1])["members"].iloc[0]) == sorted(SYSTEMS)
 
@@ -52,7 +60,8 @@ def test_the_published_method_invents_no_sun_in_a_long_silence(method, zeros):
     readings = without_generation(62, 72)
     if zeros:
         readings = simulated().readings.assign(kwh=readings["kwh"]).fillna({"kwh": 0.0})
-    results, estimates = up_to(readings, [70, 71, 75], method)
+    results = up_to(readings, [70, 71, 75], method)
+    estimates = results[-1].estimates
     feeder = estimates.query("level == 'feeder'").set_index("timestamp")["hidden_pv_kw"]
     noons = feeder[[day(number + 0.5) for number in range(75)]]
     assert np.flatnonzero(noons.isna()).tolist() == list(range(62, 72))

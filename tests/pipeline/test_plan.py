@@ -1,4 +1,3 @@
-import numpy as np
 import pandas as pd
 from hypothesis import given
 from hypothesis import strategies as st
@@ -11,7 +10,6 @@ from btm_spark.pipeline.prepare.plan import (
     make_plan,
     with_history,
 )
-from btm_spark.store import states as state
 
 LEVELS = ("transformer", "lateral", "feeder")
 
@@ -56,16 +54,3 @@ def test_new_meters_move_nobody_to_another_section():
     before = make_plan(network([500], 5), LEVELS).meters
     after = make_plan(network([900], 5), LEVELS, before).meters.set_index("meter_id")
     assert after.loc[before["meter_id"], "section"].tolist() == before["section"].tolist()
-
-
-def test_states_come_back_as_they_were():
-    saved = {
-        "ids": np.array(["é", "007"]),
-        "n": np.asarray(3),
-        "none": np.zeros((0, 4)),
-        "t": np.eye(2).T,
-    }
-    opened = state.decode(state.encode(saved))
-    for name, array in saved.items():
-        np.testing.assert_array_equal(opened[name], array)
-        assert (opened[name].dtype, opened[name].shape) == (array.dtype, array.shape)

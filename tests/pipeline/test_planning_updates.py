@@ -5,10 +5,19 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
-from btm_spark.pipeline.runs.in_memory import run_in_memory
 
+from btm_spark import disaggregate_pandas
 from btm_spark.store.schemas import SCHEMAS
-from tests.pipeline.utility import KEYS, assert_same, between, day, notices, settings, simulated
+from tests.pipeline.utility import (
+    KEYS,
+    assert_same,
+    between,
+    day,
+    notices,
+    settings,
+    simulated,
+    updated,
+)
 
 COLUMNS = SCHEMAS["groups"].names
 PLANNING = [*KEYS[:2], *COLUMNS[COLUMNS.index("min_daytime_native_kw") :]]
@@ -25,7 +34,9 @@ def step(first, end, previous=None, kva=None, power_factor=0.95, **inputs):
     meters = UTILITY.meters.assign(transformer_kva=kva)
     config = settings(power_factor=power_factor)
     readings = between(UTILITY.readings, first, end)
-    return run_in_memory(readings, meters, config, previous=previous, **inputs)
+    if previous:
+        return updated(previous, readings, meters, config, **inputs)
+    return disaggregate_pandas(readings, meters, config, **inputs)
 
 
 @cache

@@ -6,13 +6,12 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
-from btm_spark.pipeline.runs.in_memory import run_in_memory
 
 import btm_spark
 from btm_spark import InputError
-from btm_spark.engine.frames import to_pandas
 from btm_spark.store.record import feeder_losses_in
 from btm_spark.studies.simulation import Utility, simulate_locally
+from tests.pipeline.utility import from_spark, to_spark, updated
 
 NO_LOAD_KW, QUADRATIC = 2.0, 3e-4
 PLANTED = {"no_load_kw": NO_LOAD_KW, "quadratic_per_kw": QUADRATIC}
@@ -58,7 +57,10 @@ def run(heads, meters=None, readings=None, previous=None, levels=("feeder",), **
     config = {**ZONE, "levels": levels, "scada": settings}
     meters = utility().meters if meters is None else meters
     readings = utility().readings if readings is None else readings
-    result = run_in_memory(readings, meters, config, scada=heads, previous=previous)
+    if previous:
+        result = updated(previous, readings, scada=heads)
+    else:
+        result = btm_spark.disaggregate_pandas(readings, meters, config, scada=heads)
     result.feeders = feeder_losses_in(result.record)
     result.named = {each.name: each for each in result.warnings if each.name.startswith("scada")}
     return result
@@ -168,13 +170,23 @@ def test_an_update_keeps_the_losses_and_survives_missing_scada():
     new = readings[readings["timestamp"] >= cut]
     later = run(heads[heads["timestamp"] >= cut], meters, new, first)
     assert later.feeders == first.feeders
-    net = row(later, "B")["net_kw"]
-    np.testing.assert_allclose(net, customers("B")[-len(net) :], atol=0.01)
+    np.testing.assert_allclose(row(later, "B")["net_kw"], customers("B"), atol=0.01)
     blind = run(None, meters, new, first)
     assert blind.named["scada_missing"].count == 2
     assert row(blind, "A")["native_kw"][-72:].mean() == pytest.approx(
         row(later, "A")["native_kw"][-72:].mean(), rel=0.3
     )
+
+
+@pytest.mark.parametrize("name", ["scada.csv", "scada.parquet"])
+def test_an_update_reads_the_heads_from_a_file(tmp_path, name):
+    heads, readings = scada("A"), utility().readings
+    cut = readings["timestamp"].min() + pd.Timedelta(days=72)
+    early, old = heads["timestamp"] < cut, readings["timestamp"] < cut
+    first = run(heads[early], without_ami("A", 0.6), readings[old], **PLANTED)
+    getattr(heads[~early], name.replace("scada.", "to_"))(tmp_path / name, index=False)
+    later = run(tmp_path / name, readings=readings[~old], previous=first)
+    np.testing.assert_allclose(row(later, "A")["net_kw"], customers("A"), atol=0.01)
 
 
 def test_refusals():
@@ -184,10 +196,10 @@ def test_refusals():
         run(scada("A").assign(kw=np.nan))
 
 
+@pytest.mark.slow
 def test_run_from_a_file_and_update_from_a_frame_on_spark(spark, tmp_path):
     def frame(rows, name):
-        rows.to_parquet(tmp_path / name, coerce_timestamps="us", index=False)
-        return spark.read.parquet(str(tmp_path / name))
+        return to_spark(spark, rows, tmp_path / name)
 
     heads, readings, meters = scada("A", "B"), utility().readings, without_ami("A", 0.6)
     cut = readings["timestamp"].min() + pd.Timedelta(days=72)
@@ -205,7 +217,7 @@ def test_run_from_a_file_and_update_from_a_frame_on_spark(spark, tmp_path):
     losses = stored.record["feeder_losses"]
     assert (losses["A"]["source"], losses["B"]["source"]) == ("given", "fitted")
     assert losses["B"]["no_load_kw"] == pytest.approx(NO_LOAD_KW, rel=0.01)
-    rows = to_pandas(stored.estimates).sort_values("timestamp")
+    rows = from_spark(stored.estimates).sort_values("timestamp")
     for feeder in "AB":
         net = rows.loc[rows["group_id"] == feeder, "net_kw"]
         np.testing.assert_allclose(net, customers(feeder), atol=0.01)

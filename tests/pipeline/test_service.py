@@ -88,7 +88,7 @@ def test_an_exchange_after_a_long_gap_may_be_two_homes():
     assert "taken as exchanged after a long gap" in row["reason"]
 
 
-@pytest.mark.parametrize("old_stays_listed", [True, False])
+@pytest.mark.parametrize("old_stays_listed", [True, pytest.param(False, marks=pytest.mark.slow)])
 def test_an_exchange_in_nightly_updates_carries_the_fit_over(old_stays_listed):
     meter = home("net_pv")
     readings, today = exchanged([meter], 101.5)
@@ -98,8 +98,8 @@ def test_an_exchange_in_nightly_updates_carries_the_fit_over(old_stays_listed):
     batches = [
         [between(each, *days) for days in pairwise(ends)] for each in (readings, network().readings)
     ]
-    results, ours = in_steps(batches[0], [network().meters] * 2 + [today] * 4)
-    theirs = in_steps(batches[1], network().meters)[1]
+    results = in_steps(batches[0], [network().meters] * 2 + [today] * 4)
+    ours, theirs = results[-1].estimates, in_steps(batches[1], network().meters)[-1].estimates
     columns = ["level", "group_id", "timestamp", "net_kw", "pv_kw", "coverage"]
     assert_same(ours[columns], theirs[columns], tolerance=1e-6)
     assert {groups(each).loc[meter["transformer_id"], "status"] for each in results} == {"ok"}
@@ -182,7 +182,7 @@ def test_zeros_stay_no_data_while_updates_move_past_them():
     meter, readings = home("net_pv"), network().readings.copy()
     readings.loc[rows_of(meter, 100, 104).index, "kwh"] = 0.0
     batches = [between(readings, 0, 102), *(between(readings, n, n + 1) for n in range(102, 113))]
-    rows = in_steps(batches, network().meters, "rgvp", levels=["meter"])[1]
+    rows = in_steps(batches, network().meters, "rgvp", levels=["meter"])[-1].estimates
     own = rows[rows["group_id"] == meter["meter_id"]]
     assert (
         own.loc[own["coverage"] == 0, "timestamp"].tolist()
@@ -198,7 +198,7 @@ def test_a_vacant_home_without_pv_may_read_zero():
 
 
 @pytest.mark.parametrize("kind", ["no_pv", "net_pv"])
-@pytest.mark.parametrize("nightly", [False, True])
+@pytest.mark.parametrize("nightly", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_daily_reads_keep_their_energy_and_make_no_peak(kind, nightly):
     meter = home(kind)
     hourly = rows_of(meter, 100, 112)
@@ -206,7 +206,7 @@ def test_daily_reads_keep_their_energy_and_make_no_peak(kind, nightly):
     readings = pd.concat([network().readings.drop(hourly.index), daily])
     ends = [0, *range(100, 114), 120] if nightly else [0, 120]
     batches = [between(readings, *days) for days in pairwise(ends)]
-    results, _ = in_steps(batches, network().meters, "rgvp")
+    results = in_steps(batches, network().meters, "rgvp")
     whole = groups(plain("rgvp")).loc[meter["transformer_id"]]
     rows = [groups(each).loc[meter["transformer_id"]] for each in results]
     assert rows[-1]["net_kwh"] == pytest.approx(whole["net_kwh"])

@@ -7,10 +7,10 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
-from btm_spark.pipeline.runs.in_memory import run_in_memory
 
 from btm_spark import disaggregate_pandas
 from btm_spark.studies.simulation import Utility, simulate_locally
+from tests.pipeline.utility import settled_until, updated
 
 UTILITY = Utility(
     meters=80, days=130, hidden_pv_share=0.5, battery_share=0.15, expansion_share=0.05
@@ -73,15 +73,16 @@ def test_a_groups_event_names_its_meters_whatever_their_ids():
 def test_an_update_keeps_the_register():
     readings = made().readings
     early = readings["timestamp"] < readings["timestamp"].max() - pd.Timedelta(days=12)
-    first = run_in_memory(readings[early], made().meters, SETTINGS)
-    later = run_in_memory(readings[~early], made().meters, SETTINGS, previous=first)
-    once, updated = (each.systems.set_index("meter_id") for each in (whole(), later))
+    first = disaggregate_pandas(readings[early], made().meters, SETTINGS)
+    later = updated(first, readings[~early])
+    once, twice = (each.systems.set_index("meter_id") for each in (whole(), later))
     for column in ["status", "unregistered", "out_since"]:
-        pd.testing.assert_series_equal(updated[column], once[column])
-    assert (updated["has_battery"] == once["has_battery"]).mean() > 0.95
+        pd.testing.assert_series_equal(twice[column], once[column])
+    assert (twice["has_battery"] == once["has_battery"]).mean() > 0.95
     for column in ["capacity_kw", "dc_capacity_kw"]:
-        assert (updated[column] / once[column] - 1).abs().quantile(0.9) < 0.03
-    assert later.system_days["date"].nunique() == 12 + 7
+        assert (twice[column] / once[column] - 1).abs().quantile(0.9) < 0.03
+    assert (later.system_days["date"].unique() >= settled_until(first).date()).sum() == 12 + 7
+    assert not later.system_days.duplicated(["home_id", "date"]).any()
     assert len(whole().system_days) == len(once) * UTILITY.days
 
 
@@ -99,8 +100,8 @@ def test_a_size_from_winter_alone_is_uncertain_and_grows_in_spring():
     utility = simulate_locally(utility)
     readings, settings = utility.readings, {"timezone": UTILITY.timezone}
     winter = readings["timestamp"] < pd.Timestamp("2025-01-20", tz="UTC")
-    first = run_in_memory(readings[winter], utility.meters, settings)
-    later = run_in_memory(readings[~winter], utility.meters, settings, previous=first)
+    first = disaggregate_pandas(readings[winter], utility.meters, settings)
+    later = updated(first, readings[~winter])
     true_kw = utility.truth.query("kwh > 0").groupby("meter_id")["kwh"].quantile(0.995)
     before, after = (each.systems.set_index("meter_id") for each in (first, later))
     assert before["reason"].str.contains("no sunny season").all()

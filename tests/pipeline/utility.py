@@ -62,6 +62,12 @@ def baseline(method="rgvp"):
     return run(method=method)
 
 
+@cache
+def begun(method="rgvp"):
+    """The first 70 days, of which 63 are settled."""
+    return run(between(simulated().readings, 0, 70), method=method)
+
+
 def day(number):
     return simulated().readings["timestamp"].min() + pd.Timedelta(days=number)
 
@@ -129,6 +135,12 @@ def to_spark(spark, readings, path):
     """By way of Parquet, as users' readings come."""
     readings.to_parquet(path, coerce_timestamps="us", index=False)
     return spark.read.parquet(str(path))
+
+
+def from_spark(frame):
+    from btm_spark.engine.frames import to_pandas
+
+    return to_pandas(frame)
 
 
 def contents(folder):
