@@ -4,7 +4,6 @@ Spark would turn the columns into rows, only to turn them back for Python. Readi
 a job's time, and writing another third.
 """
 
-import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -19,6 +18,7 @@ import pyarrow.parquet as pq
 
 from btm_spark.engine.parcels import BATCH, Parcel, Parcels, Runner, Tag, Where
 from btm_spark.errors import InputError, first_line, storage_failed
+from btm_spark.files.mounted import written
 
 _ROW_GROUP_ROWS, _ROW_GROUP_BYTES = 250_000, 32_000_000
 _BATCH_VALUES = 16_384
@@ -99,17 +99,13 @@ def _write_hidden(folder: Path, groups: Iterable[pa.Table], schema: pa.Schema) -
     path = folder / f".attempt-{uuid4().hex}"
     # Measured values hardly repeat, so a dictionary of them is wasted work.
     repeating = [name for name in schema.names if not name.endswith(("_kw", "arrays"))]
+    options = {"use_dictionary": repeating, "write_batch_size": _BATCH_VALUES}
     try:
-        with path.open("wb") as file:
-            with pq.ParquetWriter(
-                file, schema, use_dictionary=repeating, write_batch_size=_BATCH_VALUES
-            ) as writer:
-                for rows in groups:
-                    writer.write_table(rows)
-            file.flush()
-            os.fsync(file.fileno())
+        with written(path) as file, pq.ParquetWriter(file, schema, **options) as writer:
+            for rows in groups:
+                writer.write_table(rows)
     except OSError as error:
-        raise storage_failed(str(path), error) from None
+        raise storage_failed(str(path), error.strerror or error) from None
     return path.name
 
 

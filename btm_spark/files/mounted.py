@@ -5,10 +5,11 @@ import os
 import re
 import shutil
 import zlib
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import BinaryIO
 from urllib.parse import unquote
 
 from btm_spark.errors import InputError
@@ -57,10 +58,8 @@ class MountedFiles(Files):
         return ask_each(_checksum, (self.root / name for name in names))
 
     def write(self, name: str, text: str) -> None:
-        with self._with_parent(name).open("w", encoding="utf-8") as file:
-            file.write(text)
-            file.flush()
-            os.fsync(file.fileno())
+        with written(self._with_parent(name)) as file:
+            file.write(text.encode())
 
     def create(self, name: str) -> bool:
         try:
@@ -86,6 +85,18 @@ class MountedFiles(Files):
         path = self.root / name
         path.parent.mkdir(parents=True, exist_ok=True)
         return path
+
+
+@contextmanager
+def written(path: Path) -> Iterator[BinaryIO]:
+    """A new file, which is on the disk when the block ends."""
+    try:
+        with path.open("wb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+    except OSError as error:  # That of a full disk names no file.
+        raise OSError(error.errno, error.strerror or str(error), str(path)) from None
 
 
 def _sizes_below(top: Path) -> dict[str, int]:

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from pyspark import cloudpickle
 
 from btm_spark.engine.wire import Wire, decode, sealed
 
@@ -29,6 +28,7 @@ def test_a_scratch_file_that_was_cut_short_is_an_error(tmp_path):
 
 
 def test_a_sealed_function_pickles_the_same_whatever_happens_to_its_objects():
+    cloudpickle = pytest.importorskip("pyspark.cloudpickle")
     known = {"a": 1}
     function = sealed(lambda key: known[key])
     before = cloudpickle.dumps(function)

@@ -3,10 +3,13 @@
 import io
 
 import pandas as pd
+import pyarrow as pa
 
+from btm_spark.engine.parcels import BATCH
 from btm_spark.store.folder import OPEN
 from btm_spark.store.record import new_record
 
+SCHEMA = pa.schema([("row", pa.string())])
 STAGING = "_btm-spark/job-{}"
 # Before, and what the commit extends. A second run also drops a table and gains one.
 KINDS = {"first": (False, ()), "second": (True, ()), "update": (True, ("grows",))}
@@ -42,3 +45,9 @@ def expected(version, extended=()):
 
 def rows_in(contents):
     return sorted(row for data in contents for row in pd.read_parquet(io.BytesIO(data))["row"])
+
+
+def rows_read(folder, runner):
+    tables = (folder.read(runner, name, SCHEMA, {}) for name in folder.record()["tables"])
+    batches = (batch for table in tables for batch in BATCH.collect(table))
+    return sorted(row for batch in batches for row in batch["row"].to_pylist())

@@ -1,4 +1,4 @@
-"""The job's logic. It runs without Spark here; test_engines.py shows that Spark gives the same."""
+"""The job's logic. It runs without Spark here; test_spark.py shows that Spark gives the same."""
 
 import numpy as np
 import pandas as pd

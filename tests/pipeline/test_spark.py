@@ -4,15 +4,23 @@ from datetime import date
 
 import pandas as pd
 import pytest
-from pyspark.sql import functions as F
 
 import btm_spark
-from btm_spark.engine import arrow_scan
-from btm_spark.engine.cache import FrameCache
-from btm_spark.engine.parcels import Parcel
-from btm_spark.engine.spark import SparkRunner, to_pandas
+from btm_spark.engine import runner_on
+from btm_spark.engine.parcels import BATCH
+from btm_spark.pipeline.inputs import feed_of
 from btm_spark.pipeline.prepare import plan
-from tests.pipeline.utility import KEYS, ZONE, assert_same, run, settings, simulated, to_spark
+from btm_spark.pipeline.prepare.rows import scan_columns
+from tests.pipeline.utility import (
+    ZONE,
+    assert_same,
+    assert_same_tables,
+    from_spark,
+    run,
+    settings,
+    simulated,
+    to_spark,
+)
 
 ODD_IDS = ["a/b", 'it\'s "x"', " 变压器 ١", "<script>", "=1+1", "`; DROP TABLE x; --", "007"]
 
@@ -34,27 +42,27 @@ def test_spark_equals_the_computation_without_it(spark, tmp_path, monkeypatch):
     config = settings("rgvp-plus", trace=True)
     with btm_spark.disaggregate(readings.repartition(5), meters, config) as result:
         expected = run(utility.readings, meters, "rgvp-plus", trace=True)
-        assert_same(to_pandas(result.estimates), expected.estimates, tolerance=1e-10)
-        for table, more in [("groups", []), ("events", ["start"]), ("capacity", ["date"])]:
-            assert_same(
-                to_pandas(getattr(result, table)), getattr(expected, table), KEYS[:2] + more
-            )
-        assert result.trace.count() == len(expected.trace) > 0
+        assert_same(from_spark(result.estimates), expected.estimates, tolerance=1e-10)
+        assert_same_tables(result, expected, 1e-7)
+        assert len(expected.trace) and len(expected.events)
         assert set(names.values()) <= set(expected.groups["group_id"])
     assert spark.sql("SET").collect() == before
     assert set(spark.sparkContext._jsc.getPersistentRDDs()) <= cached
 
 
+@pytest.mark.slow
 def test_the_long_day_has_25_hours_and_bad_rows_are_kept(spark, tmp_path):
     utility = simulated(30, 10, start=date(2024, 10, 30))
     one = utility.readings.head(1)
     bad = [one.assign(kwh=float("inf")), one.assign(channel="kvarh"), one.assign(kwh=77.0)]
     readings = to_spark(spark, pd.concat([utility.readings, *bad]), tmp_path / "r")
-    stray = readings.limit(1).withColumn("timestamp", F.timestamp_seconds(F.lit(253_402_000_000)))
+    stray = readings.limit(1).selectExpr(
+        "meter_id", "timestamp_seconds(253402000000) AS timestamp", "channel", "kwh"
+    )
     meters = spark.createDataFrame(utility.meters)
 
     with btm_spark.disaggregate(readings.unionByName(stray), meters, settings()) as result:
-        estimates, rejected = to_pandas(result.estimates), to_pandas(result.rejected)
+        estimates, rejected = from_spark(result.estimates), from_spark(result.rejected)
     assert_same(estimates, run(pd.concat([utility.readings, *bad]), utility.meters).estimates)
     local = estimates.query("level == 'feeder'")["timestamp"].dt.tz_convert(ZONE)
     assert (local.dt.date == date(2024, 11, 3)).sum() == 25
@@ -71,6 +79,7 @@ def test_faults_are_input_errors(spark):
         btm_spark.disaggregate(spark.range(1), utility.meters)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("writer", ["pandas", "spark"])
 def test_scanning_files_directly_equals_sparks_own_scan(spark, tmp_path, writer):
     rows = simulated().readings.head(50).assign(interval_minutes=pd.array([60, None] * 25, "Int32"))
@@ -81,44 +90,28 @@ def test_scanning_files_directly_equals_sparks_own_scan(spark, tmp_path, writer)
             ("kwh", None),
             ("kwh", float("-inf")),
             ("channel", None),
-            ("channel", "kvarh"),
+            ("channel", "other"),
             ("channel", "generation"),
         ]
     ):
         rows.loc[place, column] = value
     frame = to_spark(spark, rows, tmp_path / "pandas")
     frame.repartition(3).write.parquet(str(tmp_path / "spark"))  # INT96 timestamps
-    files = [
-        str(path)
-        for path in [tmp_path / writer, *(tmp_path / writer).glob("*.parquet")]
-        if path.is_file()
-    ]
-    assert arrow_scan.plan_tasks(files)
 
-    def scanned(files):
-        parcels = SparkRunner(frame, FrameCache(), files).scan(
-            lambda batches: (Parcel(0, "", b) for b in batches)
-        )
-        table = pd.concat(parcel.value.to_pandas() for parcel in parcels.collect())
-        return sorted(table["channel"]), sorted(
-            table.query("channel >= 0").astype({"seconds": int, "length": int}).to_numpy().tolist()
-        )
+    def scanned(engine, readings):
+        with runner_on(engine) as runner:
+            batches = BATCH.values(feed_of(runner, readings, config).batches.collect())
+        table = pd.concat(scan_columns(batch).to_pandas() for batch in batches)
+        usable = table.query("channel >= 0").astype({"seconds": int, "length": int})
+        return sorted(table["channel"]), sorted(usable.to_numpy().tolist())
 
-    assert scanned(files) == scanned([])
+    path, config = str(tmp_path / writer), btm_spark.load_config(settings())
+    by_spark = scanned(spark, spark.read.parquet(path))
+    assert len(by_spark[0]) == 50
+    assert scanned(None, path) == scanned(spark, path) == by_spark
 
 
-def test_files_that_spark_would_read_otherwise_are_left_to_it(tmp_path):
-    rows = simulated().readings.head(5)
-    for name, changed in {
-        "wall-clock": rows.assign(timestamp=rows["timestamp"].dt.tz_localize(None)),
-        "numeric-ids": rows.assign(meter_id=7.0),
-        "other-spelling": rows.rename(columns={"channel": "Channel"}),
-        "channel=generation": rows.drop(columns="channel"),
-    }.items():
-        changed.to_parquet(tmp_path / name, index=False)
-        assert not arrow_scan.plan_tasks([str(tmp_path / name)])
-
-
+@pytest.mark.slow
 def test_folders_by_date_in_many_regions_give_the_same_estimates(spark, tmp_path, monkeypatch):
     """With blocks that the scan shows to be too large, and a library for each region."""
     utility = simulated(meters=90, days=20, meters_per_feeder=30, meters_per_region=30)
@@ -127,9 +120,9 @@ def test_folders_by_date_in_many_regions_give_the_same_estimates(spark, tmp_path
     dated = utility.readings.assign(date=utility.readings["timestamp"].dt.strftime("%Y-%m-%d"))
     dated.to_parquet(tmp_path / "r", partition_cols=["date"], coerce_timestamps="us", index=False)
     found = btm_spark.read_readings(spark, tmp_path / "r", settings())
-    assert arrow_scan.plan_tasks(found.files)
+    assert len(found.files) == 21
     with btm_spark.disaggregate(found, utility.meters, settings("rgvp-plus")) as result:
-        assert_same(to_pandas(result.estimates), expected, tolerance=1e-10)
+        assert_same(from_spark(result.estimates), expected, tolerance=1e-10)
         assert result.library.select("region").distinct().count() == 3
 
 
@@ -137,6 +130,7 @@ def scratch_tables(spark):
     return spark.sql("SHOW TABLES IN scratch").where("NOT isTemporary")
 
 
+@pytest.mark.slow
 def test_no_scratch_table_is_made_that_nothing_would_drop(spark, tmp_path):
     spark.sql("CREATE SCHEMA IF NOT EXISTS scratch")
     simulated().readings.head(50).to_csv(tmp_path / "export.csv", index=False)
@@ -145,7 +139,7 @@ def test_no_scratch_table_is_made_that_nothing_would_drop(spark, tmp_path):
     )
     assert found.readings.count() == 50
     assert scratch_tables(spark).isEmpty()
-    with FrameCache("scratch") as cache:
-        cache.keep(spark.range(1))
+    with runner_on(spark, "scratch") as runner:
+        runner.parcels([BATCH.parcel(None)]).keep()
         assert scratch_tables(spark).count() == 1
     assert scratch_tables(spark).isEmpty()

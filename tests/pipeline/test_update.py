@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from btm_spark import InputError, load_config, update
+from btm_spark import InputError, disaggregate_pandas, load_config, update
 from btm_spark.studies.evaluation import evaluate_locally
 from tests.pipeline.utility import (
     KEYS,
@@ -132,7 +132,9 @@ def test_one_key_of_a_section_keeps_the_others(tmp_path):
     utility, place = simulated(), {"latitude": 39.0, "longitude": -94.6}
     utility.weather.to_csv(tmp_path / "weather.csv", index=False)
     stated = {"transformers": {"top_oil_rise_c": 45}, "readings": {"columns": {"value": "kwh"}}}
-    first = run(between(utility.readings, 0, 20), physical=place, **stated)
+    first = disaggregate_pandas(
+        between(utility.readings, 0, 20), utility.meters, settings(physical=place, **stated)
+    )
     given = {
         "physical": {"weather": str(tmp_path / "weather.csv")},
         "transformers": {"ambient_c": 20},

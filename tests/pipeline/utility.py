@@ -1,6 +1,8 @@
 """A small simulated utility that the pipeline's tests share, and ways to compare tables."""
 
+import json
 import shutil
+import zlib
 from functools import cache
 from itertools import pairwise
 from pathlib import Path
@@ -121,14 +123,42 @@ def assert_same(left, right, keys=KEYS, tolerance=1e-7):
     pd.testing.assert_frame_equal(ordered(left), ordered(right), rtol=tolerance, atol=tolerance)
 
 
-def with_wrong_shapes(rows, scope):
-    """The `state` table, with one more axis on each array of that scope."""
+def assert_same_tables(left, right, tolerance=1e-6):
+    """Every table of two runs, each on either engine."""
+    assert left.record["tables"] == right.record["tables"]
+    keys = [
+        *KEYS,
+        "date",
+        "start",
+        "kind",
+        "region",
+        "role",
+        "exemplar",
+        "meter_id",
+        "home_id",
+        "row",
+    ]
+    for name in set(left.record["tables"]) - {"state"}:
+        both = [getattr(each, name) for each in (left, right)]
+        both = [rows if isinstance(rows, pd.DataFrame) else from_spark(rows) for rows in both]
+        assert_same(*both, [key for key in keys if key in both[0]], tolerance)
 
-    def damaged(stored):
-        return encode({name: array[None] for name, array in decode(stored).items()})
 
-    own = rows["scope"] == scope
-    return rows.assign(arrays=rows["arrays"].mask(own, rows.loc[own, "arrays"].map(damaged)))
+def damage_states(folder, scope):
+    """Give each array of that scope one more axis, in files whose sizes and checksums are right."""
+
+    def damaged(arrays):
+        return encode({name: array[None] for name, array in decode(arrays).items()})
+
+    record = json.loads((folder / "run.json").read_text())
+    for file in (folder / "state").glob("*.parquet"):
+        rows = pd.read_parquet(file)
+        own = rows["scope"] == scope
+        rows.loc[own, "arrays"] = rows.loc[own, "arrays"].map(damaged)
+        rows.to_parquet(file, index=False)
+        record["files"]["state"][file.name] = file.stat().st_size
+        record["checksums"][f"state/{file.name}"] = zlib.crc32(file.read_bytes())
+    (folder / "run.json").write_text(json.dumps(record))
 
 
 def to_spark(spark, readings, path):

@@ -8,21 +8,18 @@ from itertools import count
 import pandas as pd
 import pyarrow as pa
 import pytest
-from btm_spark.pipeline.output.files import MountedFiles
-from btm_spark.pipeline.output.folder import Folder
 
 import btm_spark
 from btm_spark import InputError
-from btm_spark.engine.cache import FrameCache
-from btm_spark.engine.parcels import LazyTable, Parcel
-from btm_spark.engine.spark import SparkRunner
+from btm_spark.engine.local import LocalParcels, LocalRunner
+from btm_spark.engine.parcels import BATCH
+from btm_spark.files.mounted import MountedFiles
 from btm_spark.ingest.sources.files import list_files
-from btm_spark.pipeline.output import folder as folders
-from btm_spark.pipeline.output import staging
+from btm_spark.store.folder import Folder
 from btm_spark.store.record import new_record
 from tests.pipeline import outputs
 from tests.pipeline.utility import contents
-from tests.released.stored import FORMAT_1
+from tests.released.stored import HERE
 
 
 class Failing:
@@ -30,7 +27,7 @@ class Failing:
 
     def __init__(self, root, at, how, for_good):
         self.real, self.at, self.how, self.for_good = MountedFiles(root), at, how, for_good
-        self.done, self.turn = 0, threading.Lock()
+        self.done, self.turn, self.mounted = 0, threading.Lock(), root
 
     def __getattr__(self, operation):
         def attempt(*arguments):
@@ -54,15 +51,8 @@ class Failing:
             shutil.copy(self.real.root / name, self.real.root / other)
 
 
-@pytest.fixture
-def folder_on(monkeypatch):
-    """A folder on the given files. Committing needs no Spark."""
-
-    def make(files):
-        monkeypatch.setattr(folders, "files_at", lambda *_: files)
-        return Folder(None, "out")
-
-    return make
+def folder_on(files):
+    return Folder(files, "out")
 
 
 def stage(path, version):
@@ -85,7 +75,7 @@ def seen_by_other_tools(path):
 @pytest.mark.parametrize(
     ("how", "for_good"), [("before", False), ("halfway", False), ("halfway", True), ("after", True)]
 )
-def test_each_operation_fails_in_turn(folder_on, tmp_path, kind, how, for_good):
+def test_each_operation_fails_in_turn(tmp_path, kind, how, for_good):
     has_earlier, extended = outputs.KINDS[kind]
     source, outcomes = tmp_path / "source", set()
     if has_earlier:
@@ -113,7 +103,7 @@ def test_each_operation_fails_in_turn(folder_on, tmp_path, kind, how, for_good):
     assert outcomes == {1 if has_earlier else None, 2}
 
 
-def cut_short(folder_on, path, arrived):
+def cut_short(path, arrived):
     """An update that died once so many of its three files had been moved."""
     store(folder_on(MountedFiles(path)), path, 1)
     stage(path, 2)
@@ -137,9 +127,8 @@ def cut_short(folder_on, path, arrived):
 
 
 @pytest.mark.parametrize(("arrived", "version"), [(2, 1), (3, 2)])
-def test_the_mending_may_fail_too(folder_on, tmp_path, monkeypatch, arrived, version):
-    cut_short(folder_on, source := tmp_path / "source", arrived)
-    monkeypatch.setattr("btm_spark.pipeline.output.lock.plain_folder", lambda _: tmp_path)
+def test_the_mending_may_fail_too(tmp_path, arrived, version):
+    cut_short(source := tmp_path / "source", arrived)
     for at in count(1):
         path = shutil.copytree(source, tmp_path / str(at))
         try:
@@ -153,24 +142,21 @@ def test_the_mending_may_fail_too(folder_on, tmp_path, monkeypatch, arrived, ver
 
 
 @pytest.mark.parametrize(("arrived", "version"), [(2, 1), (3, 2)])
-def test_a_reader_who_may_not_write_sees_one_version(
-    spark, folder_on, tmp_path, monkeypatch, arrived, version
-):
-    cut_short(folder_on, tmp_path, arrived)
+def test_a_reader_who_may_not_write_sees_one_version(tmp_path, monkeypatch, arrived, version):
+    cut_short(tmp_path, arrived)
 
     def refuse(*_):
         raise PermissionError("read only")
 
     for operation in ("write", "delete", "rename"):
         monkeypatch.setattr(MountedFiles, operation, refuse)
-    folder_on(MountedFiles(tmp_path))
-    folder = Folder(spark, tmp_path)
-    rows = [row.row for table in folder.record()["tables"] for row in folder.read(table).collect()]
-    assert sorted(rows) == outputs.expected(version, ("grows",))
+    assert outputs.rows_read(folder_on(MountedFiles(tmp_path)), LocalRunner()) == outputs.expected(
+        version, ("grows",)
+    )
 
 
 @pytest.mark.parametrize(("keep", "message"), [(None, "is missing"), (9, "has 9 bytes, not")])
-def test_an_incomplete_output_is_refused_and_can_be_replaced(folder_on, tmp_path, keep, message):
+def test_an_incomplete_output_is_refused_and_can_be_replaced(tmp_path, keep, message):
     store(folder := folder_on(MountedFiles(tmp_path)), tmp_path, 1)
     (file,) = tmp_path.glob("grows/part-*")
     file.write_bytes(bytes(keep)) if keep else file.unlink()
@@ -181,34 +167,33 @@ def test_an_incomplete_output_is_refused_and_can_be_replaced(folder_on, tmp_path
     assert seen_by_other_tools(tmp_path) == outputs.expected(2)
 
 
-def test_an_ingested_folder_that_is_incomplete_is_no_input(folder_on, tmp_path):
+def test_an_ingested_folder_that_is_incomplete_is_no_input(tmp_path):
     for name in ("readings/a", "readings/b", "rejected/a"):
         MountedFiles(tmp_path).write(f"_btm-spark/job-1/new/{name}.parquet", "rows")
-    folder_on(MountedFiles(tmp_path))
     record = new_record(None, tables=["readings", "rejected"])
-    Folder(None, tmp_path, "ingest.json").commit("_btm-spark/job-1", record)
+    Folder(MountedFiles(tmp_path), "out", "ingest.json").commit("_btm-spark/job-1", record)
     assert list_files(None, str(tmp_path)).ingested
     next(tmp_path.glob("readings/*")).unlink()
     with pytest.raises(InputError, match="not the files that a finished ingest wrote"):
         list_files(None, str(tmp_path))
 
 
-def test_a_first_release_folder_that_lost_a_table_or_was_cut_short(spark, tmp_path):
-    path = shutil.copytree(FORMAT_1 / "rgvp", tmp_path / "run")
+def test_a_first_release_folder_that_lost_a_table_or_was_cut_short(tmp_path):
+    path = shutil.copytree(HERE / "format-1/rgvp", tmp_path / "run")
     files, before = MountedFiles(path), contents(path)
     renames = [[name, f"_btm-spark/job-1/old/{name}"] for name in ("run.json", "groups", "events")]
     files.write("_btm-spark/journal.json", json.dumps(renames))
     for rename in renames[:2]:
         files.rename(*rename)
-    assert btm_spark.load_run(spark, path).record["format_version"] == 1
+    assert btm_spark.load_run(None, path).record["format_version"] == 1
     assert contents(path) == before
     files.delete("groups")
     with pytest.raises(InputError, match="incomplete: groups has no files"):
-        btm_spark.load_run(spark, path)
+        btm_spark.load_run(None, path)
 
 
 @pytest.mark.parametrize("name", ["gained", "grows/notes.txt", "run.json"])
-def test_other_peoples_files_are_never_replaced(folder_on, tmp_path, name):
+def test_other_peoples_files_are_never_replaced(tmp_path, name):
     folder = folder_on(MountedFiles(tmp_path))
     if "/" in name:
         store(folder, tmp_path, 1)
@@ -218,7 +203,7 @@ def test_other_peoples_files_are_never_replaced(folder_on, tmp_path, name):
     assert (tmp_path / name).read_text() == "mine"
 
 
-def test_files_that_databricks_did_not_commit_stay_behind(folder_on, tmp_path):
+def test_files_that_databricks_did_not_commit_stay_behind(tmp_path):
     stage(tmp_path, 1)
     table = tmp_path / outputs.STAGING.format(1) / "new/grows"
     good = (table / "part-0.parquet").rename(table / "part-00000-tid-77-a-1-c000.snappy.parquet")
@@ -229,20 +214,28 @@ def test_files_that_databricks_did_not_commit_stay_behind(folder_on, tmp_path):
     assert seen_by_other_tools(tmp_path) == outputs.expected(1)
 
 
-def test_only_the_attempt_that_spark_accepted_is_committed(spark, tmp_path, monkeypatch):
+def test_only_the_attempt_that_the_runner_accepted_is_committed(tmp_path):
     """A speculative attempt is killed: its input ends early, and it ends after the one that won."""
-    rows, real = pa.record_batch([list(range(10))], ["n"]), staging.for_each_partition
+    rows = pa.record_batch([list(range(10))], ["n"])
 
-    def with_a_killed_attempt(table, write):
-        accepted = real(table, write)
-        write(iter([rows[:4]]))
-        return accepted
+    class Speculating(LocalParcels):
+        def by_task(self, function):
+            def attempts(parcels):
+                yield from function(parcels)
+                list(function([BATCH.parcel(rows[:4])]))
 
-    monkeypatch.setattr(staging, "for_each_partition", with_a_killed_attempt)
-    parcels = SparkRunner(spark.range(1), FrameCache()).parcels([Parcel(0, "", rows)]).gathered(1)
-    folder = Folder(spark, tmp_path)
+            return LocalParcels(self.tasks).by_task(attempts)
+
+    folder, parcels = folder_on(MountedFiles(tmp_path)), Speculating([lambda: [BATCH.parcel(rows)]])
     with folder.held():
-        staged = folder.stage({"numbers": LazyTable(parcels, lambda batch: [batch], rows.schema)})
+        staged = folder.stage(LocalRunner(), {"numbers": parcels}, {"numbers": rows.schema})
+        assert len(list((tmp_path / staged / "new/numbers").iterdir())) == 2
         folder.commit(staged, new_record(None, tables=["numbers"]))
     assert pd.read_parquet(tmp_path / "numbers")["n"].tolist() == list(range(10))
     assert len(list((tmp_path / "numbers").iterdir())) == 1
+
+
+def test_a_newer_format_is_refused(tmp_path):
+    (tmp_path / "run.json").write_text(json.dumps(outputs.record(1) | {"format_version": 99}))
+    with pytest.raises(InputError, match="Upgrade btm-spark"):
+        btm_spark.load_run(None, tmp_path)

@@ -4,60 +4,75 @@ import os
 import threading
 from types import SimpleNamespace
 
+import pyarrow as pa
 import pytest
-from btm_spark.pipeline.output.files import HadoopFiles, MountedFiles
-from btm_spark.pipeline.output.folder import OPEN, Folder
 
 from btm_spark import InputError
-from btm_spark.pipeline.output import folder as folders
-from btm_spark.pipeline.output import lock
+from btm_spark.engine import runner_on
+from btm_spark.engine.parcels import BATCH
+from btm_spark.files.mounted import MountedFiles
+from btm_spark.files.remote import HadoopFiles
+from btm_spark.store import lock
+from btm_spark.store.folder import OPEN, Folder
 from tests.pipeline import outputs
+
+
+class Leased(MountedFiles):
+    """Like a remote store, it has no locks of its own."""
+
+    def __post_init__(self):
+        self.mounted = None
 
 
 @pytest.fixture
 def clock(monkeypatch):
-    """This machine's clock, far from the store's. Every lock is a lease."""
+    """This machine's clock, far from the store's."""
     fake = SimpleNamespace(now=4e9, sleep=lambda _: None)
     fake.time = lambda: fake.now
     monkeypatch.setattr(lock, "time", fake)
-    monkeypatch.setattr(lock, "plain_folder", lambda _: None)
     return fake
 
 
-@pytest.mark.parametrize("hadoop", [False, True])
-def test_one_writer_at_a_time(spark, tmp_path, monkeypatch, hadoop):
-    if hadoop:
-        monkeypatch.setattr(folders, "files_at", lambda _, path: HadoopFiles(spark, f"file:{path}"))
-        monkeypatch.setattr(lock, "_CONTEST_SECONDS", 0)
-    (tmp_path / "notes.txt").write_text("mine")
-    first, second = Folder(spark, tmp_path), Folder(spark, tmp_path)
+@pytest.mark.parametrize("hadoop", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_one_writer_at_a_time(request, tmp_path, monkeypatch, hadoop):
+    monkeypatch.setattr(lock, "_CONTEST_SECONDS", 0)
+    spark, path = request.getfixturevalue("spark") if hadoop else None, tmp_path / "odd [é] +%20"
+    files = HadoopFiles(spark, f"file:{path}") if hadoop else MountedFiles(path)
+    files.write("notes.txt", "mine")
+    first, second = Folder(files, "out"), Folder(files, "out")
+    runner, names = runner_on(spark, for_job=False), [*outputs.tables(1), "grows" + OPEN]
+    tables = {
+        name: runner.parcels([BATCH.parcel(pa.record_batch([[f"{name} 1"]], ["row"]))])
+        for name in names
+    }
     with first.held():
-        rows = spark.range(3, numPartitions=1)
-        staging = first.stage(dict.fromkeys([*outputs.tables(1), "grows" + OPEN], rows))
+        staging = first.stage(runner, tables, dict.fromkeys(names, outputs.SCHEMA))
         with pytest.raises(InputError, match="another job is writing"), second.held():
             pass
         first.commit(staging, outputs.record(1))
     with second.held():
         assert second.record()["updates"] == 1
-        assert second.read("grows").count() == 6
-    assert (tmp_path / "notes.txt").read_text() == "mine"
+        assert outputs.rows_read(second, runner) == outputs.expected(1)
+    assert (path / "notes.txt").read_text() == "mine"
+    # Whoever took the checksums, they hold.
+    assert len(Folder(MountedFiles(path), "out").parts("grows")) == 2
 
 
 def test_a_killed_jobs_lease_expires_by_the_stores_clock(tmp_path, clock):
-    files = MountedFiles(tmp_path)
+    files = Leased(tmp_path)
     files.write("lock", "a dead job's")
     with pytest.raises(InputError, match="another job is writing"), lock.locked(files, "lock"):
         pass
     os.utime(tmp_path / "lock", (0, 0))
     with lock.locked(files, "lock"):
-        assert files.read("lock") != "a dead job's"
+        assert files.text("lock") != "a dead job's"
     assert not files.children("")
 
 
 def test_renewal_goes_on_after_a_write_fails(tmp_path, clock, monkeypatch):
     writes, renewed = [], threading.Event()
 
-    class Flaky(MountedFiles):
+    class Flaky(Leased):
         def write(self, name, text):
             writes.append(name)
             super().write(name, "" if len(writes) == 2 else text)
@@ -73,11 +88,8 @@ def test_renewal_goes_on_after_a_write_fails(tmp_path, clock, monkeypatch):
 
 
 @pytest.mark.parametrize("taken", [False, True])
-def test_a_job_whose_lease_ran_out_goes_on_only_if_nobody_took_it(
-    tmp_path, clock, monkeypatch, taken
-):
-    monkeypatch.setattr(folders, "files_at", lambda _, path: MountedFiles(path))
-    first, second = Folder(None, tmp_path), Folder(None, tmp_path)
+def test_a_job_whose_lease_ran_out_goes_on_only_if_nobody_took_it(tmp_path, clock, taken):
+    first, second = Folder(Leased(tmp_path), "out"), Folder(Leased(tmp_path), "out")
 
     def stage(version):
         for name in outputs.staged(version):

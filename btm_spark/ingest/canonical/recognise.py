@@ -46,13 +46,14 @@ def frame_is_canonical(
     """Whether `canonical_pandas_readings` is enough. It also tidies, and says what is missing."""
     given = dict(zip(map(vocab.key, names), columns, strict=True))
     has_flows = "kwh" not in given and any(vocab.meaning(name).flow for name in names)
-    labels = given["channel"].dropna().unique() if "channel" in given else []
+    channels = given["channel"].dropna().unique() if "channel" in given else []
+    labels = (str(label).strip().lower() for label in channels)
     is_spelled = settings.date_order in ("dmy", "mdy") or settings.decimal == ","
     return not (
         _changes_values(settings)
         or is_spelled
         or has_flows
-        or _name_flows(str(label).strip().lower() for label in labels)
+        or _name_flows(label for label in labels if vocab.meaning(label).flow != "ignore")
     )
 
 
