@@ -17,7 +17,7 @@ from btm_spark.ingest.messages import about, listing
 from btm_spark.ingest.side_tables import ratings, service_dates
 from btm_spark.ingest.side_tables.ratings import RATING
 from btm_spark.ingest.side_tables.service_dates import SERVICE, with_service_times
-from btm_spark.ingest.side_tables.text_tables import TextTable, from_pandas, read_small
+from btm_spark.ingest.side_tables.text_tables import TextTable, from_pandas, read_small, sole_column
 from btm_spark.ingest.side_tables.topology import as_tree
 from btm_spark.ingest.sources.files import SourcePaths, source_names
 from btm_spark.ingest.text import vocabulary as vocab
@@ -118,14 +118,8 @@ def _find_columns(table: TextTable, settings: MetersSettings) -> dict[str, int]:
         # A table that is canonical already keeps its meaning under the export's settings.
         if wanted and (not _is_canonical(table) or wanted in names):
             found[role] = column_named(names, wanted, f"{role} under [meters.columns]")
-        elif len(best) == 1:
-            found[role] = best[0]
         elif best or role in _REQUIRED:
-            shown = listing([names[column] for column in best] or names)
-            raise InputError(
-                f"has {'more than one' if best else 'no'} column for {role}: it has {shown}. "
-                f'Correct the header, or set {role} = "COLUMN" under [meters.columns].'
-            )
+            found[role] = sole_column(names, best, role, role, "meters.columns")
     return found
 
 

@@ -11,11 +11,11 @@ import pandas as pd
 from btm_spark.config import Config
 from btm_spark.errors import InputError
 from btm_spark.ingest.detect.header import column_named
-from btm_spark.ingest.messages import about, listing
+from btm_spark.ingest.messages import about
 from btm_spark.ingest.side_tables import ratings
 from btm_spark.ingest.side_tables.meters import TOTALS, column_rank, group_ids
 from btm_spark.ingest.side_tables.ratings import RATING
-from btm_spark.ingest.side_tables.text_tables import TextTable, from_pandas, read_small
+from btm_spark.ingest.side_tables.text_tables import TextTable, from_pandas, read_small, sole_column
 from btm_spark.ingest.sources.files import SourcePaths, source_names
 from btm_spark.ingest.text import vocabulary as vocab
 from btm_spark.ingest.text.arrays import to_numpy
@@ -95,13 +95,7 @@ def _id_column(table: TextTable, wanted: str | None) -> int:
         return column_named(table.names, wanted, "id_column under [transformers]")
     ranks = {c: rank for c, name in enumerate(table.names) if (rank := _id_rank(name)) is not None}
     best = [column for column, rank in ranks.items() if rank == min(ranks.values())]
-    if len(best) != 1:
-        shown = listing([table.names[column] for column in best] or table.names)
-        raise InputError(
-            f"has {'more than one' if best else 'no'} column for transformer_id: it has {shown}. "
-            'Correct the header, or set id_column = "COLUMN" under [transformers].'
-        )
-    return best[0]
+    return sole_column(table.names, best, "transformer_id", "id_column", "transformers")
 
 
 def _read(table: TextTable, config: Config) -> pd.DataFrame:

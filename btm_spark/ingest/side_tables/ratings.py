@@ -8,8 +8,7 @@ import pyarrow as pa
 
 from btm_spark.errors import InputError
 from btm_spark.ingest.detect.header import column_named
-from btm_spark.ingest.messages import listing
-from btm_spark.ingest.side_tables.text_tables import TextTable
+from btm_spark.ingest.side_tables.text_tables import TextTable, sole_column
 from btm_spark.ingest.text import vocabulary as vocab
 from btm_spark.ingest.text.arrays import Array, distinct_texts
 from btm_spark.ingest.text.numbers import parse_numbers
@@ -79,14 +78,7 @@ def _best_columns(table: TextTable) -> tuple[list[int], int | None]:
 def _column(table: TextTable, wanted: str | None, key: str, section: str) -> int:
     if wanted:
         return column_named(table.names, wanted, f"{key} under [{section}]")
-    best, _ = _best_columns(table)
-    if len(best) != 1:
-        shown = listing([table.names[column] for column in best] or table.names)
-        raise InputError(
-            f"has {'more than one' if best else 'no'} column for the rating in kVA: it has {shown}. "
-            f'Correct the header, or set {key} = "COLUMN" under [{section}].'
-        )
-    return best[0]
+    return sole_column(table.names, _best_columns(table)[0], "the rating in kVA", key, section)
 
 
 def _read_kva(

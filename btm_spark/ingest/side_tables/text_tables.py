@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -17,7 +17,7 @@ from btm_spark.config.inputs import FileSettings
 from btm_spark.errors import InputError
 from btm_spark.files.platform import input_files
 from btm_spark.ingest.detect.header import Header, find_header, names_in, require_table
-from btm_spark.ingest.messages import about
+from btm_spark.ingest.messages import about, listing
 from btm_spark.ingest.sources.archives import MAX_WHOLE_BYTES, members
 from btm_spark.ingest.sources.catalog import catalog_table
 from btm_spark.ingest.sources.files import SourcePaths, list_files, source_names
@@ -78,6 +78,16 @@ def read_small(
                 else:
                     table = _from_bytes(file.path, data, known, settings, section)
             yield table
+
+
+def sole_column(names: Sequence[str], best: list[int], what: str, key: str, section: str) -> int:
+    if len(best) != 1:
+        shown = listing([names[column] for column in best] or names)
+        raise InputError(
+            f"has {'more than one' if best else 'no'} column for {what}: it has {shown}. "
+            f'Correct the header, or set {key} = "COLUMN" under [{section}].'
+        )
+    return best[0]
 
 
 def from_pandas(name: str, frame: pd.DataFrame) -> TextTable:
