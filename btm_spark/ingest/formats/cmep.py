@@ -88,7 +88,7 @@ def _measure(cells: list[str]) -> str | None:
 
 
 @dataclass(frozen=True)
-class _Record:
+class _CmepLine:
     fault: RowOutcome
     meter: str = ""
     register: str = ":"
@@ -117,15 +117,15 @@ class Cmep(ExportFormat):
     def count_values(self, rows: Sequence[str]) -> int:
         return sum(row.count(self.header.separator) for row in rows) // 3
 
-    def _record(self, line: str, context: ParseContext) -> _Record:
+    def _record(self, line: str, context: ParseContext) -> _CmepLine:
         cells, settings = _cells(line, self.header.separator), context.settings
         if cells[0].upper() != "MEPMD01":
             other = _RECORD.match(line) or sum(map(bool, cells)) < 3
-            return _Record(RowOutcome.NOT_A_READING if other else RowOutcome.FIELD_COUNT)
+            return _CmepLine(RowOutcome.NOT_A_READING if other else RowOutcome.FIELD_COUNT)
         if not _is_whole(cells):
-            return _Record(RowOutcome.FIELD_COUNT)
+            return _CmepLine(RowOutcome.FIELD_COUNT)
         if not (count := int(cells[13])):
-            return _Record(RowOutcome.NOT_A_READING)
+            return _CmepLine(RowOutcome.NOT_A_READING)
         label, measure = cells[10].upper(), _measure(cells)
         if measure and _MEASURES.index(measure) < _MEASURES.index(self.measure):
             context.evidence.add_novel((0, measure), [line])
@@ -134,14 +134,14 @@ class Cmep(ExportFormat):
         if is_mapped(label, settings):
             flow = label_meaning(label, settings).flow
         if unit is None or measure != self.measure or flow is None or flow == "ignore":
-            return _Record(RowOutcome.OTHER_QUANTITY)
+            return _CmepLine(RowOutcome.OTHER_QUANTITY)
         name, stated = (
             RegisterName.of(flow, label, unit[1].strip("G")),
             settings.unit or unit[2].lower(),
         )
         context.evidence.units.add(stated)
         context.evidence.add_labels(name.subject, [label])
-        return _Record(
+        return _CmepLine(
             RowOutcome.USED,
             meter=cells[7] or cells[5] or cells[3],
             register=name.to_text(),
@@ -174,7 +174,7 @@ def _interval_minutes(text: str) -> int:
     return ((months * 30 + days) * 24 + hours) * 60 + minutes
 
 
-def _values(lines: Lines, records: list[_Record], form: Cmep) -> ParsedValues:
+def _values(lines: Lines, records: list[_CmepLine], form: Cmep) -> ParsedValues:
     counts = np.array([len(record.triples) // 3 for record in records])
     row = np.repeat(np.arange(len(records)), counts)
     times, flags, texts = (

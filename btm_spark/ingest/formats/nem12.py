@@ -85,7 +85,7 @@ _NO_NAME = RegisterName("", "")
 
 
 @dataclass(frozen=True)
-class _Register:
+class _NemRegister:
     meter: str = ""
     name: RegisterName = _NO_NAME
     unit: str = "kwh"
@@ -96,7 +96,7 @@ class _Register:
 @dataclass
 class _Day:
     row: int
-    register: _Register
+    register: _NemRegister
     fault: RowOutcome
     midnight: int = NO_TIME
     texts: list[str] = field(default_factory=lambda: [""])
@@ -107,12 +107,12 @@ class _Day:
 def _days(lines: Lines, separator: str, context: ParseContext) -> list[_Day]:
     """Only 300 rows and unknown lines count as rows."""
     days: list[_Day] = []
-    register, open_day = _Register(), None
+    register, open_day = _NemRegister(), None
     for row, line in enumerate(lines.text.to_pylist()):
         cells = split_line(line, separator)
         record = cells[0].strip(PADDING)
         if record in ("100", "900") or (row and lines.origin[row] != lines.origin[row - 1]):
-            register, open_day = _Register(), None
+            register, open_day = _NemRegister(), None
         if record == "200":
             register, open_day = _register(cells, context.settings), None
             if not register.fault:
@@ -130,11 +130,11 @@ def _days(lines: Lines, separator: str, context: ParseContext) -> list[_Day]:
             fault = (
                 RowOutcome.FIELD_COUNT if sum(map(bool, cells)) > 20 else RowOutcome.NOT_A_READING
             )
-            days.append(_Day(row, _Register(), fault))
+            days.append(_Day(row, _NemRegister(), fault))
     return days
 
 
-def _register(cells: list[str], settings: ReadingsSettings) -> _Register:
+def _register(cells: list[str], settings: ReadingsSettings) -> _NemRegister:
     cells = [cell.strip(PADDING) for cell in cells] + [""] * 9
     suffix, unit = cells[4].upper(), settings.unit or cells[7].lower()
     flow = label_meaning(suffix, settings).flow or {"E": "import", "B": "export"}.get(suffix[:1])
@@ -147,10 +147,12 @@ def _register(cells: list[str], settings: ReadingsSettings) -> _Register:
         fault = RowOutcome.UNKNOWN_UNIT
     minutes = int(cells[8]) if re.fullmatch(r"\d\d?", cells[8]) else 0
     name = RegisterName.of(flow or UNKNOWN, suffix, suffix)
-    return _Register(cells[1], name, unit if unit in UNITS else "kwh", minutes, fault)
+    return _NemRegister(cells[1], name, unit if unit in UNITS else "kwh", minutes, fault)
 
 
-def _day(row: int, cells: list[str], register: _Register, remarks: ExampleCounter[Remark]) -> _Day:
+def _day(
+    row: int, cells: list[str], register: _NemRegister, remarks: ExampleCounter[Remark]
+) -> _Day:
     """The values are counted up to the quality flag: the 200 row may be wrong about them."""
     flags = (at for at in range(len(cells) - 1, 1, -1) if _QUALITY.fullmatch(cells[at].strip()))
     flag = next((at for at in flags if at > 2 and 1440 % (at - 2) == 0), 0)

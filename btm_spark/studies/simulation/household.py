@@ -21,7 +21,7 @@ _ROUTINES = (
 
 
 @dataclass(frozen=True)
-class _Calendar:
+class _SlotTimes:
     hours: Floats  # the middle of each slot of a day
     routine_slot: (
         Ints  # each slot's place in a working day followed by a day off, by the wall clock
@@ -30,9 +30,9 @@ class _Calendar:
 
 
 @lru_cache(maxsize=1)
-def _calendar(clock: Clock) -> _Calendar:
+def _calendar(clock: Clock) -> _SlotTimes:
     weekend = np.asarray(clock.timestamps.tz_convert(clock.timezone).day_of_week >= 5)
-    return _Calendar(
+    return _SlotTimes(
         hours=(np.arange(clock.slots_per_day) + 0.5) * clock.interval_hours,
         routine_slot=clock.wall_slot + weekend * clock.slots_per_day,
         day=np.arange(clock.size, dtype=np.int64) // clock.slots_per_day,
