@@ -16,8 +16,7 @@ if TYPE_CHECKING:
     from btm_spark.ingest.side_tables.rating_tables import Ratings, read_ratings
     from btm_spark.ingest.side_tables.time_series import read_table
     from btm_spark.ingest.side_tables.topology import qualified_ids
-    from btm_spark.ingest.side_tables.typed_frames import read_typed_frames
-    from btm_spark.ingest.spark_readings import read_readings
+    from btm_spark.ingest.spark_readings import read_readings, read_typed_frames
 
 __all__ = [
     "Counts",
@@ -38,12 +37,11 @@ __all__ = [
 _HOMES = {
     "canonical.pandas_frames": ("canonical_pandas_readings",),
     "canonical.spark_frames": ("canonical_readings",),
-    "spark_readings": ("read_readings",),
+    "spark_readings": ("read_readings", "read_typed_frames"),
     "side_tables.meters": ("canonical_meters", "read_meters"),
     "side_tables.rating_tables": ("Ratings", "read_ratings"),
     "side_tables.time_series": ("read_table",),
     "side_tables.topology": ("qualified_ids",),
-    "side_tables.typed_frames": ("read_typed_frames",),
 }
 __getattr__ = loader(__name__, _HOMES)
 

@@ -1,7 +1,8 @@
 """Readings as Spark DataFrames, for the Python API."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import reduce
+from pathlib import Path
 
 from pyspark.sql import DataFrame, SparkSession
 
@@ -9,12 +10,14 @@ from btm_spark.config import Config
 from btm_spark.engine.cache import FrameCache
 from btm_spark.engine.spark import SparkRunner, as_frame
 from btm_spark.ingest.assemble.batches import READINGS, spelled_out
+from btm_spark.ingest.canonical.columns import find_places
 from btm_spark.ingest.canonical.feeds import passed_on
 from btm_spark.ingest.canonical.spark_frames import canonical_readings, frame_feed, with_files
+from btm_spark.ingest.messages import about
 from btm_spark.ingest.readings import open_exports, read_feed
 from btm_spark.ingest.results import REJECTED_SCHEMA, Feed, Ingested
 from btm_spark.ingest.sources.files import SourcePaths
-from btm_spark.ingest.sources.parquet import ParquetTable
+from btm_spark.ingest.sources.spark_tables import quoted
 
 
 class _CallersCache(FrameCache):
@@ -49,8 +52,7 @@ def read_readings(
     runner = SparkRunner(spark, _CallersCache(keep))
     feed = read_feed(runner, open_exports(runner, source), config, strict)
     if tables := feed.passed_on:
-        on_spark = [t.on_spark(spark) if isinstance(t, ParquetTable) else t for t in tables]
-        frames = (with_files(table, config) for table in on_spark)
+        frames = (with_files(table.on_spark(spark), config) for table in tables)
         readings = reduce(lambda a, b: a.unionByName(b, allowMissingColumns=True), frames)
         rejected = spark.sql("SELECT '' AS file, '' AS row, '' AS reason WHERE false")
     else:
@@ -61,6 +63,28 @@ def read_readings(
     files = tuple(file.path for table in tables for file in table.files if only_files)
     account = feed.detected, feed.counts, feed.notices
     return Ingested(readings, rejected, *account, files, _passed_on=(readings, tables))
+
+
+def read_typed_frames(
+    spark: SparkSession, source: DataFrame | str | Path, columns: Sequence[str], name: str
+) -> list[DataFrame]:
+    """The named columns of a DataFrame, a catalog table or Parquet files, with their own types.
+
+    There is a frame for each schema among the files. Text and workbooks give none: they are for
+    `read_table`. `name` stands for the source in messages.
+    """
+
+    def select(frame: DataFrame) -> DataFrame:
+        with about(name):
+            places = find_places(frame.columns, columns, (), "Add or rename it.")
+        return frame.select(*(frame[quoted(frame.columns[places[c]])].alias(c) for c in columns))
+
+    if not isinstance(source, str | Path):
+        return [select(source)]
+    exports = open_exports(SparkRunner(spark), source)
+    if not all(file.is_parquet for listing in exports.listings for file in listing.files):
+        return []
+    return [select(table.on_spark(spark).frame) for table in exports.tables]
 
 
 def spark_feed(runner: SparkRunner, readings: DataFrame | Ingested, config: Config) -> Feed:

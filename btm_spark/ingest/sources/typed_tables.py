@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 import pyarrow as pa
@@ -44,6 +44,10 @@ class TypedTable(ABC):
     @abstractmethod
     def placed(self, runner: Runner, columns: Sequence[str]) -> Parcels:
         """All the rows of these columns, as `PLACED` parcels."""
+
+    def on_spark(self, spark: Any) -> Any:
+        """As a `SparkTable`, if it is not in memory."""
+        return self
 
 
 @dataclass
