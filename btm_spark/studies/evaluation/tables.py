@@ -9,10 +9,9 @@ from btm_spark.errors import InputError
 from btm_spark.studies.evaluation.scoring import ERRORS, Grid
 
 LEVELS = ("meter", "transformer", "lateral", "feeder")
-KEYS = ["level", "group_id"]
 
 _REQUIRED = {
-    "estimates": (*KEYS, "timestamp", "hidden_pv_kw"),
+    "estimates": ("level", "group_id", "timestamp", "hidden_pv_kw"),
     "meters": ("meter_id",),
     "truth": ("meter_id", "timestamp", "kwh"),
 }
@@ -35,11 +34,6 @@ def require_columns(table: str, columns: Collection[str]) -> None:
             f"{table}: no column {', '.join(missing)}. It has {', '.join(map(str, columns))}, "
             f"and needs {', '.join(_REQUIRED[table])}."
         )
-
-
-def wrong_type(table: str, column: str, found: object) -> InputError:
-    wanted = "timestamps" if column == "timestamp" else "numbers"
-    return InputError(f"{table}: column {column} holds {found}. Convert it to {wanted}.")
 
 
 def group_columns(levels: Iterable[str], meter_columns: Collection[str]) -> dict[str, str]:

@@ -1,16 +1,16 @@
-"""What the studies share: the cleaned readings, and one Spark job that works on every site."""
+"""What the studies share: the cleaned readings, and one job that works on every site."""
 
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from btm_spark.config import Config
 from btm_spark.core.arrays import Floats
-from btm_spark.core.readings import Readings, joined
 from btm_spark.core.span import Span
 from btm_spark.engine.parcels import Parcel, Parcels, Tag
 from btm_spark.engine.progress import Stages
@@ -18,32 +18,21 @@ from btm_spark.errors import InputError, Notice, notices_about
 from btm_spark.methods import METHODS, Method
 from btm_spark.pipeline.job import Job
 from btm_spark.pipeline.prepare.block import BLOCK
-from btm_spark.pipeline.prepare.fragments import FRAGMENT, unpack
 from btm_spark.pipeline.prepare.notices import input_notices
-from btm_spark.pipeline.prepare.rows import ChannelCode
-from btm_spark.pipeline.prepare.scan import Packer
 from btm_spark.pipeline.prepare.stage import InputNames, Prepared
-from btm_spark.studies.evaluation.scoring import meter_truth
+from btm_spark.studies.evaluation.rows import ROWS, generation_in, meter_truths, survey
 from btm_spark.studies.experiments import sites as choosing
 from btm_spark.studies.experiments.site_job import SiteJob, grid_of
 from btm_spark.studies.experiments.sites import Site
 
-# StudyRows of a study's table, whose columns differ from study to study.
+# Rows of a study's table, whose columns differ from study to study.
 StudyRows = list[dict[str, Any]]
 
-_ROWS = Tag[StudyRows]("study rows")
+_RESULTS = Tag[StudyRows]("study rows")
 _MEASURED = Tag[dict[tuple[str, str], Floats]]("measured")  # by channel and meter
-_TRUTH = Tag[list[tuple[str, Readings]]]("truth")  # by meter
-_SERIES_NUMBERS = Tag[list[int]]("series numbers")
 
 # Few sites share their trials among this many tasks, so that cores do not stay idle.
 _LEAST_TASKS = 4
-
-
-@dataclass(frozen=True)
-class _ScannedTruth:
-    fragments: Parcels
-    series: Mapping[int, str]  # the meter behind each of the scan's series that is generation
 
 
 @dataclass(frozen=True)
@@ -53,7 +42,8 @@ class StudyInput:
     names: InputNames
     stages: Stages
     weather: pd.DataFrame | None
-    truth: _ScannedTruth | None
+    truth: Parcels | None
+    covered: set[str]  # the meters that the truth is used for
 
     @classmethod
     def of(
@@ -63,7 +53,7 @@ class StudyInput:
         truth: Parcels | None = None,
         truth_name: str = "truth",
     ) -> "StudyInput":
-        """Scan and clean the job's readings, and the truth. No study scans them again."""
+        """Scan and clean the job's readings, which no study scans again. `truth` is batches too."""
         levels = tuple(level for level in job.config.levels if level != "feeder")
         if not levels:
             raise InputError(
@@ -72,11 +62,12 @@ class StudyInput:
             )
         config = job.config.model_copy(update={"levels": levels, "trace": False})
         prepared = job.prepare(meters)
-        scanned = None
+        covered = set[str]()
         if truth:
             with job.stages("Scan the truth"):
-                scanned = _scan_truth(truth, prepared, config, truth_name)
-        return cls(config, prepared, job.names, job.stages, job.weather, scanned)
+                truth = generation_in(truth)
+                covered = _covered(truth, prepared.meters, truth_name)
+        return cls(config, prepared, job.names, job.stages, job.weather, truth, covered)
 
     @property
     def method(self) -> type[Method]:
@@ -85,7 +76,7 @@ class StudyInput:
 
     def own_sites(self) -> list[Site]:
         """The user's own groups; with a truth, those that it covers."""
-        covered = set(self.truth.series.values()) if self.truth else None
+        covered = self.covered if self.truth else None
         sites = choosing.own_sites(self.prepared.meters, self.config, covered)
         if not sites:
             raise self._no_hidden_pv()
@@ -136,14 +127,14 @@ class StudyInput:
         blocks = meters.loc[meters["meter_id"].isin(routes), "block"].unique().tolist()
         sent = self.prepared.cleaned.tagged(BLOCK).keyed(blocks).each(_Sender(dict(routes)))
         if self.truth:
-            wanted = {n: meter for n, meter in self.truth.series.items() if meter in routes}
-            sender = _TruthSender(dict(routes), wanted)
-            sent = sent.union(self.truth.fragments.keyed(blocks).each(sender))
+            pairs = [(meter, key) for meter in self.covered for key in routes.get(meter, ())]
+            wanted = pd.DataFrame(pairs, columns=["meter_id", "key"], dtype=object)
+            sent = sent.union(self.truth.each(partial(_send_truth, wanted)))
         worker = _Worker(units, work, self.config, span, self.weather)
         with self.stages("Run the study"):
             found = sent.by_key(worker, len(units)).collect()
         ordered = sorted(found, key=lambda parcel: parcel.key)
-        return pd.DataFrame([row for rows in _ROWS.values(ordered) for row in rows])
+        return pd.DataFrame([row for rows in _RESULTS.values(ordered) for row in rows])
 
     def notices(self, sites: Sequence[Site]) -> list[Notice]:
         """The input's warnings, and how the sites fall short of the whole network."""
@@ -172,23 +163,14 @@ class StudyInput:
         )
 
 
-def _scan_truth(truth: Parcels, prepared: Prepared, config: Config, name: str) -> _ScannedTruth:
-    meters = prepared.plan.meters
-    packer = Packer.of(meters, config)
-    fragments = truth.scan(packer).tagged(FRAGMENT).keep()
-    listed = fragments.each(
-        lambda parcel: [_SERIES_NUMBERS.parcel(FRAGMENT.value(parcel).series.values.tolist())]
-    )
-    found = {number for numbers in _SERIES_NUMBERS.collect(listed) for number in numbers}
-    # A file with no generation channel holds nothing but generation.
-    found = {number for number in found if number % 2 == ChannelCode.GENERATION} or found
-    ids, kinds = meters["meter_id"].to_numpy(), prepared.meters["kind"].to_numpy()
-    series = {number: ids[number // 2] for number in found if kinds[number // 2] != "metered_pv"}
-    if not any(kinds[number // 2] == "net_pv" for number in series):
+def _covered(truth: Parcels, meters: pd.DataFrame, name: str) -> set[str]:
+    """The meters whose truth is used."""
+    found = meters[meters["meter_id"].isin(survey("truth", truth, 1)["meter_id"])]
+    if not (found["kind"] == "net_pv").any():
         raise InputError(
             f"{name}: it has none of the meters with hidden PV. Check its meter ids and columns."
         )
-    return _ScannedTruth(fragments, series)
+    return set(found.loc[found["kind"] != "metered_pv", "meter_id"])
 
 
 @dataclass(frozen=True)
@@ -209,17 +191,8 @@ class _Sender:
         return (_MEASURED.parcel(bundle, key) for key, bundle in bundles.items())
 
 
-@dataclass(frozen=True)
-class _TruthSender:
-    routes: Mapping[str, list[int]]
-    series: Mapping[int, str]
-
-    def __call__(self, parcel: Parcel) -> Iterator[Parcel]:
-        bundles = defaultdict(list)
-        for number, readings in unpack([FRAGMENT.value(parcel)]):
-            for key in self.routes.get(self.series.get(number, ""), []):
-                bundles[key].append((self.series[number], readings))
-        return (_TRUTH.parcel(bundle, key) for key, bundle in bundles.items())
+def _send_truth(routes: pd.DataFrame, parcel: Parcel) -> Iterator[Parcel]:
+    return (ROWS.parcel(own, key) for key, own in ROWS.value(parcel).merge(routes).groupby("key"))
 
 
 @dataclass(frozen=True)
@@ -234,14 +207,8 @@ class _Worker:
         key = parcels[0].key
         site, trials = self.units[key]
         measured = {name: kw for some in _MEASURED.values(parcels) for name, kw in some.items()}
-        pieces = defaultdict(list)
-        for bundle in _TRUTH.values(parcels):
-            for meter_id, readings in bundle:
-                pieces[meter_id].append(readings)
-        whole = ((meter_id, joined(some)) for meter_id, some in pieces.items())
-        grid = grid_of(self.span.clock)
-        truths = {meter_id: meter_truth(r.seconds, r.kwh, grid) for meter_id, r in whole}
+        truths = meter_truths(parcels, "meter_id", grid_of(self.span.clock))
         site_job = SiteJob(site, measured, truths, self.config, self.span, self.weather)
         place = {"region": site.region, "site": site.number, "held_out": site.held_out}
         rows = [place | row for trial in trials for row in self.work(site_job, trial)]
-        yield _ROWS.parcel(rows, key)
+        yield _RESULTS.parcel(rows, key)
