@@ -105,9 +105,9 @@ def stored_size(run: str, updating: bool = False) -> int:
     if updating:  # A meter's state is about as large as forty days of its readings.
         days = period["end_day"] - period["checkpoint_day"] + 40
         return counts["meters"]["listed"] * days * slots_per_day
-    from btm_spark.export.shapes import Axis
+    from btm_spark.pipeline.output.period import Period
 
-    slots = Axis.of(tables.record, config.interval_minutes, config.require_timezone()).size
+    slots = Period.of(tables.record).size
     return slots * sum(sum(statuses.values()) for statuses in counts["groups"].values())
 
 

@@ -8,7 +8,6 @@ from typer import Option
 from btm_spark.cli import options
 from btm_spark.cli.engine import Work, started, stored_size
 from btm_spark.cli.terminal import say
-from btm_spark.report import write_report
 from btm_spark.report.destination import checked
 
 
@@ -35,6 +34,7 @@ def report(
     file = checked(output or (folder if folder.is_dir() else Path()) / "report.html")
     with started(engine, Work(places=[run], more=lambda: stored_size(run))) as (spark, terminal):
         from btm_spark.api import load_run
+        from btm_spark.report import write_report
 
         with terminal("Write the report"):
             write_report(load_run(spark, run), file, group or (), title)

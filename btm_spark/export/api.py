@@ -15,8 +15,9 @@ from btm_spark.errors import InputError
 from btm_spark.export.destination import Destination
 from btm_spark.export.formats import ShapeFormat, as_csv, format_named
 from btm_spark.export.names import safe_names
-from btm_spark.export.shapes import VALUES, Axis, Shape
+from btm_spark.export.shapes import VALUES, Shape
 from btm_spark.files.platform import files_at, is_in_catalog
+from btm_spark.pipeline.output.period import Period
 from btm_spark.pipeline.output.tables import Tables
 from btm_spark.results import AnyRun, tables_of
 from btm_spark.spreadsheet import guarded
@@ -38,13 +39,12 @@ def write_shapes(
     and how many of its intervals were read, filled or unknown.
     """
     form, tables = format_named(format), tables_of(run)
-    config = tables.config
     if is_in_catalog(output):
         raise InputError(f"{output}: an export is files. Give a folder.")
     wanted = [groups] if isinstance(groups, str) else list(groups)
     index = _chosen(tables, level, wanted)
-    axis = Axis.of(run.record, config.interval_minutes, config.require_timezone())
-    render = _Renderer(form, axis, dict(zip(index["group_id"], index["name"], strict=True)))
+    period = Period.of(run.record)
+    render = _Renderer(form, period, dict(zip(index["group_id"], index["name"], strict=True)))
     summaries = {}
     try:
         destination = Destination(files_at(tables.runner.spark, output), str(output), form)
@@ -54,7 +54,7 @@ def write_shapes(
             for name, text in files.items():
                 destination.add(name, text)
         index = index.join(pd.DataFrame(summaries[each] for each in index["group_id"]))
-        destination.finish(as_csv(guarded(index)), form.script(index, axis))
+        destination.finish(as_csv(guarded(index)), form.script(index, period))
     except OSError as error:
         raise InputError(
             f"{output}: cannot be written ({error.strerror or error}). Choose another folder."
@@ -91,12 +91,12 @@ _RENDERED = Tag[_Rendered]("rendered")
 @dataclass(frozen=True)
 class _Renderer:
     form: ShapeFormat
-    axis: Axis
+    period: Period
     names: Mapping[str, str]
 
     def __call__(self, group_id: str, rows: pd.DataFrame) -> _Rendered:
-        shape = Shape.of(rows, self.axis)
-        files = self.form.files(group_id, self.names[group_id], shape, self.axis)
+        shape = Shape.of(rows, self.period)
+        files = self.form.files(group_id, self.names[group_id], shape, self.period)
         return _Rendered(group_id, shape.summary(), files)
 
     def of_bucket(self, parcels: list[Parcel]) -> Iterator[Parcel]:
@@ -109,7 +109,7 @@ def _rendered(
 ) -> Iterator[_Rendered]:
     columns = ["group_id", "timestamp", *VALUES]
     where = {"level": [level], **({"group_id": list(render.names)} if only_named else {})}
-    buckets = Buckets.holding(len(render.names) * render.axis.size, _ROWS_PER_TASK)
+    buckets = Buckets.holding(len(render.names) * render.period.size, _ROWS_PER_TASK)
     rows = tables.batches("estimates", columns, where).each(
         partial(buckets.split, BATCH, "group_id")
     )

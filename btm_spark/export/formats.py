@@ -10,7 +10,8 @@ import pandas as pd
 
 from btm_spark.core.arrays import Floats
 from btm_spark.errors import InputError
-from btm_spark.export.shapes import QUALITIES, Axis, Shape
+from btm_spark.export.shapes import QUALITIES, Shape
+from btm_spark.pipeline.output.period import Period
 from btm_spark.spreadsheet import guarded
 
 # Seven digits keep a feeder's megawatts to a watt or so.
@@ -23,20 +24,20 @@ class ShapeFormat(ABC):
     script_name: ClassVar[str | None] = None
 
     @abstractmethod
-    def files(self, group_id: str, name: str, shape: Shape, axis: Axis) -> dict[str, str]:
+    def files(self, group_id: str, name: str, shape: Shape, period: Period) -> dict[str, str]:
         """A group's texts, by file name."""
 
-    def script(self, index: pd.DataFrame, axis: Axis) -> str:
+    def script(self, index: pd.DataFrame, period: Period) -> str:
         return ""
 
 
 class Csv(ShapeFormat):
     folder = "profiles"
 
-    def files(self, group_id: str, name: str, shape: Shape, axis: Axis) -> dict[str, str]:
+    def files(self, group_id: str, name: str, shape: Shape, period: Period) -> dict[str, str]:
         columns = {
             "group_id": guarded(pd.DataFrame([group_id])).iloc[0, 0],
-            "timestamp": axis.stamps,
+            "timestamp": period.stamps,
             "native_kw": shape.native,
             "pv_kw": shape.pv,
             "net_kw": shape.native - shape.pv,
@@ -50,19 +51,20 @@ class OpenDss(ShapeFormat):
     folder = "loadshapes"
     script_name = "loadshapes.dss"
 
-    def files(self, group_id: str, name: str, shape: Shape, axis: Axis) -> dict[str, str]:
+    def files(self, group_id: str, name: str, shape: Shape, period: Period) -> dict[str, str]:
         # A PVSystem ignores `useactual`, so its shape is per unit.
         per_unit = shape.pv / (shape.pmpp_kw or 1.0)
         return {f"{name}_native.csv": _column(shape.native), f"{name}_pv.csv": _column(per_unit)}
 
-    def script(self, index: pd.DataFrame, axis: Axis) -> str:
-        return "".join(f"{line}\n" for line in self._lines(index, axis))
+    def script(self, index: pd.DataFrame, period: Period) -> str:
+        return "".join(f"{line}\n" for line in self._lines(index, period))
 
-    def _lines(self, index: pd.DataFrame, axis: Axis) -> Iterator[str]:
-        yield f"! Written by btm-spark. Hour 0 is {axis.stamps[0]}, and each value ends an interval."
-        yield f"! Solve with: Set mode=yearly stepsize={axis.minutes}m number={axis.size}"
+    def _lines(self, index: pd.DataFrame, period: Period) -> Iterator[str]:
+        start, minutes = period.stamps[0], period.step_seconds // 60
+        yield f"! Written by btm-spark. Hour 0 is {start}, and each value ends an interval."
+        yield f"! Solve with: Set mode=yearly stepsize={minutes}m number={period.size}"
         yield "! Give each Load a kw, and each PVSystem its pmpp, %cutin=0 and %cutout=0."
-        length = f"npts={axis.size} minterval={axis.minutes}"
+        length = f"npts={period.size} minterval={minutes}"
         for row in index.itertuples():
             # As JSON an id is plain ASCII on one line, and so cannot leave its comment.
             yield f"\n! {json.dumps(row.group_id)}: {row.status}, pmpp={NUMBER % row.pmpp_kw}"

@@ -1,45 +1,18 @@
 """A group's estimates with a value in every interval of the run, as a solver needs them."""
 
 from dataclasses import dataclass
-from datetime import datetime
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from btm_spark.core.arrays import Floats, Ints
-from btm_spark.store.record import Record
+from btm_spark.pipeline.output.period import Period
 
 # Those of `estimates` that a shape is made of, beside `timestamp`.
 VALUES = ("net_kw", "pv_kw", "filled_kw", "battery_kw", "coverage")
 
 # What an interval's values rest on. The later ones are the graver, and win.
 QUALITIES = ("read", "partly_filled", "filled", "pv_unknown", "no_data")
-
-
-@dataclass(frozen=True)
-class Axis:
-    """The run's intervals. They are of equal length, whatever the wall clock does."""
-
-    start_seconds: int
-    size: int
-    minutes: int
-    timezone: str
-
-    @classmethod
-    def of(cls, record: Record, minutes: int, timezone: str) -> "Axis":
-        period = record["period"]
-        start, end = (
-            int(datetime.fromisoformat(at).timestamp()) for at in (period["start"], period["end"])
-        )
-        return cls(start, (end - start) // (60 * minutes), minutes, timezone)
-
-    @cached_property
-    def stamps(self) -> list[str]:
-        """Each one's start, in local time with its offset."""
-        seconds = self.start_seconds + 60 * self.minutes * np.arange(self.size)
-        local = pd.to_datetime(seconds, unit="s", utc=True).tz_convert(self.timezone)
-        return [moment.isoformat() for moment in local]
 
 
 @dataclass(frozen=True)
@@ -52,10 +25,9 @@ class Shape:
     quality: Ints  # an index into `QUALITIES`
 
     @classmethod
-    def of(cls, rows: pd.DataFrame, axis: Axis) -> "Shape":
-        seconds = rows["timestamp"].to_numpy("datetime64[s]").astype(np.int64)
-        slots = (seconds - axis.start_seconds) // (60 * axis.minutes)
-        series = np.full((len(VALUES), axis.size), np.nan)
+    def of(cls, rows: pd.DataFrame, period: Period) -> "Shape":
+        slots = period.slots(pd.to_datetime(rows["timestamp"], utc=True)).to_numpy(int)
+        series = np.full((len(VALUES), period.size), np.nan)
         series[:, slots] = rows[list(VALUES)].to_numpy(float).T
         read, pv, filled, battery, coverage = series
         net = np.where(np.isnan(read), filled, read)

@@ -8,12 +8,12 @@ from typing import Any, TypeVar
 import pandas as pd
 
 from btm_spark.errors import InputError
+from btm_spark.pipeline.output.period import Period
 from btm_spark.report.downloads import Download, downloads, fitted
 from btm_spark.report.evidence import HomeChart, home_charts, wanted_homes
 from btm_spark.report.exemplars import ROLES
 from btm_spark.report.findings import Findings
 from btm_spark.report.packing import numbers, pack_json, pack_series, pack_table
-from btm_spark.report.period import Period
 from btm_spark.report.series import on_days, on_intervals
 from btm_spark.report.source import DETAIL, KEY, Source, matching
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import pandas as pd
 
+from btm_spark.pipeline.output.period import Period
 from btm_spark.report import risk
 from btm_spark.report.findings import Findings
 from btm_spark.report.packing import numbers, pack_json, texts
-from btm_spark.report.period import Period
 from btm_spark.store.schemas import SCHEMAS
 
 _LEAST_ROW_BYTES = 10

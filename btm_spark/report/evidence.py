@@ -7,10 +7,10 @@ from typing import Any
 
 import pandas as pd
 
+from btm_spark.pipeline.output.period import Period
 from btm_spark.report import words
 from btm_spark.report.findings import MOST_ROWS, Findings
 from btm_spark.report.packing import event_columns, numbers, pack_json
-from btm_spark.report.period import Period
 from btm_spark.report.source import SYSTEM_DAYS, Source
 
 

@@ -13,11 +13,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from btm_spark.errors import InputError
+from btm_spark.pipeline.output.period import Period
 from btm_spark.report import words
 from btm_spark.report.exemplars import ROLES
-from btm_spark.report.period import Period
 from btm_spark.report.series import on_days, on_intervals
 from btm_spark.report.source import Source, one_group
+from btm_spark.results import AnyRun, tables_of
 
 # As in static/page.css.
 _NATIVE, _NET, _PV, _PV_FILL = "#1c2733", "#3b82c4", "#d68a00", "#f8c95c"
@@ -36,13 +37,19 @@ class _NotebookFigure(Figure):
         return image.getvalue()
 
 
-def draw_group(
-    source: Source,
+def group_figure(
+    run: AnyRun,
     group_id: str,
-    level: str | None,
-    start: str | date | None,
-    end: str | date | None,
+    level: str | None = None,
+    start: str | date | None = None,
+    end: str | date | None = None,
 ) -> Figure:
+    """Net demand, native demand and PV with its interval, from `start` until just before `end`.
+
+    Times without a zone are the run's local time. More than 31 days are drawn as daily peaks.
+    `level` is needed only where groups of several levels share the id.
+    """
+    source = Source(tables_of(run))
     period, group = Period.of(source.record), one_group(source.groups(), group_id, level)
     shown = _between(period, start, end)
     series = on_intervals(_detail(source, "estimates", group), period)
@@ -82,7 +89,9 @@ def draw_group(
     return figure
 
 
-def draw_capacity(source: Source, group_id: str, level: str | None) -> Figure:
+def capacity_figure(run: AnyRun, group_id: str, level: str | None = None) -> Figure:
+    """A group's hidden capacity by day, with its events."""
+    source = Source(tables_of(run))
     period, group = Period.of(source.record), one_group(source.groups(), group_id, level)
     capacity = on_days(_detail(source, "capacity", group), period)
     events = source.events()
@@ -106,7 +115,9 @@ def draw_capacity(source: Source, group_id: str, level: str | None) -> Figure:
     return figure
 
 
-def draw_weights(source: Source, group_id: str, level: str | None) -> Figure:
+def weights_figure(run: AnyRun, group_id: str, level: str | None = None) -> Figure:
+    """A group's latest weights on the demand and solar exemplars."""
+    source = Source(tables_of(run))
     group = one_group(source.groups(), group_id, level)
     exemplars = source.exemplars()
     exemplars = exemplars[exemplars["region"] == (group["region"] or "")]
@@ -128,8 +139,9 @@ def draw_weights(source: Source, group_id: str, level: str | None) -> Figure:
     return figure
 
 
-def draw_library(source: Source, region: str | None) -> Figure:
-    exemplars, where = _of_region(source.exemplars(), region)
+def library_figure(run: AnyRun, region: str | None = None) -> Figure:
+    """The average day of a region's exemplars. `region` is needed only if there are several."""
+    exemplars, where = _of_region(run, region)
     figure, panels = _figure(f"Average day of each exemplar{where}", 3.8, ncols=2)
     units = ("Demand, kW a meter", "PV, share of peak output")
     for axes, role, unit in zip(panels, ROLES, units, strict=True):
@@ -150,8 +162,9 @@ def draw_library(source: Source, region: str | None) -> Figure:
     return figure
 
 
-def draw_gamma(source: Source, region: str | None) -> Figure:
-    exemplars, where = _of_region(source.exemplars(), region)
+def gamma_figure(run: AnyRun, region: str | None = None) -> Figure:
+    """A region's Γ curves, with the number of clusters that was chosen."""
+    exemplars, where = _of_region(run, region)
     figure, (axes,) = _figure(f"Choosing the number of exemplars{where}", 3.5)
     for role, own in exemplars.dropna(subset="gamma").groupby("role"):
         gamma, used = own["gamma"].iloc[0], len(own)
@@ -245,8 +258,9 @@ def _daily_extremes(series: pd.DataFrame, period: Period, shown: np.ndarray) -> 
     return daily.set_axis(period.times[period.day_starts[daily.index]])
 
 
-def _of_region(exemplars: pd.DataFrame, region: str | None) -> tuple[pd.DataFrame, str]:
+def _of_region(run: AnyRun, region: str | None) -> tuple[pd.DataFrame, str]:
     """The region's exemplars, and the words that name it in a title."""
+    exemplars = Source(tables_of(run)).exemplars()
     regions = sorted(exemplars["region"].unique())
     if region is None and len(regions) <= 1:
         region = regions[0] if regions else ""

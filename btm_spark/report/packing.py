@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from btm_spark.pipeline.output.period import Period
 from btm_spark.report import risk, words
 from btm_spark.report.findings import Findings
-from btm_spark.report.period import Period
 
 _TEXTS = ["level", "group_id", "parent_id", "region", "status", "reason", "min_daytime_note"]
 _RATED_TEXTS = ["overload", "loading_note"]

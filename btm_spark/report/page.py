@@ -4,17 +4,20 @@ import base64
 import hashlib
 from collections.abc import Sequence
 from importlib.resources import files
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from btm_spark.methods import DEFAULT, METHODS
+from btm_spark.pipeline.output.period import Period
 from btm_spark.report import words
 from btm_spark.report.contents import Budget, Contents, gather
+from btm_spark.report.destination import checked, save
 from btm_spark.report.findings import MOST_ROWS, Findings
-from btm_spark.report.period import Period
 from btm_spark.report.source import Source
+from btm_spark.results import AnyRun, tables_of
 from btm_spark.version import __version__
 
 _STYLES = ("page.css", "answers.css", "charts.css", "table.css", "print.css")
@@ -34,6 +37,16 @@ _SCRIPTS = (
     "table.js",
     "main.js",
 )
+
+
+def write_report(
+    run: AnyRun, path: str | Path, groups: Sequence[str] = (), title: str | None = None
+) -> Path:
+    """Write one self-contained HTML page. The groups and homes in `groups` get a chart for sure."""
+    file = checked(path)
+    named = [groups] if isinstance(groups, str) else groups
+    save(render(Source(tables_of(run)), named, title), file)
+    return file
 
 
 def render(

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from btm_spark.report.period import Period
+from btm_spark.pipeline.output.period import Period
 
 
 def on_intervals(estimates: pd.DataFrame, period: Period) -> pd.DataFrame:

@@ -3,7 +3,7 @@
 import pandas as pd
 import pyarrow as pa
 
-from btm_spark import disaggregate_pandas
+from btm_spark import PandasRun, disaggregate_pandas
 from btm_spark.engine import runner_on
 from btm_spark.engine.parcels import BATCH
 from btm_spark.engine.parquet import selected
@@ -56,6 +56,9 @@ class EditedSource(Source):
     def of(cls, readings, meters, config, **options):
         result = disaggregate_pandas(readings, meters, config, **options)
         return cls(result.record, {name: getattr(result, name) for name in TABLES})
+
+    def as_run(self):
+        return PandasRun(self._tables)
 
     def with_tables(self, **tables):
         return EditedSource(self.record, self.tables | tables)

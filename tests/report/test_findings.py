@@ -3,12 +3,12 @@ import pandas as pd
 import pytest
 
 from btm_spark.errors import InputError
+from btm_spark.pipeline.output.period import Period
 from btm_spark.report import words
 from btm_spark.report.contents import Budget, gather
 from btm_spark.report.destination import checked, save
 from btm_spark.report.findings import Findings
 from btm_spark.report.page import render
-from btm_spark.report.period import Period
 
 
 def charted(run, named=(), **limits):

@@ -47,6 +47,11 @@ class Period:
     def dates(self) -> list[date]:
         return list(self.times[self.day_starts].date)
 
+    @cached_property
+    def stamps(self) -> list[str]:
+        """Each interval's start, with its offset."""
+        return [moment.isoformat() for moment in self.times]
+
     def slots(self, instants: pd.Series) -> pd.Series:
         return (instants - self.times[0].tz_convert("UTC")).dt.total_seconds() // self.step_seconds
 
