@@ -139,6 +139,7 @@ def test_spark_writes_what_the_local_engine_does(spark, folder, run, tmp_path, m
     assert files_in(tmp_path / "spark") == files_in(tmp_path / "local")
 
 
+@pytest.mark.slow
 def test_it_writes_through_hadoop_what_it_writes_to_a_folder(spark, folder, run, tmp_path):
     session = spark.newSession()
     session.conf.set("fs.viewfs.mounttable.shapes.link./store", tmp_path.as_uri())

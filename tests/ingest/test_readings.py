@@ -3,16 +3,19 @@
 import gzip
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from btm_spark.config import Config
+from btm_spark.engine import runner_on
 from btm_spark.errors import InputError
 from btm_spark.ingest import lines, parsing
 from btm_spark.ingest.formats import base
+from btm_spark.ingest.readings import pandas_feed
 from btm_spark.ingest.sources import files, mounted_lines
 from tests.ingest import exports, standards
 from tests.ingest.exports import TRUTH
-from tests.ingest.reading import assert_same, configured, pasted, read_locally
+from tests.ingest.reading import assert_same, configured, pasted, read_locally, read_of
 
 CANONICAL = exports.expected(TRUTH)
 
@@ -112,3 +115,30 @@ def test_a_missing_source_is_named(name):
 def test_what_only_spark_can_reach_is_refused(name):
     with pytest.raises(InputError, match=f"{name}: only Spark can reach"):
         ingest(name)
+
+
+@pytest.mark.parametrize(
+    ("frame", "settings"),
+    [
+        (CANONICAL, {}),
+        (CANONICAL.assign(timestamp=TRUTH["end"]), {"stamp": "end"}),
+        (CANONICAL.assign(kwh=-2000 * TRUTH["kwh"]), {"unit": "w", "negate": ["net"]}),
+        (
+            pd.concat(
+                CANONICAL.assign(channel=name, kwh=TRUTH[column])
+                for name, column in {"import": "drawn", "export": "exported"}.items()
+            ),
+            {},
+        ),
+        (
+            TRUTH.set_index(["meter_id", "timestamp"])[["drawn", "exported"]].set_axis(
+                ["import_kwh", "export_kwh"], axis=1
+            ),
+            {},
+        ),
+    ],
+    ids=["canonical", "ends", "watts", "channels", "columns"],
+)
+def test_a_pandas_frame_is_read_by_the_settings_and_its_labels(frame, settings):
+    feed = pandas_feed(runner_on(None), frame, configured(**settings))
+    assert_same(read_of(feed).readings, TRUTH)

@@ -57,6 +57,7 @@ def intervals(readings):
 
 
 @pytest.mark.parametrize("mounted", [True, False])
+@pytest.mark.slow
 def test_large_files_are_split_into_blocks_and_keep_their_order(
     elsewhere, ingest, tmp_path, monkeypatch, mounted
 ):
@@ -77,6 +78,7 @@ def test_large_files_are_split_into_blocks_and_keep_their_order(
     assert (result.counts.rows, result.counts.used) == (296, 295)
 
 
+@pytest.mark.slow
 def test_a_large_remote_file_that_was_cut_short_is_named(elsewhere, ingest, tmp_path, monkeypatch):
     monkeypatch.setattr(files, "_SMALL_BYTES", 0)
     text = exports.with_offsets(TRUTH).to_csv(index=False)
@@ -113,6 +115,7 @@ def test_a_fault_found_on_an_executor_is_one_plain_message(ingest, tmp_path):
         ingest(tmp_path / "a.csv")
 
 
+@pytest.mark.slow
 def test_questions_from_the_head_and_from_an_executor_come_in_one_refusal(
     ingest, tmp_path, monkeypatch
 ):
@@ -135,12 +138,14 @@ def test_canonical_parquet_is_passed_on_without_a_job(spark, ingest, tmp_path):
     assert_same(collect(result.readings), TRUTH)
 
 
+@pytest.mark.slow
 def test_remote_parquet_on_the_wall_clock_in_folders_by_meter(elsewhere, ingest, tmp_path):
     table = CANONICAL.assign(timestamp=TRUTH["start"].dt.tz_localize(None))
     table.to_parquet(tmp_path / "export", partition_cols=["meter_id"], version="2.6", index=False)
     assert_same(collect(ingest("/store/export", session=elsewhere).readings), TRUTH)
 
 
+@pytest.mark.slow
 def test_an_ingested_folder_is_not_converted_twice(spark, ingest, tmp_path):
     exports.power_at_ends(TRUTH).to_csv(tmp_path / "export.csv", index=False)
     config = configured(stamp="end", unit="kw")
@@ -153,6 +158,7 @@ def test_an_ingested_folder_is_not_converted_twice(spark, ingest, tmp_path):
     assert_same(collect(ingest(tmp_path / "out", config, strict=True).readings), TRUTH)
 
 
+@pytest.mark.slow
 def test_stated_intervals_are_kept_and_unknown_ones_are_null(ingest, tmp_path):
     hours = CANONICAL[:24:2]
     hours.assign(interval_minutes=15.0).to_parquet(tmp_path / "a.parquet")

@@ -52,6 +52,7 @@ def test_it_opens_at_the_most_masked_peak_with_the_run_s_values(run, opened):
     assert values[:5] == pytest.approx([*row[["native_kw", "net_kw", "pv_kw"]], *band], abs=0.07)
 
 
+@pytest.mark.slow
 def test_zooming_from_the_whole_period_to_the_day_the_clocks_change(run, opened):
     with opened(render(run)) as page:
         shown = page.locator("#range")
@@ -134,6 +135,7 @@ def test_a_user_s_text_stays_text_in_the_page_and_the_downloads(odd_run, opened)
     ]
 
 
+@pytest.mark.slow
 def test_a_group_without_a_chart_says_how_to_get_one(odd_run, opened):
     with opened(render(odd_run, ["F001"], budget=Budget(charts=1))) as page:
         expect(page.locator("#timeline")).to_be_visible()
@@ -142,6 +144,7 @@ def test_a_group_without_a_chart_says_how_to_get_one(odd_run, opened):
         assert shlex.split(page.inner_text("#no-chart-command"))[-2:] == ["--group", ODD_IDS[4]]
 
 
+@pytest.mark.slow
 def test_a_table_cut_short_says_so_and_opens_the_right_groups(run, opened):
     worst = transformers(run)["peak_reverse_kw"].idxmax()
     with opened(render(run, budget=Budget(table_bytes=1100))) as page:
@@ -154,6 +157,7 @@ def test_a_table_cut_short_says_so_and_opens_the_right_groups(run, opened):
         )
 
 
+@pytest.mark.slow
 def test_unknown_values_are_gaps_and_never_zero(unestimated_run, opened):
     estimates = unestimated_run.tables["estimates"]
     gap = estimates["timestamp"].dt.tz_convert(ZONE).dt.strftime("%m-%d") == "03-15"
@@ -173,6 +177,7 @@ def test_unknown_values_are_gaps_and_never_zero(unestimated_run, opened):
             expect(page.locator(lacking)).to_have_text("The run has none here.")
 
 
+@pytest.mark.slow
 def test_the_physical_method_on_meters_alone(simulated, opened):
     place = {"latitude": 39.0, "longitude": -94.6}
     config = {"timezone": ZONE, "method": "physical", "levels": ["meter"], "physical": place}

@@ -53,6 +53,7 @@ def test_it_opens_at_the_worst_overload_with_its_rating_and_duration_curve(rated
     assert list(file["overload_is_sure"]) == list(risky["is_sure"])
 
 
+@pytest.mark.slow
 def test_with_batteries_customers_use_is_not_native_demand(rated_run, opened):
     rows = rated_run.tables["estimates"].query("group_id == 'F001'")
     use = rows["native_kw"] - rows["battery_kw"]
@@ -68,6 +69,7 @@ def test_with_batteries_customers_use_is_not_native_demand(rated_run, opened):
     assert kw == pytest.approx([use.max(), rows["battery_kw"][use.idxmax()]], abs=0.2)
 
 
+@pytest.mark.slow
 def test_a_listed_home_opens_as_its_evidence(rated_run, opened):
     system = home_lists(rated_run.systems())[1].rows.iloc[0]
     days = rated_run.system_days([system["home_id"]]).sort_values("date")

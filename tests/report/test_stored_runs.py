@@ -32,7 +32,7 @@ def folder(result, page, tmp_path_factory):
     return folder
 
 
-@pytest.fixture(params=["local", "spark"])
+@pytest.fixture(params=["local", pytest.param("spark", marks=pytest.mark.slow)])
 def session(request):
     return request.getfixturevalue("spark") if request.param == "spark" else None
 

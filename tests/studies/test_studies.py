@@ -124,6 +124,7 @@ def test_the_forecast_follows_the_own_intervals_unless_the_held_out_homes_belie_
     assert forecast(held, own, doubt_factor(held)).mean() == pytest.approx(expected, rel=0.01)
 
 
+@pytest.mark.slow
 def test_pv_only_meters_borrow_a_load_whatever_their_size():
     readings = utility().readings
     own = readings["meter_id"].isin(metered())
@@ -144,6 +145,7 @@ def test_too_few_metered_homes_are_refused_but_the_residual_needs_none():
     found.figure()
 
 
+@pytest.mark.slow
 def test_the_window_at_the_default_has_the_runs_residual():
     run = disaggregate_pandas(utility().readings, utility().meters, SETTINGS | {"method": "rgvp"})
     residual = run.groups.groupby("level")["fit_residual_percent"].mean()["transformer"]

@@ -16,7 +16,9 @@ TRUTH = exports.truth()
 CANONICAL = exports.expected(TRUTH)
 
 
-@pytest.fixture(params=["local", "mounted", "hadoop", "through spark"])
+@pytest.fixture(
+    params=["local", "mounted", "hadoop", pytest.param("through spark", marks=pytest.mark.slow)]
+)
 def root(request, tmp_path, monkeypatch):
     """The name of `tmp_path` on each route."""
     if request.param == "through spark":
