@@ -40,7 +40,10 @@ SCORED = {"dingle": 97.0, "feeder": 100.0, "fontana": 100.0, "sydney": 100.0}
 MARGIN = 0.3
 ENERGY_MARGIN = 0.5
 
-pytestmark = pytest.mark.parametrize("case", PLUS_PV_ERROR)
+pytestmark = pytest.mark.parametrize(
+    "case",
+    [pytest.param(name, marks=[pytest.mark.slow] * (name == "feeder")) for name in PLUS_PV_ERROR],
+)
 
 
 @cache
