@@ -21,7 +21,8 @@ def runner_on(
         from btm_spark.engine.local import LocalRunner
 
         return LocalRunner()
-    from btm_spark.engine.cache import FrameCache
+    from btm_spark.engine.cache import FrameCache, local_scratch
     from btm_spark.engine.spark import SparkRunner
 
-    return SparkRunner(spark, FrameCache.for_job(spark, scratch_schema) if for_job else None)
+    folder = local_scratch(spark) if for_job and not scratch_schema else None
+    return SparkRunner(spark, FrameCache(scratch_schema, folder))

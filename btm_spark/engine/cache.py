@@ -24,11 +24,6 @@ class FrameCache:
         self._scratch_schema = scratch_schema
         self._releases: dict[int, tuple[DataFrame, Callable[[], object]]] = {}
 
-    @classmethod
-    def for_job(cls, spark: SparkSession, scratch_schema: str | None) -> "FrameCache":
-        root = None if scratch_schema else _local_scratch(spark)
-        return cls(scratch_schema, root and Path(mkdtemp(prefix="btm-spark-", dir=root)))
-
     def keep(self, frame: DataFrame) -> DataFrame:
         if self._scratch_schema is None and persisted(frame):
             self._releases[id(frame)] = (frame, frame.unpersist)
@@ -65,8 +60,8 @@ def persisted(frame: DataFrame) -> bool:
     return True
 
 
-def _local_scratch(spark: SparkSession) -> Path | None:
-    """A folder that Spark deletes when it stops, if all tasks run on this machine and may use it."""
+def local_scratch(spark: SparkSession) -> Path | None:
+    """A new folder that Spark deletes when it stops, if all tasks run on this machine and may use it."""
     if is_guarded(spark):
         return None
     from pyspark import SparkFiles  # Connect's clients lack it
@@ -74,4 +69,6 @@ def _local_scratch(spark: SparkSession) -> Path | None:
     context = spark.sparkContext
     is_encrypted = context.getConf().get("spark.io.encryption.enabled", "").lower() == "true"
     is_local = re.fullmatch(r"local(\[.*\])?", context.master or "")
-    return Path(SparkFiles.getRootDirectory()) if is_local and not is_encrypted else None
+    if is_encrypted or not is_local:
+        return None
+    return Path(mkdtemp(prefix="btm-spark-", dir=SparkFiles.getRootDirectory()))

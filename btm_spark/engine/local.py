@@ -90,10 +90,7 @@ class LocalRunner(Runner):
 
 
 def _then(task: Task, function: Stream) -> Iterable[Parcel]:
-    def parcels() -> Iterator[Parcel]:  # so that a fault of `task` is raised inside `function`
-        yield from task()
-
-    return function(parcels())
+    return function(_in_turn([task]))  # lazily, so that its fault is raised inside `function`
 
 
 def _in_turn(tasks: list[Task]) -> Iterator[Parcel]:

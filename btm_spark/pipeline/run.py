@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -11,20 +9,18 @@ from typing import TYPE_CHECKING
 from btm_spark.config import Config
 from btm_spark.core.state import StateError
 from btm_spark.engine import runner_on
-from btm_spark.engine.parcels import Runner
 from btm_spark.engine.progress import Stages, noting_compilation
 from btm_spark.errors import InputError, Notice
 from btm_spark.files.platform import is_in_catalog, needs_spark
 from btm_spark.pipeline.inputs import Sources, read_inputs
 from btm_spark.pipeline.library.stored import StoredLibrary
 from btm_spark.pipeline.output.computed import ComputedTables
-from btm_spark.pipeline.output.tables import Tables, open_folder, open_run
+from btm_spark.pipeline.output.tables import FolderTables, Tables, open_folder, open_run
 from btm_spark.pipeline.prepare.notices import input_notices
 from btm_spark.pipeline.update.previous import PreviousRun
 from btm_spark.pipeline.update.revision import Revision, revise
 from btm_spark.pipeline.update.settings import continued_settings
 from btm_spark.pipeline.update.settled import settled_rows
-from btm_spark.store.folder import Folder
 from btm_spark.store.record import recorded
 from btm_spark.store.schemas import table_names
 
@@ -87,14 +83,15 @@ def update_in(
     load_tables(spark, output)  # so that a mistyped path is refused before anything is made there
     folder = open_folder(spark, output)
     with folder.held():
-        settings = continued_settings(load_tables(spark, output).config, config, str(output))
-        runner = runner_on(spark, settings.scratch_schema)
-        with runner, noting_compilation(stages), _naming_damage(folder):
-            unchanged = _update(runner, folder, sources, settings, stages, revising)
-        stored = load_tables(spark, output)
-    if unchanged:
-        stored.record["warnings"] = recorded(unchanged)
-    return stored
+        before = load_tables(spark, output)
+        config = continued_settings(before.config, config, folder.name)
+        with runner_on(spark, config.scratch_schema) as runner, noting_compilation(stages):
+            stored = FolderTables(runner, before.record, folder)
+            try:
+                has_written = _update(stored, sources, config, stages, revising)
+            except StateError as error:  # The task that meets it does not know its folder.
+                raise InputError(f"{folder.name}/state: {error}") from None
+        return load_tables(spark, output) if has_written else before
 
 
 def load_tables(spark: SparkSession | None, location: str | Path) -> Tables:
@@ -103,12 +100,12 @@ def load_tables(spark: SparkSession | None, location: str | Path) -> Tables:
 
 
 def _update(
-    runner: Runner, folder: Folder, sources: Sources, config: Config, stages: Stages, revising: bool
-) -> list[Notice]:
-    """Gives the warnings if nothing was new, since they are then not stored."""
+    stored: FolderTables, sources: Sources, config: Config, stages: Stages, revising: bool
+) -> bool:
+    """False if nothing was new. The warnings then go into `stored.record`, and are not written."""
+    runner = stored.runner
     with stages("Open the stored run"):
-        stored = open_run(runner, folder.name)
-        previous = _previous(stored, folder.name)
+        previous = _previous(stored)
     inputs = read_inputs(runner, sources, config, stages)
     revision = Revision(None, previous, 0, [])
     if revising and previous.checkpoint.has_settled_days:
@@ -120,27 +117,19 @@ def _update(
     has_changed = prepared.counts.changed or revision.estimates is not None
     if not has_changed and not job.changes_the_past(prepared.plan):
         nothing = Notice("nothing_new", "No reading or meter is new, so nothing was written.")
-        return [nothing, *input_notices(prepared)]
+        stored.record["warnings"] = recorded([nothing, *input_notices(prepared)])
+        return False
     tables = ComputedTables(runner, job.estimate(prepared), inputs.feed, job.names.readings, stages)
-    tables.store(folder, stored, revision.estimates)
-    return []
+    tables.store(stored.folder, stored, revision.estimates)
+    return True
 
 
-def _previous(stored: Tables, name: str) -> PreviousRun:
+def _previous(stored: FolderTables) -> PreviousRun:
     return PreviousRun.of(
         stored.record,
         stored.collect("meters").to_pandas(),
-        StoredLibrary.of(stored.collect("library").to_pandas(), f"{name}/library"),
+        StoredLibrary.of(stored.collect("library").to_pandas(), f"{stored.folder.name}/library"),
         stored.batches("state"),
         lambda: stored.collect("groups").to_pandas(),
         settled_rows(lambda where: stored.batches("estimates", where=where), stored.record),
     )
-
-
-@contextmanager
-def _naming_damage(folder: Folder) -> Iterator[None]:
-    """The task that meets a damaged state does not know its folder."""
-    try:
-        yield
-    except StateError as error:
-        raise InputError(f"{folder.name}/state: {error}") from None

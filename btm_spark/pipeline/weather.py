@@ -33,9 +33,8 @@ def weather_for_method(spark: SparkSession | None, config: Config) -> pd.DataFra
 
 
 def read_weather(spark: SparkSession | None, config: Config) -> pd.DataFrame | None:
-    if config.physical.weather is None:
+    if (source := config.physical.weather) is None:
         return None
-    source = config.physical.weather
     for more in _OPTIONAL:
         try:
             return ingest.read_table(spark, source, config, (*_NEEDED, *more))

@@ -52,9 +52,7 @@ class _Lease:
 
     def __init__(self, files: Files, name: str) -> None:
         self._files, self._name, self._token = files, name, uuid4().hex
-        self._renewed = (
-            time.time()
-        )  # the wall clock, since a suspended machine's lease runs out too
+        self._renewed = time.time()  # the wall clock: a suspended machine's lease runs out too
         self._lost = False
         self._turn = threading.Lock()
 

@@ -79,6 +79,36 @@ def test_faults_are_input_errors(spark):
         btm_spark.disaggregate(spark.range(1), utility.meters)
 
 
+def scanned(engine, readings):
+    with runner_on(engine) as runner:
+        feed = feed_of(runner, readings, btm_spark.load_config(settings()))
+        batches = BATCH.values(feed.batches.collect())
+    table = pd.concat(scan_columns(batch).to_pandas() for batch in batches)
+    usable = table.query("channel >= 0").astype({"seconds": int, "length": int})
+    usable = usable.drop(columns="estimated", errors="ignore")
+    return sorted(table["channel"]), sorted(usable.to_numpy().tolist())
+
+
+def test_parquet_that_is_spelled_otherwise_is_read_as_it_is_meant(tmp_path):
+    rows = (
+        simulated()
+        .readings.head(72)
+        .assign(meter_id="7", channel="generation", interval_minutes=60)
+    )
+    rows = rows.assign(kwh=rows["kwh"].abs())
+    for name, changed in {
+        "wall-clock": rows.assign(
+            timestamp=rows["timestamp"].dt.tz_convert(ZONE).dt.tz_localize(None)
+        ),
+        "numeric-ids": rows.assign(meter_id=7.0),
+        "other-spelling": rows.rename(columns={"channel": "Channel"}),
+        "channel=generation": rows.drop(columns="channel"),
+    }.items():
+        (folder := tmp_path / name[:5] / name).mkdir(parents=True)
+        changed.to_parquet(folder / "rows.parquet", index=False)
+        assert scanned(None, str(folder.parent)) == scanned(None, rows), name
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("writer", ["pandas", "spark"])
 def test_scanning_files_directly_equals_sparks_own_scan(spark, tmp_path, writer):
@@ -98,14 +128,7 @@ def test_scanning_files_directly_equals_sparks_own_scan(spark, tmp_path, writer)
     frame = to_spark(spark, rows, tmp_path / "pandas")
     frame.repartition(3).write.parquet(str(tmp_path / "spark"))  # INT96 timestamps
 
-    def scanned(engine, readings):
-        with runner_on(engine) as runner:
-            batches = BATCH.values(feed_of(runner, readings, config).batches.collect())
-        table = pd.concat(scan_columns(batch).to_pandas() for batch in batches)
-        usable = table.query("channel >= 0").astype({"seconds": int, "length": int})
-        return sorted(table["channel"]), sorted(usable.to_numpy().tolist())
-
-    path, config = str(tmp_path / writer), btm_spark.load_config(settings())
+    path = str(tmp_path / writer)
     by_spark = scanned(spark, spark.read.parquet(path))
     assert len(by_spark[0]) == 50
     assert scanned(None, path) == scanned(spark, path) == by_spark

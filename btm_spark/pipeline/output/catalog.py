@@ -10,7 +10,6 @@ from pyspark.errors import AnalysisException
 from pyspark.sql import DataFrame, DataFrameWriter, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_schema
-from pyspark.sql.types import StructType
 
 from btm_spark.engine.catalog_names import quoted
 from btm_spark.engine.parcels import Parcels, Runner, Where
@@ -30,19 +29,8 @@ class Catalog:
         except AnalysisException:
             raise InputError(f"{schema}: no such schema. Make it with CREATE SCHEMA.") from None
 
-    def record(self) -> Record | None:
-        record, complete = self._stored()
-        return record if complete else None
-
-    def read(self, table: str, schema: StructType) -> DataFrame:
-        """The columns that an older format lacks are null."""
-        rows = self._spark.table(quoted(self.name, table))
-        lacking = [field for field in schema if field.name not in rows.columns]
-        nulls = {field.name: F.lit(None).cast(field.dataType) for field in lacking}
-        return (rows.withColumns(nulls) if nulls else rows).drop("month")
-
     def require_free(self, tables: list[str]) -> None:
-        record, _ = self._stored()
+        record, _ = self.stored()
         for table in set(tables) - set(record["tables"] if record else []):
             if self._exists(table):
                 raise InputError(
@@ -56,8 +44,9 @@ class Catalog:
         record.pop("files", None)
         record.pop("checksums", None)
         self.require_free(record["tables"])
-        earlier, complete = self._stored()
+        earlier, complete = self.stored()
         before = earlier["tables"] if earlier else []
+        since = _unchanged_until(earlier, record) if earlier and complete else None
         self._write_record(
             record | {"tables": sorted({*before, *record["tables"]})}, complete=False
         )
@@ -65,24 +54,13 @@ class Catalog:
             rows, name = read(table), quoted(self.name, table)
             if table not in GROWING:
                 _overwriting(rows).saveAsTable(name)
-            elif (
-                earlier
-                and complete
-                and table in before
-                and self._continues(earlier, record, name, rows)
-            ):
-                self._replace_months(name, rows, earlier["period"]["settled_until"], record)
+            elif since and table in before and self._spark.table(name).columns[:-1] == rows.columns:
+                self._replace_months(name, rows, since, record)
             else:
                 _overwriting(_with_month(rows)).partitionBy("month").saveAsTable(name)
         for table in set(before) - set(record["tables"]):
             self._spark.sql(f"DROP TABLE IF EXISTS {quoted(self.name, table)}")
         self._write_record(record, complete=True)
-
-    def _continues(self, earlier: Record, record: Record, name: str, rows: DataFrame) -> bool:
-        """Whether a table's settled months are still right, and have today's columns."""
-        same_run = earlier["run_id"] == record["run_id"]
-        revised = earlier.get("revisions", 0) != record.get("revisions", 0)
-        return same_run and not revised and self._spark.table(name).columns[:-1] == rows.columns
 
     def _replace_months(self, name: str, rows: DataFrame, since: str, record: Record) -> None:
         first, last = (datetime.fromisoformat(when) for when in (since, record["period"]["end"]))
@@ -105,7 +83,8 @@ class Catalog:
             finally:
                 self._spark.sql(f"DROP VIEW IF EXISTS {view}")
 
-    def _stored(self) -> tuple[Record | None, bool]:
+    def stored(self) -> tuple[Record | None, bool]:
+        """The record, and whether its tables are complete."""
         if not self._exists("run"):
             return None, False
         row = self._spark.table(quoted(self.name, "run")).first()
@@ -123,15 +102,27 @@ class Catalog:
 
 
 class CatalogTables(Tables):
-    def __init__(self, runner: Runner, record: Record, catalog: Catalog) -> None:
+    def __init__(self, runner: Runner, record: Record, schema: str) -> None:
         super().__init__(runner, record)
-        self._catalog = catalog
+        self._schema = schema
 
     def _batches(self, name: str, schema: pa.Schema, where: Where) -> Parcels:
         return on_spark(self.runner).rows(self._frame(name), schema, where)
 
     def _frame(self, name: str) -> DataFrame:
-        return self._catalog.read(name, from_arrow_schema(SCHEMAS[name]))
+        """The columns that an older format lacks are null."""
+        rows = self.runner.spark.table(quoted(self._schema, name))
+        lacking = (
+            each for each in from_arrow_schema(SCHEMAS[name]) if each.name not in rows.columns
+        )
+        nulls = {field.name: F.lit(None).cast(field.dataType) for field in lacking}
+        return (rows.withColumns(nulls) if nulls else rows).drop("month")
+
+
+def _unchanged_until(earlier: Record, record: Record) -> str | None:
+    """Where the settled days of an `earlier` state of the same run end, if they still hold."""
+    holds = all(earlier.get(key, 0) == record.get(key, 0) for key in ("run_id", "revisions"))
+    return earlier["period"]["settled_until"] if holds else None
 
 
 def _overwriting(rows: DataFrame) -> DataFrameWriter:

@@ -20,11 +20,8 @@ def describe(output: JobOutput, feed: Feed, stages: Stages, spark_version: str |
     for (level, status), count in sorted(output.statuses.items()):
         groups[level][status] = count
     file_rows = {"file_rows": asdict(feed.counts)} if feed.counts else {}
-    air = (
-        {"air_temperatures": {"intervals": output.air_temperatures}}
-        if output.air_temperatures
-        else {}
-    )
+    measured = output.air_temperatures
+    air = {"air_temperatures": {"intervals": measured}} if measured else {}
     return new_record(
         spark_version,
         run_id=uuid4().hex,

@@ -66,23 +66,23 @@ class Tables(ABC):
 class FolderTables(Tables):
     def __init__(self, runner: Runner, record: Record, folder: Folder) -> None:
         super().__init__(runner, record)
-        self._folder = folder
+        self.folder = folder
 
     def collect(
         self, name: str, columns: Sequence[str] = (), where: Where | None = None
     ) -> pa.Table:
-        root = self._folder.files.mounted
+        root = self.folder.files.mounted
         if self.runner.spark and root and not (where or is_volume(root)):  # spares a Spark job
-            return FolderTables(LocalRunner(), self.record, self._folder).collect(name, columns)
+            return FolderTables(LocalRunner(), self.record, self.folder).collect(name, columns)
         return super().collect(name, columns, where)
 
     def _batches(self, name: str, schema: pa.Schema, where: Where) -> Parcels:
-        return self._folder.read(self.runner, name, schema, where)
+        return self.folder.read(self.runner, name, schema, where)
 
     def _frame(self, name: str) -> DataFrame:
         from btm_spark.engine.frames import parquet_frame
 
-        files, parts = self._folder.files, self._folder.parts(name)
+        files, parts = self.folder.files, self.folder.parts(name)
         return parquet_frame(self.runner.spark, files, name, parts, SCHEMAS[name])
 
 
@@ -104,8 +104,8 @@ def open_run(runner: Runner, location: str | Path) -> Tables:
         raise needs_spark(location)
     from btm_spark.pipeline.output.catalog import Catalog, CatalogTables
 
-    catalog = Catalog(runner.spark, str(location))
-    return CatalogTables(runner, _required(catalog.record(), location), catalog)
+    record, complete = Catalog(runner.spark, str(location)).stored()
+    return CatalogTables(runner, _required(record if complete else None, location), str(location))
 
 
 def _required(record: Record | None, location: str | Path) -> Record:

@@ -40,6 +40,5 @@ def _picked(parcel: Parcel) -> Iterator[Parcel]:
     rows = parcel.value
     own = pc.and_(pc.equal(rows["scope"], _OWNER.scope), pc.equal(rows["id"], _OWNER.id))
     for state in map(decode, rows["arrays"].filter(own).to_pylist()):
-        yield _STORED.parcel(
-            Air(int(stored(state, "first_day", ())), stored(state, "celsius", (ANY,)))
-        )
+        first_day = int(stored(state, "first_day", ()))
+        yield _STORED.parcel(Air(first_day, stored(state, "celsius", (ANY,))))

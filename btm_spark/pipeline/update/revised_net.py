@@ -24,13 +24,7 @@ from btm_spark.pipeline.prepare.scan import Packer
 from btm_spark.pipeline.prepare.series import MeasuredSeries
 from btm_spark.pipeline.prepare.series_past import SeriesPast
 from btm_spark.pipeline.update.previous import PreviousRun
-from btm_spark.store.columns import (
-    Count,
-    Instant,
-    Real,
-    Text,
-    batch_of_columns,
-)
+from btm_spark.store.columns import Count, Instant, Real, Text, batch_of_columns
 
 _MOST_TASKS = 200
 

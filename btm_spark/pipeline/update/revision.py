@@ -114,9 +114,7 @@ def _compare(smallest: str, levels: tuple[str, ...], parcels: list[Parcel]) -> I
         ids = changes["group_id" if level == smallest else ID_COLUMN[level]]
         own = _summed(changes.assign(level=level, group_id=ids))
         yield _CHANGED_GROUPS.parcel({Owner(level, id_) for id_ in own["group_id"].unique()})
-        yield from map(
-            _CHANGED.parcel, pa.Table.from_pandas(own, preserve_index=False).to_batches()
-        )
+        yield from map(_CHANGED.parcel, pa.table(own).to_batches())
 
 
 def _as_summed(rows: pd.DataFrame) -> pd.Series:
@@ -154,13 +152,12 @@ def _totals(rows: pd.DataFrame) -> Totals:
     net, native, seconds = rows["net_kw"], rows["native_kw"], seconds_of(rows["timestamp"], 0)
     summed = (net, native, rows["coverage"], native - net, rows["filled_kw"] + 0 * net)
     peaked = Peaked(net, native.fillna(net), -net)
+    peak_seconds = [seconds[np.nanargmax(each)] if each.count() else np.nan for each in peaked]
     return Totals(
         np.array([each.sum() for each in summed]),
         np.array([each.count() for each in summed], float),
         np.array([each.max() for each in peaked]),
-        np.array(
-            [seconds[np.nanargmax(each)] if each.count() else np.nan for each in peaked], float
-        ),
+        np.array(peak_seconds, float),
     )
 
 
@@ -170,11 +167,8 @@ def _with_totals(revised: Mapping[Owner, Totals], parcel: Parcel) -> Iterator[Pa
     for owner in states.keys() & revised.keys():
         old, new = Totals.of(part(states[owner], "totals")), revised[owner]
         old.sums[places] = new.sums + 0 * old.sums[places]  # A sum that was unknown stays so.
-        old.known[places], old.peaks[:], old.peak_seconds[:] = (
-            new.known,
-            new.peaks,
-            new.peak_seconds,
-        )
+        old.known[places] = new.known
+        old.peaks[:], old.peak_seconds[:] = new.peaks, new.peak_seconds
         states[owner] |= nest(totals=old.state())
     yield state_parcel(states)
 

@@ -2,9 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterator
 from datetime import datetime
-from functools import partial
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -31,10 +29,10 @@ def settled_rows(estimates: Callable[[Where], Parcels], record: Record) -> Settl
 
 def of_groups(rows: Parcels, groups: Collection[Owner] | None, others: bool = False) -> Parcels:
     """The rows of these groups, or of all `others`."""
-    return rows if groups is None else rows.map_rows(partial(_chosen, list(groups), others))
 
+    def chosen(rows: pa.RecordBatch) -> Iterator[pa.RecordBatch]:
+        columns = [rows[name].dictionary_encode().to_pandas() for name in ("level", "group_id")]
+        yield rows.filter(pa.array(pd.MultiIndex.from_arrays(columns).isin(named) != others))
 
-def _chosen(groups: list[Owner], others: bool, rows: pa.RecordBatch) -> Iterator[pa.RecordBatch]:
-    columns = [rows[name].dictionary_encode().to_pandas() for name in ("level", "group_id")]
-    is_named = pd.MultiIndex.from_arrays(columns).isin(groups)
-    yield rows.filter(pa.array(np.asarray(is_named) != others))
+    named = list(groups or ())
+    return rows if groups is None else rows.map_rows(chosen)
