@@ -34,9 +34,8 @@ def test_a_replaced_transformer_stays_as_removed_with_its_peak(method, ends):
     assert times.max()[old] + pd.Timedelta(hours=1) == times.min()["new"] == day(ends[0][1])
 
 
-@pytest.mark.parametrize(
-    "to", ["a lateral of its own", pytest.param("another lateral", marks=pytest.mark.slow)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("to", ["a lateral of its own", "another lateral"])
 def test_a_moved_transformer_keeps_its_fit_and_raises_no_event_again(to):
     meters = network().meters
     transformer = network().events.query("kind == 'unregistered_pv'")["group_id"].iloc[0]

@@ -178,6 +178,7 @@ def test_a_pv_meter_that_reads_zero_has_no_data():
     assert notices(result)["pv_meter_reads_zero"].examples == (meter["meter_id"],)
 
 
+@pytest.mark.slow
 def test_zeros_stay_no_data_while_updates_move_past_them():
     meter, readings = home("net_pv"), network().readings.copy()
     readings.loc[rows_of(meter, 100, 104).index, "kwh"] = 0.0

@@ -114,3 +114,13 @@ def test_a_catalog_table_of_someone_elses_is_never_replaced(spark):
     with pytest.raises(InputError, match="no such schema"):
         ours.publish("x; DROP TABLE groups")
     assert spark.table("theirs.groups").count() == 4
+
+
+@pytest.mark.slow
+def test_a_revision_is_published_in_months_that_had_settled(spark):
+    first = run(uncorrected(), UTILITY.meters, levels=["transformer"])
+    revised = updated(first, corrections(), revise=True)
+    spark.sql("CREATE SCHEMA IF NOT EXISTS revised")
+    for folder in (first.folder, revised.folder):
+        btm_spark.load_run(spark, folder).publish("revised")
+    assert_same(from_spark(btm_spark.load_run(spark, "table:revised").estimates), revised.estimates)
