@@ -1,6 +1,7 @@
 """Naming and timing a job's stages."""
 
 import logging
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,6 +9,7 @@ from contextlib import contextmanager
 _COMPILING = (
     "btm-spark is compiling its loops. That takes about half a minute, and is done only once."
 )
+_UNANNOUNCED = threading.Lock()  # taken for good: the first update compiles a few more loops
 
 
 class Stages:
@@ -33,11 +35,8 @@ def noting_compilation(stages: Stages) -> Iterator[None]:
     from numba.core import event
 
     class Announcer(event.Listener):
-        has_spoken = False
-
         def on_start(self, _: object) -> None:
-            if not self.has_spoken:
-                self.has_spoken = True
+            if _UNANNOUNCED.acquire(blocking=False):
                 stages.note(_COMPILING)
 
         def on_end(self, _: object) -> None:
