@@ -24,7 +24,7 @@ PIP_INSTALL := $(VENV)/bin/pip install --quiet --disable-pip-version-check --no-
 INSTALL = $(VENV)/bin/uv pip install --quiet --python $(@D)/bin/python --editable .
 # With a cache of its own, or its numba and the other would keep replacing each other's.
 OLD_PYTEST := NUMBA_CACHE_DIR='$(abspath $(OLD_VENV))/numba' $(OLD_VENV)/bin/pytest
-OLD_PIPELINE_TESTS ?= tests/pipeline
+OLD_PIPELINE_TESTS ?= tests/pipeline tests/store
 
 .PHONY: demo test test-slow test-spark35 test-platforms test-servers test-s3 lint requirements
 
@@ -42,9 +42,8 @@ test-slow: $(VENV)/.ready-dev
 	$(VENV)/bin/pytest -m slow
 
 test-spark35: $(OLD_VENV)/.ready
-	$(OLD_PYTEST) $(OLD_PIPELINE_TESTS) tests/ingest/test_spark.py tests/ingest/canonical \
-		tests/ingest/sources tests/released/test_stored_runs.py \
-		-k '(not slow or published) and not fails_in_turn'
+	$(OLD_PYTEST) $(OLD_PIPELINE_TESTS) $(patsubst %,tests/ingest/test_%.py,spark readings conversion) \
+		tests/ingest/canonical tests/ingest/sources tests/released/test_stored_runs.py
 
 test-platforms: test-servers test-s3
 

@@ -38,18 +38,7 @@ __all__ = [
 
 _HOMES = {
     "config": ("Config", "load_config"),
-    "api": (
-        "disaggregate",
-        "disaggregate_pandas",
-        "load_run",
-        "read_meters",
-        "read_readings",
-        "update",
-    ),
     "results": ("PandasResult", "PandasRun", "Result", "Run"),
+    "api": tuple(__all__),
 }
-__getattr__ = loader(__name__, _HOMES)
-
-
-def __dir__() -> list[str]:
-    return __all__
+__getattr__, __dir__ = loader(__name__, _HOMES)

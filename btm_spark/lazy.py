@@ -4,9 +4,11 @@ from collections.abc import Callable, Mapping
 from importlib import import_module
 from typing import Any
 
+Homes = Mapping[str, tuple[str, ...]]  # the names in each module under the package
 
-def loader(package: str, homes: Mapping[str, tuple[str, ...]]) -> Callable[[str], Any]:
-    """A module `__getattr__` that finds each name in its home, a module under `package`."""
+
+def loader(package: str, homes: Homes) -> tuple[Callable[[str], Any], Callable[[], list[str]]]:
+    """The package's `__getattr__` and `__dir__`."""
 
     def load(name: str) -> Any:
         for module, names in homes.items():
@@ -14,4 +16,4 @@ def loader(package: str, homes: Mapping[str, tuple[str, ...]]) -> Callable[[str]
                 return getattr(import_module(f"{package}.{module}"), name)
         raise AttributeError(f"module {package!r} has no attribute {name!r}")
 
-    return load
+    return load, lambda: import_module(package).__all__

@@ -35,10 +35,8 @@ def evaluate(
     engine: options.EngineName = None,
 ) -> None:
     """Score a run against the true generation, by level and by group."""
-    with started(engine, Work([truth], places=[run], more=lambda: stored_size(run))) as (
-        spark,
-        terminal,
-    ):
+    work = Work([truth], places=[run], more=lambda: stored_size(run))
+    with started(engine, work) as (spark, terminal):
         from btm_spark.api import load_run
         from btm_spark.spreadsheet import write_csv
         from btm_spark.studies.evaluation.api import evaluate_run

@@ -34,10 +34,8 @@ def export(
     from btm_spark.export.formats import format_named
 
     form = format_named(format)
-    with started(engine, Work(places=[run, output], more=lambda: stored_size(run))) as (
-        spark,
-        terminal,
-    ):
+    work = Work(places=[run, output], more=lambda: stored_size(run))
+    with started(engine, work) as (spark, terminal):
         from btm_spark.api import load_run
         from btm_spark.cli.summary import show_warnings
         from btm_spark.export import write_shapes

@@ -1,6 +1,7 @@
 """The settings of a run. docs/reference/settings.md explains each."""
 
 from difflib import get_close_matches
+from functools import cache
 from typing import Literal
 from zoneinfo import available_timezones
 
@@ -16,6 +17,7 @@ Level = Literal["meter", "transformer", "lateral", "feeder"]
 MethodName = Literal["rgvp-plus", "rgvp", "direct", "physical"]
 
 _INTERVAL_MINUTES = (5, 10, 15, 20, 30, 60)
+_zones = cache(available_timezones)  # it walks the disk
 
 
 class LibrarySettings(Settings):
@@ -73,7 +75,7 @@ class Config(Settings):
     @field_validator("timezone")
     @classmethod
     def _known_zone(cls, name: str | None) -> str | None:
-        zones = available_timezones()
+        zones = _zones()
         if name is None or name in zones:
             return name
         nearest = get_close_matches(name, sorted(zones), n=1)

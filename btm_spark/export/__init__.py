@@ -9,8 +9,4 @@ if TYPE_CHECKING:
 
 __all__ = ["write_shapes"]
 
-__getattr__ = loader(__name__, {"api": ("write_shapes",)})
-
-
-def __dir__() -> list[str]:
-    return __all__
+__getattr__, __dir__ = loader(__name__, {"api": ("write_shapes",)})

@@ -43,8 +43,4 @@ _HOMES = {
     "side_tables.time_series": ("read_table",),
     "side_tables.topology": ("qualified_ids",),
 }
-__getattr__ = loader(__name__, _HOMES)
-
-
-def __dir__() -> list[str]:
-    return __all__
+__getattr__, __dir__ = loader(__name__, _HOMES)

@@ -24,8 +24,4 @@ __all__ = [
 ]
 
 _FIGURES = tuple(name for name in __all__ if name.endswith("_figure"))
-__getattr__ = loader(__name__, {"figures": _FIGURES, "page": ("write_report",)})
-
-
-def __dir__() -> list[str]:
-    return __all__
+__getattr__, __dir__ = loader(__name__, {"figures": _FIGURES, "page": ("write_report",)})

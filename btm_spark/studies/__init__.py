@@ -29,8 +29,4 @@ _HOMES = {
     "experiments.result": ("Study",),
     "simulation": ("Utility", "simulate"),
 }
-__getattr__ = loader(__name__, _HOMES)
-
-
-def __dir__() -> list[str]:
-    return __all__
+__getattr__, __dir__ = loader(__name__, _HOMES)

@@ -10,8 +10,4 @@ if TYPE_CHECKING:
 
 __all__ = ["Evaluation", "evaluate", "evaluate_locally"]
 
-__getattr__ = loader(__name__, {"api": ("evaluate", "evaluate_locally")})
-
-
-def __dir__() -> list[str]:
-    return __all__
+__getattr__, __dir__ = loader(__name__, {"api": ("evaluate", "evaluate_locally")})
