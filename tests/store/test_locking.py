@@ -55,7 +55,7 @@ def test_one_writer_at_a_time(request, tmp_path, monkeypatch, hadoop):
         assert outputs.rows_read(second, runner) == outputs.expected(1)
     assert (path / "notes.txt").read_text() == "mine"
     # Whoever took the checksums, they hold.
-    assert len(Folder(MountedFiles(path), "out").parts("grows")) == 2
+    assert Folder(MountedFiles(path), "out").parts("grows") == second.parts("grows") != []
 
 
 def test_a_killed_jobs_lease_expires_by_the_stores_clock(tmp_path, clock):
