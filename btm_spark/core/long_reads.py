@@ -122,12 +122,21 @@ class _Habit:
         spread = max(float(self.alike.std()), _SUM_SPREAD * self.mean_kwh)
         return _log_density(kwh - float(self.alike.mean()), spread)
 
-    def is_odd(self, kwh: float) -> bool:
-        low, high = self.alike.min(), self.alike.max()
+    @property
+    def _margin(self) -> float:
         # The range of few readings understates that of many.
         share = _BEYOND_RANGE + _LEAST_HOURS / len(self.alike)
-        margin = max(share * (high - low), _BEYOND_MEAN * self.mean_kwh)
-        return bool(kwh < low - margin or kwh > high + margin)
+        return max(share * float(np.ptp(self.alike)), _BEYOND_MEAN * self.mean_kwh)
+
+    def is_odd(self, kwh: float) -> bool:
+        return bool(kwh < self.alike.min() - self._margin or kwh > self.alike.max() + self._margin)
+
+    def sum_stands_out(self, length: int) -> bool:
+        """Whether the energy that usually flows in that long would be odd for one reading.
+
+        If not, an odd reading took an unusual load whichever time it covers, and so shows no sum.
+        """
+        return bool(self.usual(length)[1] > np.abs(self.alike).max() + self._margin)
 
     def may_be_sum(self, kwh: float, length: int) -> bool:
         net, gross = self.usual(length)
@@ -154,6 +163,8 @@ class _Judge:
         if habit is None or not habit.is_odd(kwh):
             return 0
         length = _likeliest(habit, kwh, room, DAY_SECONDS)
+        if not habit.sum_stands_out(length):
+            return 0
         likelier = habit.as_sum(kwh, length) > habit.as_ordinary(kwh)
         return length if likelier and habit.may_be_sum(kwh, length) else 0
 

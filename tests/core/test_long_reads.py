@@ -51,6 +51,17 @@ def test_ordinary_readings_before_gaps_stay(home):
             assert long_hours(HOMES[home], [start, start + hours], summed=False) == {}
 
 
+def test_an_appliance_just_before_a_short_gap_is_no_sum():
+    for start in range(96, 120):
+        kwh = LOAD.copy()
+        kwh[start] += 2.5
+        assert long_hours(kwh, [start, start + 2], summed=False) == {}
+
+
+def test_a_steady_load_shows_the_sum_of_a_short_gap():
+    assert long_hours(5 + LOAD, [100, 103]) == {100: 3}
+
+
 def test_days_of_which_only_the_first_hour_arrived():
     assert long_hours(LOAD, [96, 120, 144, 168], summed=False) == {}
 
