@@ -194,6 +194,7 @@ class _Signs(NamedTuple):  # equipment/signs.py. Power is in the meter's rough P
     near_zero: float = 0.2  # a home's set point is within this of zero
     long_hold_hours: int = 3  # away from zero, morning shade looks like a shorter hold,
     long_hold_sun: float = 0.4  # or one over a smaller change in the sun
+    flat_jitter: float = 0.005  # demand less a shaded roof's PV seldom stays this still for as long
     clear_export: float = 0.1  # below the set point, which a battery with room would have taken
     night_hours: int = 3  # before dawn, by when a battery may be empty
     well_below: float = 0.25  # of what is drawn then; a home's own base load never falls so far

@@ -59,8 +59,13 @@ def detect(
     sizes, counted = _sizes(net_kw, observed)
     squares = memory.mean("swing", sizes**2, counted, _TUNE.size_days)
     pv_size = np.maximum(np.sqrt(squares.max(axis=1)), _TUNE.size_per_mean * unit_kw)
-    seen = signs.daily_signs(net_kw, observed, pv_size, light)
-    battery = _in_force(seen.battery_odds, "battery_odds", memory)
+    # It takes the strict signs to find a battery. Once it is found, all of them tell when it works.
+    known = _inherited_lead("battery_odds", memory) > 0
+    for strict in (False,) if known else (True, False):
+        seen = signs.daily_signs(net_kw, observed, pv_size, light, strict=strict)
+        battery = _in_force(seen.battery_odds, "battery_odds", memory)
+        if not battery.any():
+            break
 
     levels, odds, memory.saved["plateau"] = _follow_plateau(
         seen.lowest,
@@ -93,10 +98,14 @@ def detect(
     )
 
 
+def _inherited_lead(name: str, memory: Memory) -> float:
+    """The log odds that the equipment was there before the first day."""
+    return float(memory.recall(name, np.zeros(1))[0]) - _TUNE.at_first
+
+
 def _in_force(odds: Floats, name: str, memory: Memory) -> Bools:
     """The days on which equipment is likeliest to be there, given each day's log odds (eq. E4)."""
-    before = memory.recall(name, np.zeros(1))[0] - _TUNE.at_first
-    present, left = _likeliest_path(odds, before, memory.checkpoint)
+    present, left = _likeliest_path(odds, _inherited_lead(name, memory), memory.checkpoint)
     memory.saved[name] = np.array([left + _TUNE.at_first])
     return present
 

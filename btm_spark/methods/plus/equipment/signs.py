@@ -28,13 +28,20 @@ class DailySigns:
     took_surplus: Floats  # on a bright day, 1 if net was held in the sun, else 0
 
 
-def daily_signs(net: Floats, observed: Bools, pv_size: Floats, light: Daylight) -> DailySigns:
-    """The signs of eqs. E2 and E3. `net` is (days, slots of the day), and `pv_size` (days,)."""
+def daily_signs(
+    net: Floats, observed: Bools, pv_size: Floats, light: Daylight, *, strict: bool
+) -> DailySigns:
+    """The signs of eqs. E2 and E3. `net` is (days, slots of the day), and `pv_size` (days,).
+
+    If `strict`, the holds that a home without a battery also shows are no sign of one.
+    """
     hour = max(round(1 / light.slot_hours), 1)
     slots = net.shape[1]
     midnight = (int(light.usual[len(net) // 2].argmax()) + slots // 2) % slots
     usable = observed & (light.known | ~light.possible)
-    return DailySigns(*_signs(net, usable, light.mean, light.usual, pv_size, hour, midnight))
+    return DailySigns(
+        *_signs(net, usable, light.mean, light.usual, pv_size, hour, midnight, strict)
+    )
 
 
 def sunless_export(net: Floats, pv_size: Floats, light: Daylight) -> Bools:
@@ -46,7 +53,14 @@ def sunless_export(net: Floats, pv_size: Floats, light: Daylight) -> Bools:
 
 @compiled
 def _signs(
-    net: Floats, usable: Bools, sun: Floats, usual: Floats, size: Floats, hour: int, midnight: int
+    net: Floats,
+    usable: Bools,
+    sun: Floats,
+    usual: Floats,
+    size: Floats,
+    hour: int,
+    midnight: int,
+    strict: bool,
 ) -> Floats:
     days, slots = net.shape
     signs = np.full((7, days), np.nan)
@@ -63,7 +77,7 @@ def _signs(
             beyond = -kw[i] > _TUNE.clear_export + _TUNE.brightest_roof * most
             sunless += beyond and most < _TUNE.sun_up
         lowest, plateau, hours = _flat_bottom(kw, light)
-        odds, held, jitter, signs[6, day] = _battery(kw, light, lowest)
+        odds, held, jitter, signs[6, day] = _battery(kw, light, lowest, strict)
         if 0 < sunless <= _TUNE.longest_peak_hours:
             odds = _TUNE.two_signs
         signs[0, day], signs[1, day] = lowest * size[day], plateau * size[day]
@@ -100,7 +114,9 @@ def _flat_bottom(kw: Floats, sun: Floats) -> tuple[float, float, int]:
 
 
 @compiled
-def _battery(kw: Floats, sun: Floats, lowest: float) -> tuple[float, float, float, float]:
+def _battery(
+    kw: Floats, sun: Floats, lowest: float, strict: bool
+) -> tuple[float, float, float, float]:
     """The day's log odds for a battery (eq. E3), and the last three of its `DailySigns`."""
     dawn, dusk = 0, len(kw)
     while dawn < len(kw) and sun[dawn] < _TUNE.dark:
@@ -127,13 +143,15 @@ def _battery(kw: Floats, sun: Floats, lowest: float) -> tuple[float, float, floa
         for later in range(stop, dusk):
             filled |= kw[later] < min(level, 0.0) - _TUNE.clear_export
         steady = abs(level) < _TUNE.near_zero and jitter < _TUNE.hold_width
+        waited |= steady and abs(level) < _TUNE.near_zero / 2
+        if strict and _needs_no_battery(kw, dawn, dusk, first, stop, filled):
+            continue
         # A calm home under shade rests on its base load by day and by night. A set point is lower.
         lower = level < max(_TUNE.near_zero / 4, 2 * _TUNE.well_below * empty)
         same = steady and lower and abs(level - evening) < _TUNE.hold_width + jitter
         long = stop - first >= _TUNE.long_hold_hours and change > _TUNE.long_hold_sun
         if (same and (filled or discharged)) or (long and filled and level > -_TUNE.near_zero):
             return _TUNE.two_signs, level, jitter, 1.0
-        waited |= steady and abs(level) < _TUNE.near_zero / 2
         below_base = abs(level) < _TUNE.near_zero / 4 and empty > level + _TUNE.hold_width
         if filled and below_base and jitter < _TUNE.hold_width / 2:
             odds, held, held_jitter = _TUNE.one_sign, level, jitter
@@ -142,6 +160,29 @@ def _battery(kw: Floats, sun: Floats, lowest: float) -> tuple[float, float, floa
     if odds == 0 and not (waited or never_emptied or discharged):
         odds = _TUNE.not_held if lowest < -_TUNE.clear_export else _TUNE.no_sign * bright
     return odds, held, held_jitter, waited * 1.0 if bright else np.nan
+
+
+@inlined
+def _needs_no_battery(
+    kw: Floats, dawn: int, dusk: int, first: int, stop: int, filled: bool
+) -> bool:
+    """Whether shade, or PV that has failed, explains the hold in the hours from `first` to `stop`."""
+    level, jitter = _level(kw, first, stop)
+    if not filled:  # without PV, a quiet home rests on the base load of its small hours
+        return level > _TUNE.hold_width and _least(kw, 0, dawn) < level + _TUNE.hold_width / 2
+    # A roof that faces away from the morning sun gives little, and then exports, as if a battery had
+    # filled. But its net drifts meanwhile, and nothing comes back in the evening.
+    flat = stop - first >= _TUNE.long_hold_hours and jitter < _TUNE.flat_jitter
+    return not (flat or _least(kw, dusk, len(kw)) < level)
+
+
+@inlined
+def _least(kw: Floats, first: int, stop: int) -> float:
+    """The lowest of some hours; infinite if none was read."""
+    least = np.inf
+    for i in range(first, stop):
+        least = kw[i] if kw[i] < least else least
+    return least
 
 
 @inlined

@@ -92,6 +92,39 @@ def test_plain_homes_have_no_equipment(settings):
     assert all(m.battery is m.unrecorded_export is None for m in result.estimate.meters.values())
 
 
+def shaded_mornings():
+    """Until mid-morning, the roofs get only enough light to meet their quiet homes' demand."""
+    world = plant(cloudiness=0.2)
+    hour = np.arange(world.clock.size) % 24
+    world.demand[SOME] = 0.15 + 0.1 * world.demand[SOME]
+    world.pv[SOME] *= np.where(hour < 10, 0.15, 1)
+    return world
+
+
+def test_morning_shade_is_no_battery_and_hides_no_failure():
+    world = shaded_mornings()
+    world.pv[0, world.slot(80) :] = 0
+    result, after = run(world), slice(world.slot(85), None)
+    assert all(meter.battery is None for meter in result.estimate.meters.values())
+    assert result.pv[0, after].sum() < 0.1 * result.pv[1, after].sum()
+
+
+def test_a_battery_under_morning_shade_is_still_found():
+    world = shaded_mornings()
+    with_batteries(world, Battery())
+    assert names(run(world)) == {row: ["battery_modelled"] for row in range(SOME.stop)}
+
+
+def test_a_quiet_home_whose_pv_has_failed_has_no_battery():
+    world = plant()
+    hour = np.arange(world.clock.size) % 24
+    world.demand[0] = np.where((hour >= 2) & (hour < 7), 0.4, 0.15)  # heating before dawn
+    world.pv[0, world.slot(80) :] = 0
+    result, after = run(world), slice(world.slot(85), None)
+    assert all(meter.battery is None for meter in result.estimate.meters.values())
+    assert result.pv[0, after].sum() < 0.1 * result.pv[1, after].sum()
+
+
 @pytest.mark.parametrize("name", EQUIP)
 @pytest.mark.parametrize(
     "settings", [{}, {"minutes": 15, "days": 50}, {"noon": 2}, {"days": 14}], ids=str
