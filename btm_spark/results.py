@@ -60,6 +60,7 @@ class Run(AnyRun):
     weights = _on_spark("weights", "Each group's latest weight on each exemplar.")
     library = _on_spark("library", "The exemplars, which a later run can reuse.")
     meters = _on_spark("meters", "The meters, with the kind that each was taken for.")
+    findings = _on_spark("findings", "Faults in meters' readings, and what was done about each.")
     rejected = _on_spark("rejected", "Input rows that could not be used, and why.")
     trace = _on_spark("trace", "α, β and the weights by interval; empty unless `trace` was set.")
 
@@ -98,6 +99,8 @@ def _in_pandas(name: str) -> cached_property[pd.DataFrame]:
         keys = [(key, "ascending") for key in order if key in rows.column_names]
         if name == "system_days":
             keys.insert(0, ("home_id", "ascending"))
+        if name == "findings":
+            keys = [("affected_kwh", "descending"), *keys, ("start", "ascending")]
         return (rows.sort_by(keys) if keys else rows).to_pandas()
 
     return cached_property(frame)
@@ -115,6 +118,7 @@ class PandasRun(AnyRun):
     weights = _in_pandas("weights")
     library = _in_pandas("library")
     meters = _in_pandas("meters")
+    findings = _in_pandas("findings")
     rejected = _in_pandas("rejected")
     trace = _in_pandas("trace")
 

@@ -19,6 +19,7 @@ _OPTIONS: dict[str, Any] = {
     "expansion_share": 0.04,
     "happening_share": 0.02,
     "happenings": ("exchange",),
+    "fault_share": 0.025,
 }
 
 

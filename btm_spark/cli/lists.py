@@ -6,6 +6,7 @@ from btm_spark.cli.terminal import say, show_table
 from btm_spark.report import words
 from btm_spark.report.changes import distinct_changes, with_meters
 from btm_spark.report.homes import HomeList, home_lists
+from btm_spark.report.meter_faults import TITLE, work_list
 from btm_spark.report.risk import at_risk
 
 ROWS_SHOWN = 5
@@ -28,6 +29,22 @@ def show_lists(
         say(f"\nNo home is on these lists: {'; '.join(empty)}.")
     if len(risky) or len(changes) or len(empty) < len(lists):
         say("\n`btm-spark report` has each whole list as a CSV download, and the evidence.")
+
+
+def show_meter_faults(findings: pd.DataFrame, zone: str) -> None:
+    faults = work_list(findings)
+    if faults.empty:
+        return
+    say(f"\n{_counted(TITLE, len(faults))}", "bold")
+    for fault in faults.head(ROWS_SHOWN).itertuples():
+        start = f"{'since' if fault.ongoing else 'from'} {fault.start.tz_convert(zone).date()}"
+        times = f", {fault.times:,} times" if fault.times > 1 else ""
+        channel = "" if fault.channel == "net" else f" ({fault.channel})"
+        say(
+            f"  {fault.group_id}{channel}: {fault.fault.lower()} {start}{times}; {fault.done.lower()}"
+        )
+        say(f"    {fault.detail}", "dim")
+    say("The table findings and `btm-spark report` have them all.")
 
 
 def _show_at_risk(risky: pd.DataFrame, rated: pd.DataFrame) -> None:

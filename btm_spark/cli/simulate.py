@@ -38,6 +38,9 @@ def simulate(
     kva_per_meter: Annotated[
         float, Option(help="Rate transformers for about this much a meter. 0 gives no ratings.")
     ] = 0.0,
+    fault_share: Annotated[
+        float, Option(help="Of the meters, those with a wrong scale, sign or clock, and the like.")
+    ] = 0.0,
     engine: options.EngineName = None,
 ) -> None:
     """Write a simulated utility, with the truth about its hidden PV."""
@@ -61,6 +64,7 @@ def simulate(
             snowfalls=snowfalls,
             expansion_share=expansion_share,
             kva_per_meter=kva_per_meter,
+            fault_share=fault_share,
         )
         with terminal("Simulate the utility"):
             simulation.simulate(spark, utility, output)

@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 import pandas as pd
 
-from btm_spark.cli.lists import ROWS_SHOWN, show_lists
+from btm_spark.cli.lists import ROWS_SHOWN, show_lists, show_meter_faults
 from btm_spark.cli.terminal import say, show_table
 from btm_spark.core.clock import day_to_date
 from btm_spark.errors import Notice
@@ -65,6 +65,7 @@ def show_run(run: Tables) -> None:
     _show_most_masked(groups)
     events, systems = (run.collect(name).to_pandas() for name in ("events", "systems"))
     show_lists(groups, events, systems, zone.key)
+    show_meter_faults(run.collect("findings").to_pandas(), zone.key)
     show_warnings(notices_in(record))
 
 

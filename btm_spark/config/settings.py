@@ -8,6 +8,7 @@ from zoneinfo import available_timezones
 from pydantic import Field, field_validator
 
 from btm_spark.config.base import Settings
+from btm_spark.config.checks import CheckSettings
 from btm_spark.config.inputs import MetersSettings, ReadingsSettings
 from btm_spark.config.scada import ScadaSettings
 from btm_spark.config.transformers import TransformerSettings
@@ -54,6 +55,7 @@ class Config(Settings):
     power_factor: float = Field(default=0.95, ge=0.5, le=1)
     scratch_schema: str | None = None
     library: LibrarySettings = LibrarySettings()
+    checks: CheckSettings = CheckSettings()
     readings: ReadingsSettings = ReadingsSettings()
     meters: MetersSettings = MetersSettings()
     physical: PhysicalSettings = PhysicalSettings()

@@ -23,6 +23,24 @@ def mean_power(kwh: Floats, seconds: Floats, clock: Clock) -> Floats:
     return kwh * (3600 / np.where(seconds >= clock.interval_minutes * 30, seconds, np.nan))
 
 
+def hourly_extremes(readings: Readings, lengths: Ints, clock: Clock) -> tuple[Floats, Floats]:
+    """The kW of the highest and of the lowest reading that starts in each hour; NaN without any."""
+    since_start = readings.seconds - clock.day_start(clock.first_day)
+    kwh = np.require(readings.kwh, requirements=["C", "W"])
+    return _extremes(since_start, kwh, lengths, clock.days * 24)
+
+
+@compiled
+def _extremes(seconds: Ints, kwh: Floats, lengths: Ints, hours: int) -> tuple[Floats, Floats]:
+    highest, lowest = np.full(hours, np.nan), np.full(hours, np.nan)
+    for i in range(len(seconds)):
+        hour, kw = seconds[i] // 3600, kwh[i] * (3600 / lengths[i])
+        if 0 <= hour < hours and not np.isnan(kw):
+            highest[hour] = kw if not highest[hour] >= kw else highest[hour]
+            lowest[hour] = kw if not lowest[hour] <= kw else lowest[hour]
+    return highest, lowest
+
+
 @compiled
 def _spread(
     seconds: Ints, kwh: Floats, lengths: Ints, slot_seconds: int, slots: int

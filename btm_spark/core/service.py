@@ -18,7 +18,7 @@ ALWAYS, STILL = -(2**60), 2**60
 # How a service's start or end is known. Blank: it lies outside the run.
 DECLARED, EXCHANGE = "declared", "exchange"
 FIRST_READING, LATE_FEED = "first_reading", "late_feed"
-REMOVED, SILENT = "removed", "silent"
+REMOVED, SILENT, DUPLICATE = "removed", "silent", "duplicate"
 
 # A first reading this soon after the run's start follows an ordinary gap.
 _START_GRACE = DAY_SECONDS

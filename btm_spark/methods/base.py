@@ -26,9 +26,6 @@ from btm_spark.methods.records import (
     Trace,
 )
 
-# A day whose mean is this share of its extreme is a stopped inverter's draw, and not the sun.
-_STEADY = 0.5
-
 
 @dataclass(frozen=True)
 class Method(ABC):
@@ -61,14 +58,11 @@ class Method(ABC):
     def metered_pv(
         self, system: MeteredSystem, sky: Sky, span: Span, state: State
     ) -> MeteredEstimate:
-        """By default as measured, with its usual day in gaps, and turned round if backwards.
+        """By default as measured, with its usual day in gaps.
 
         Before its first reading there was no PV; but if the meter exported then, it is unknown.
         """
-        by_day, before = system.filled.reshape(span.clock.days, -1), slice(system.first_slot)
-        mean = by_day.mean(axis=1, keepdims=True)
-        backwards = (mean < 0) & (_STEADY * by_day.min(axis=1, keepdims=True) < mean)
-        pv = np.where(backwards, -by_day, by_day).ravel()
+        pv, before = system.filled.copy(), slice(system.first_slot)
         pv[before] = np.nan if (system.net[before] < 0).any() else 0.0
         return MeteredEstimate(pv)
 

@@ -8,7 +8,7 @@ import pandas as pd
 from btm_spark.config import Config
 from btm_spark.engine.parcels import Parcels, Runner
 from btm_spark.engine.progress import Stages
-from btm_spark.errors import Notice
+from btm_spark.errors import Notice, notices_about
 from btm_spark.ingest import Ratings
 from btm_spark.methods import Method, choose_method
 from btm_spark.pipeline.estimate.stage import Statuses, estimate_groups
@@ -76,8 +76,10 @@ class Job:
         """Whether an update has news even without a new reading."""
         previous, weather = self.previous, self._weather_for(plan)
         assert previous is not None
-        return not previous.lists_the_same(plan.meters) or changes_wear(
-            previous, self.config, weather, previous.checkpoint.end_day
+        return (
+            self.config.checks != previous.config.checks
+            or not previous.lists_the_same(plan.meters)
+            or changes_wear(previous, self.config, weather, previous.checkpoint.end_day)
         )
 
     def estimate(self, prepared: Prepared) -> JobOutput:
@@ -101,6 +103,11 @@ class Job:
         measured = int(np.count_nonzero(~np.isnan(air.celsius)))
         has_weather = self.weather is not None or bool(self.config.physical.weather)
         notices += rating_notices(prepared.plan, self.config, has_weather and not measured)
+        notices += notices_about(
+            "checks_unused",
+            "Settings under [checks.meters] name meters that are not listed. Check their spelling.",
+            self.config.checks.meters.keys() - set(prepared.meters["meter_id"]),
+        )
         return JobOutput(self.config, prepared, tables, notices, remarks.statuses, measured)
 
     def _weather_for(self, plan: WorkPlan) -> pd.DataFrame | None:

@@ -111,7 +111,8 @@ def _update(
     if revising and previous.checkpoint.has_settled_days:
         with stages("Revise the settled days"):
             sizes = stored.collect("groups", ["level", "group_id", "meters"]).to_pandas()
-            revision = revise(runner, inputs.feed.batches, previous, sizes)
+            findings = stored.collect("findings").to_pandas()
+            revision = revise(runner, inputs.feed.batches, previous, sizes, findings)
     job = replace(inputs.job, previous=revision.previous)
     prepared = revision.counted_in(job.prepare(inputs.meters))
     has_changed = prepared.counts.changed or revision.estimates is not None

@@ -27,6 +27,7 @@ def downloads(findings: Findings, period: Period, room: int) -> dict[str, Downlo
     """By file name. The short lists take their share of `room` first, and leave the rest."""
     lists = {
         "transformers-at-risk": ("groups", findings.at_risk[risk.COLUMNS]),
+        "meters-to-check": ("findings", findings.faults),
         "changes": ("events", findings.changes[SCHEMAS["events"].names]),
     } | {each.name: ("systems", each.rows[SCHEMAS["systems"].names]) for each in findings.lists}
     made: dict[str, Download] = {}

@@ -10,6 +10,7 @@ import pandas as pd
 from btm_spark.errors import Notice, notices_about
 from btm_spark.report.changes import distinct_changes, with_meters
 from btm_spark.report.homes import home_lists
+from btm_spark.report.meter_faults import work_list, worst_first
 from btm_spark.report.risk import at_risk
 from btm_spark.report.source import KEY, Source
 from btm_spark.report.words import INCOMPLETE
@@ -47,6 +48,8 @@ class Findings:
         self.changes = distinct_changes(self.events, self.groups)
         self.systems = source.systems().sort_values("meter_id", ignore_index=True)
         self.lists = home_lists(self.systems)
+        self.faults = worst_first(source.findings())
+        self.meters_to_check = work_list(self.faults)
         self.rated = self.groups[self.groups["rating_kva"].notna()]
         self.at_risk = at_risk(self.rated)
         self.levels = [level for level in LEVELS if (groups["level"] == level).any()]

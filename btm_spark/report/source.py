@@ -54,6 +54,9 @@ class Source:
     def systems(self) -> pd.DataFrame:
         return self._tables.collect("systems").to_pandas()
 
+    def findings(self) -> pd.DataFrame:
+        return self._tables.collect("findings").to_pandas()
+
     def system_days(self, home_ids: Sequence[str]) -> pd.DataFrame:
         """Some homes' rows, in any order."""
         return self._tables.collect("system_days", where={"home_id": home_ids}).to_pandas()

@@ -161,6 +161,24 @@ class MeterRows:
 
 
 @dataclass(frozen=True)
+class FindingRow:
+    finding_id: Text
+    level: Text
+    group_id: Text
+    transformer_id: Text
+    channel: Text
+    kind: Text
+    start: Instant
+    end: Instant
+    ongoing: Flag
+    action: Text
+    affected_kwh: Real
+    detail: Text
+    by_user: Flag
+    first_reported: Instant
+
+
+@dataclass(frozen=True)
 class RejectedRow:
     file: Text
     row: Text
@@ -185,6 +203,7 @@ SCHEMAS: dict[str, pa.Schema] = {
     "trace": schema_of(TraceRows),
     "library": schema_of(LibraryRow),
     "meters": schema_of(MeterRows),
+    "findings": schema_of(FindingRow),
     "rejected": schema_of(RejectedRow),
     "state": schema_of(StateRow),
 }
@@ -199,9 +218,10 @@ SYSTEMS = Tag[pa.RecordBatch]("systems")
 WEIGHTS = Tag[pa.RecordBatch]("weights")
 LIBRARY = Tag[pa.RecordBatch]("library")
 METERS = Tag[pa.RecordBatch]("meters")
+FINDINGS = Tag[pa.RecordBatch]("findings")
 REJECTED = Tag[pa.RecordBatch]("rejected")
 STATE = Tag[pa.RecordBatch]("state")
-WHOLE = (GROUPS, EVENTS, SYSTEMS, WEIGHTS, LIBRARY, METERS, REJECTED, STATE)
+WHOLE = (GROUPS, EVENTS, SYSTEMS, WEIGHTS, LIBRARY, METERS, FINDINGS, REJECTED, STATE)
 
 
 def table_names(trace: bool) -> list[str]:

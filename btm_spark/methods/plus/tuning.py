@@ -13,11 +13,6 @@ class _Cleaning(NamedTuple):  # sky/cleaning.py and sky/members.py: the metered 
     standby_quantile: float = 0.2  # of all slots, which falls in the night
     most_standby: float = 0.1  # of the peak; a channel that reads more at night is not solar
     spike_peaks: int = 4  # a winter's peak may be passed twice over in summer
-    stuck_hours: int = 12  # longer than any inverter clips
-    least_stuck: float = 0.03  # of the peak; standby power may well repeat
-    least_signed_day: float = 0.05  # of a good day's energy, for a day to show the wiring's sign
-    good_day_quantile: float = 0.9  # of the days' energies
-    steady: float = 0.5  # a day whose mean is this share of its extreme is not shaped by the sun
     silent_hours: float = 0.005  # at the peak; a day with less energy made nothing
     least_present: float = 0.75  # of a day's slots, for silence not to be a gap
     daylight_hours: float = 0.05  # at the peak; if the others made this much, there was light
@@ -167,6 +162,7 @@ class _Interval(NamedTuple):  # fit/uncertainty.py and calibration.py
     orientation: float = 0.2  # this share of the made-up roofs' departure from the mean,
     shade: float = 0.085  # and this share of capacity in full sun
     bias: float = 0.02  # what is left of the energy's error however many systems are metered
+    unread: float = 0.2  # of PV, on a day without readings: nothing shows that it still works
     most_trials: int = 10  # each is a whole fit, on the driver
     least_trial_hours: int = 50  # of daylight, to place a 90th percentile
     widths: tuple[float, float] = (0.25, 4)  # bounds, so that one odd system cannot set the width

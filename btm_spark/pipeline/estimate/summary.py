@@ -112,6 +112,8 @@ def _doubts(tally: MeterTally) -> Iterator[str]:
         yield from _counted(tally.doubts)
     if tally.guessed_share >= _MATERIAL_METERS * max(tally.kinds.total(), 1):
         yield from _counted(tally.guesses)
+    if not tally.suspect_kw < _MATERIAL_METERS * tally.size_kw:
+        yield from _counted(tally.suspicions)
 
 
 def _borrowed(totals: Totals) -> Iterator[str]:

@@ -45,6 +45,9 @@ class MeterTally:
     pv: float = 0.0  # that of all
     guesses: Counter[str] = field(default_factory=Counter)  # about their time in service
     guessed_share: float = 0.0  # of the run that rests on each
+    suspicions: Counter[str] = field(default_factory=Counter)  # about readings that were used
+    suspect_kw: float = 0.0  # the demand that they concern
+    size_kw: float = 0.0  # the mean size of all net demand
 
 
 @dataclass
@@ -135,6 +138,9 @@ def measured_share(meter: BlockMeter, net: Channel, span: Span) -> MeterSums:
     if place >= 0:
         share.net, share.reporting = net.kw[place], net.reported(meter.row)
         share.filling = net.filling(meter.row)
+        share.tally.size_kw = (
+            float(np.abs(share.net[meter.in_service(span.clock)]).sum()) / span.clock.size
+        )
     if meter.row in net.partly_read:
         share.partly_read = np.zeros(span.clock.size)
         share.partly_read[net.partly_read[meter.row].slots] = 1
@@ -148,8 +154,12 @@ def _tally(meter: BlockMeter, has_net: bool, span: Span) -> MeterTally:
     tally, serving = MeterTally(), meter.serves_at_end(span)
     if serving:
         tally.kinds, tally.silent = Counter([meter.kind]), int(not has_net)
+    if meter.doubt:
+        tally.suspicions[meter.doubt], tally.suspect_kw = 1, meter.doubtful_kw
     if meter.end_reason == SILENT:
         tally.lacking[f"silent for over {LOST_DAYS} days, and left out since its last reading"] = 1
+    elif meter.set_aside:
+        tally.lacking[meter.set_aside] = 1
     elif serving and not has_net:
         tally.lacking["no net readings"] = 1
     elif serving and meter.is_overdue(span):

@@ -113,6 +113,9 @@ class BlockMeter(NamedTuple):
     pv_capacity_kw: float
     usable: bool
     continued: bool  # by a later meter of its home
+    set_aside: str
+    doubt: str
+    doubtful_kw: float
 
     def in_service(self, clock: Clock) -> slice:
         return clock.slots_between(self.start, self.end)

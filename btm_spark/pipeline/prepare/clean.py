@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from btm_spark.config.checks import CheckSettings
 from btm_spark.core.calendar import DailyReports
 from btm_spark.core.readings import NO_READINGS, Readings
 from btm_spark.core.service import Service
@@ -14,6 +15,7 @@ from btm_spark.core.state import State, nest, part
 from btm_spark.core.sums import total
 from btm_spark.engine.parcels import Parcel, Tag
 from btm_spark.pipeline.prepare.block import BLOCK, Block, Channel
+from btm_spark.pipeline.prepare.checking import CHANNELS, Measured, check_block
 from btm_spark.pipeline.prepare.counts import CONTRADICTING, OUTSIDE_SERVICE, RowCounts
 from btm_spark.pipeline.prepare.fragments import FRAGMENT, unpack
 from btm_spark.pipeline.prepare.homes import Filled, cut_to_readings, join_homes, with_services
@@ -21,12 +23,10 @@ from btm_spark.pipeline.prepare.plan import NOT_LEFT, BlockPlan
 from btm_spark.pipeline.prepare.resume import DRIVER, opened_states
 from btm_spark.pipeline.prepare.series import FilledSeries, MeasuredSeries
 from btm_spark.pipeline.prepare.series_past import SeriesPast
-from btm_spark.pipeline.prepare.survey import Measured, survey_meters
-from btm_spark.store.columns import batch_of_columns
-from btm_spark.store.schemas import REJECTED, RejectedRow
+from btm_spark.pipeline.prepare.survey import survey_meters
+from btm_spark.store.columns import batch_of_columns, batch_of_rows
+from btm_spark.store.schemas import FINDINGS, REJECTED, FindingRow, RejectedRow
 from btm_spark.store.states import READINGS, Owner, state_parcel
-
-_CHANNELS = ("net", "generation")  # by their codes
 
 BLOCK_PLAN = Tag[BlockPlan]("block plan")
 SURVEY = Tag[pd.DataFrame]("survey")  # the plan's rows, with all that was found of them
@@ -40,6 +40,7 @@ class Cleaner:
     until: int  # readings from this second on have stray dates
     late_regions: Mapping[str, int]  # the second at which each such region's readings begin
     kinds_stick: bool  # an inferred `no_pv` stays so, for the method to find new PV as an event
+    checks: CheckSettings
 
     def __call__(self, parcels: list[Parcel]) -> Iterator[Parcel]:
         key, span, clock = parcels[0].key, self.span, self.span.clock
@@ -49,7 +50,10 @@ class Cleaner:
         plan, states = BLOCK_PLAN.value(*parcels), opened_states(parcels)
         meters = plan.meters.reset_index(drop=True).assign(declared_kind=lambda rows: rows["kind"])
         owners = [Owner(READINGS, meter_id) for meter_id in meters["meter_id"]]
-        net, generation = self._measure(plan, parcels, list(map(states.take, owners)))
+        before = list(map(states.take, owners))
+        net, generation = self._measure(plan, parcels, before)
+        checked = check_block(meters, (net, generation), before, span, self.checks)
+        meters = meters.join(checked.survey())
         meters = meters.assign(**survey_meters(meters, net, generation, clock, self.kinds_stick))
 
         net_kw, net_states = _fill(net)
@@ -68,13 +72,13 @@ class Cleaner:
         yield DAILY_REPORTS.parcel(self._daily_reports(meters, net, generation))
         counts = (series.counts for channel in (net, generation) for series in channel.values())
         yield ROW_COUNTS.parcel(total([RowCounts(), *counts]))
-        yield state_parcel(
-            {
-                owner: nest(net=net_states.get(row, {}), generation=generation_states.get(row, {}))
-                for row, owner in enumerate(owners)
-            }
-        )
-        for name, channel in zip(_CHANNELS, (net, generation), strict=True):
+        yield FINDINGS.parcel(batch_of_rows(FindingRow, list(checked.finding_rows())))
+        left: dict[Owner, State] = {owner: {} for owner in owners}
+        for each in checked.series:
+            own = (net_states if each.channel == "net" else generation_states)[each.row]
+            left[owners[each.row]] |= nest(**{each.channel: own | nest(checks=each.state)})
+        yield state_parcel(left)
+        for name, channel in zip(CHANNELS, (net, generation), strict=True):
             for row, series in channel.items():
                 yield from _rejected(owners[row].id, name, series.contradicting, CONTRADICTING)
                 yield from _rejected(owners[row].id, name, series.outside_service, OUTSIDE_SERVICE)
@@ -95,8 +99,8 @@ class Cleaner:
         for number, readings in unpack(FRAGMENT.values(parcels)):
             place, code = divmod(number, 2)
             row = place - int(meters.index[0])
-            channels[code][row] = measured(row, _CHANNELS[code], readings)
-        for name, channel in zip(_CHANNELS, channels, strict=True):
+            channels[code][row] = measured(row, CHANNELS[code], readings)
+        for name, channel in zip(CHANNELS, channels, strict=True):
             for row in range(len(meters)):
                 if row not in channel and part(before[row], name):
                     channel[row] = measured(row, name, NO_READINGS)

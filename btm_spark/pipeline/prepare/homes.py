@@ -9,6 +9,7 @@ import pandas as pd
 from btm_spark.core.clock import DAY_SECONDS, Clock
 from btm_spark.core.service import (
     ALWAYS,
+    DUPLICATE,
     FIRST_READING,
     LATE_FEED,
     STILL,
@@ -17,9 +18,9 @@ from btm_spark.core.service import (
     infer_services,
 )
 from btm_spark.core.span import Span
+from btm_spark.pipeline.prepare.checking import Measured
 from btm_spark.pipeline.prepare.plan import FROM_THE_START, NOT_LEFT
 from btm_spark.pipeline.prepare.series import FilledSeries
-from btm_spark.pipeline.prepare.survey import Measured
 
 # A home with fewer hours of readings than this says too little to estimate from or to learn from.
 LEAST_HOURS = 48
@@ -69,6 +70,8 @@ def with_services(
         service = services[row]
         if is_head:  # the customers that it stands for are always there
             services[row] = Service()
+        elif meters["is_copy"].iloc[row] and present[row].first == STILL:
+            services[row] = Service(span.run_start_seconds, span.run_start_seconds, "", DUPLICATE)
         elif (
             service.start_reason == FIRST_READING
             and service.start < late_regions.get(region, ALWAYS) + 2 * DAY_SECONDS
@@ -135,7 +138,7 @@ def join_homes(meters: pd.DataFrame, net: Filled, generation: Filled, span: Span
         home_start=home_starts,
         first_generation=first_generation,
         continued=continued,
-        usable=(telling >= LEAST_HOURS) & ~np.array(continued) & is_there,
+        usable=(telling >= LEAST_HOURS) & ~np.array(continued) & is_there & ~meters["has_no_pv"],
     )
 
 

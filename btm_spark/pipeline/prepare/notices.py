@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from btm_spark.checks.warnings import WARNINGS
 from btm_spark.config import Config
-from btm_spark.core.checks import CHECKS
 from btm_spark.core.clock import DAY_SECONDS, day_to_date
 from btm_spark.core.service import (
     ALWAYS,
@@ -19,7 +19,6 @@ from btm_spark.core.span import Span
 from btm_spark.errors import Notice, notices_about
 from btm_spark.ingest import qualified_ids
 from btm_spark.pipeline.prepare.plan import NOT_LEFT, WorkPlan
-from btm_spark.pipeline.prepare.series import ZERO_DAYS
 from btm_spark.pipeline.prepare.stage import Prepared
 
 
@@ -138,7 +137,7 @@ def _meter_notices(meters: pd.DataFrame, span: Span) -> Iterator[Notice]:
         (
             "meters_without_readings",
             "Meters in the meters table have no readings. They lower their groups' coverage.",
-            ~meters["has_net"] & ~has_generation & ~meters["too_coarse"] & ~meters["reads_zero"],
+            ~meters["has_net"] & ~has_generation & ~meters["too_coarse"] & ~meters["is_voided"],
         ),
         (
             "interval_too_long",
@@ -164,12 +163,6 @@ def _meter_notices(meters: pd.DataFrame, span: Span) -> Iterator[Notice]:
             meters["off_grid"],
         ),
         (
-            "pv_meter_reads_zero",
-            f"Meters with PV read exactly zero for {ZERO_DAYS} days or more. Those days count as no "
-            "data: check the meter and its feed.",
-            meters["reads_zero"],
-        ),
-        (
             "conflicting_duplicates",
             "Meters have different values for one time. Those rows are rejected and the gap filled.",
             meters["contradicting"],
@@ -187,9 +180,9 @@ def _meter_notices(meters: pd.DataFrame, span: Span) -> Iterator[Notice]:
         (
             "no_pv_meter_exports",
             "Meters listed as no_pv export in daylight. They may have unregistered PV.",
-            (declared == "no_pv") & meters["exports"],
+            (declared == "no_pv") & meters["exports"] & ~meters["has_no_pv"],
         ),
-        *((name, text, warnings.str.contains(f",{name},")) for name, text in CHECKS.items()),
+        *((name, text, warnings.str.contains(f",{name},")) for name, text in WARNINGS.items()),
     ]:
         yield from notices_about(name, message, meters.loc[concerned, "meter_id"].tolist())
 

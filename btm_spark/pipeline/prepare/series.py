@@ -4,19 +4,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from btm_spark.core.arrays import Bools, Floats, Ints
-from btm_spark.core.clock import DAY_SECONDS
+from btm_spark.checks.faults import Fault
+from btm_spark.core.arrays import Bools, Floats, Ints, mean_present, window
 from btm_spark.core.gaps import fill_gaps
 from btm_spark.core.intervals import LONGEST_INTERVAL_SECONDS, reading_lengths
 from btm_spark.core.readings import NO_READINGS, Readings, corrected, distinct, joined
-from btm_spark.core.resample import mean_power, to_energy
+from btm_spark.core.resample import hourly_extremes, mean_power, to_energy
 from btm_spark.core.service import ALWAYS, DECLARED_SLACK, STILL, Service
 from btm_spark.core.span import Span
 from btm_spark.pipeline.prepare.counts import RowCounts
 from btm_spark.pipeline.prepare.series_past import SeriesPast
 
-# A home with PV never nets to exactly zero for this long: its meter or its feed has failed.
-ZERO_DAYS = 3
 # Stamps wander by less than this, and still belong to the grid.
 _WANDER_SECONDS = 60
 
@@ -78,6 +76,7 @@ class MeasuredSeries:
         self.too_coarse = 0 < len(long) == len(readings) and not past.length
         self.long_readings = len(long) > 0 and not self.too_coarse
         self._long = _placed(readings, lengths, long, span) if self.long_readings else []
+        self._extremes = hourly_extremes(readings, lengths, clock)
         middle = readings.seconds[len(readings) // 2] if len(readings) else None
         if len(long):
             short = lengths <= LONGEST_INTERVAL_SECONDS
@@ -93,7 +92,14 @@ class MeasuredSeries:
             flags = replace(readings, kwh=np.where(readings.estimated, readings.kwh, np.nan))
             self._estimated = to_energy(flags, lengths, clock)[1] > 0
             self.has_estimates = bool(self._estimated.any())
-        self.covered = self._covered()
+        self.covered = self._seconds > 0  # the slots of which any part was read
+        for slots, _ in self._long:
+            self.covered[slots] = True
+        self._long_factors = np.ones(len(self._long))
+
+    @property
+    def reading_hours(self) -> float:
+        return (self._length or 3600) / 3600
 
     @property
     def measured_kw(self) -> Floats:
@@ -105,29 +111,42 @@ class MeasuredSeries:
         phase = (seconds - self._span.start_seconds) % step
         return bool(_WANDER_SECONDS < phase < step - _WANDER_SECONDS)
 
-    def drop_zero_days(self) -> bool:
-        """Treat `ZERO_DAYS` of zeros as no data. Gives whether there were any."""
-        span, zero = self._span, self.kw == 0
-        step = span.clock.interval_minutes * 60
-        # Zeros that were dropped before the checkpoint left a gap there, which these continue.
-        carried = (span.start_seconds - self._past.last) // step if self._past.last > ALWAYS else 0
-        least = ZERO_DAYS * DAY_SECONDS // step
-        if np.count_nonzero(zero) + carried < least:
-            return False
-        run = np.cumsum(~zero & ~np.isnan(self.kw))
-        lengths = np.bincount(run, zero)
-        lengths[0] += carried
-        dropped = zero & (lengths[run] >= least)
-        self.kw[dropped], self._seconds[dropped] = np.nan, 0
-        self.covered = self._covered()
-        return bool(dropped.any())
+    def take_hours(self) -> tuple[Floats, Floats, Floats]:
+        """For the checks, once: each hour's mean kW, and those of its highest and lowest reading."""
+        by_hour = self.measured_kw.reshape(-1, self._span.clock.slots_in(1))
+        kw = by_hour[:, 0].copy() if by_hour.shape[1] == 1 else mean_present(by_hour.T)
+        highest, lowest = self._extremes
+        del self._extremes
+        return kw, highest, lowest
 
-    def _covered(self) -> Bools:
-        """The slots of which any part was read."""
-        covered = self._seconds > 0
-        for slots, _ in self._long:
-            covered[slots] = True
-        return covered
+    def mend(self, steps: list[list[Fault]], first_day_kw: Floats) -> None:
+        """Apply each step's faults. `first_day_kw` is the mended first day, by hour.
+
+        A clock that is early has that day's first hours among the settled readings, which are gone.
+        """
+        clock, is_moved = self._span.clock, False
+        per_hour, zero = clock.slots_in(1), clock.first_day * 24
+        for faults in steps:
+            before = self._kwh.copy(), self._seconds.copy()
+            for fault in (each for each in faults if each.action != "none" and each.end > zero):
+                slots = slice(max(fault.start - zero, 0) * per_hour, (fault.end - zero) * per_hour)
+                source, size = slots.start + fault.late_hours * per_hour, len(self._kwh[slots])
+                kwh, seconds = (np.nan_to_num(window(each, source, size)) for each in before)
+                self._kwh[slots] = 0 if fault.voids else kwh * fault.factor
+                self._seconds[slots] = 0 if fault.voids else seconds
+                self._estimated[slots] = window(self._estimated, source, size) > 0
+                self.covered[slots] &= not fault.is_absent
+                for place, (own, _) in enumerate(self._long):
+                    if slots.start <= own.start < slots.stop:
+                        self._long_factors[place] *= np.nan if fault.voids else fault.factor
+                is_moved |= source < 0
+        if is_moved:
+            kw = np.repeat(first_day_kw, per_hour)
+            gone = np.flatnonzero((self._seconds[: len(kw)] == 0) & ~np.isnan(kw))
+            self._kwh[gone] = kw[gone] * clock.interval_hours
+            self._seconds[gone] = clock.interval_minutes * 60
+        if steps:
+            self.kw = mean_power(self._kwh, self._seconds, clock)
 
     def seen(self, slots: int) -> tuple[int, int]:
         """The start of its first reading and the end of its last, up to a slot."""
@@ -152,12 +171,14 @@ class MeasuredSeries:
             filling_kw, kw[estimated] = kw[estimated], self.kw[estimated]
             partly |= estimated
         read_kw, still_open = self._kwh / clock.interval_hours, self._still_open
-        for slots, kwh in self._long:
-            spread = _spread_by(kw[slots], kwh / clock.interval_hours)
+        for (slots, kwh), factor in zip(self._long, self._long_factors, strict=True):
+            if np.isnan(factor):
+                continue
+            spread = _spread_by(kw[slots], factor * kwh / clock.interval_hours)
             read_kw[slots] += spread
             kw[slots], partly[slots], observed[slots] = read_kw[slots], True, False
             if slots.start < span.checkpoint_slot < slots.stop:
-                rest = spread[span.checkpoint_slot - slots.start :]
+                rest = spread[span.checkpoint_slot - slots.start :] / factor
                 still_open = _from_checkpoint(still_open, rest, span)
 
         def hours(slots: Bools) -> float:

@@ -6,8 +6,8 @@ from functools import partial
 
 import pandas as pd
 
+from btm_spark.checks.fleet_clock import judged_by_fleet
 from btm_spark.config import Config
-from btm_spark.core.solar_clock import judged_by_fleet
 from btm_spark.core.span import Span
 from btm_spark.core.sums import total
 from btm_spark.engine.parcels import Parcel, Parcels, Runner, Tag
@@ -92,7 +92,7 @@ def prepare(
 
         # Only cleaning shows which days the fleet has reported. Nearly always, that is all of them.
         kinds_stick = period.continues and choose_method(config).inspects_meters
-        hoped = Cleaner(period.span(), period.until, {}, kinds_stick)
+        hoped = Cleaner(period.span(), period.until, {}, kinds_stick, config.checks)
         cleaned, found = clean(hoped)
         calendar = period.calendar(total(DAILY_REPORTS.values(found)))
         cleaner = replace(

@@ -1,17 +1,13 @@
-"""What each meter's readings say of it: its kind and its faults."""
-
-from collections.abc import Mapping
+"""What each meter's readings say of it: its kind, and how they were read."""
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from btm_spark.core.arrays import Bools, Floats
-from btm_spark.core.checks import check_meter
 from btm_spark.core.clock import Clock
 from btm_spark.core.service import STILL
-from btm_spark.core.solar_clock import SunSeen, sun_seen
-from btm_spark.pipeline.prepare.series import MeasuredSeries
+from btm_spark.pipeline.prepare.checking import Measured
 
 _DAYLIGHT_HOURS = (8, 17)
 # Export must recur, and exceed rounding, so that one bad reading does not make a meter solar.
@@ -28,13 +24,11 @@ _FLAGS = (
     "outside_service",
 )
 
-Measured = Mapping[int, MeasuredSeries]  # by the row of each meter that has the channel
-
 
 def survey_meters(
     meters: pd.DataFrame, net: Measured, generation: Measured, clock: Clock, kinds_stick: bool
 ) -> pd.DataFrame:
-    """A row for each of a block's meters, small enough for the driver. Days of zeros are dropped."""
+    """A row for each of a block's meters, small enough for the driver."""
     rows = range(len(meters))
     exports = [
         _exports(net[row].measured_kw, clock) if row in net else (False, 0.0) for row in rows
@@ -45,22 +39,10 @@ def survey_meters(
     has_generation = survey["first_generation"].to_numpy() < STILL
     survey["kind"] = _kinds(meters, has_generation, survey["exports"].to_numpy(), kinds_stick)
 
-    has_pv = ((survey["kind"] != "no_pv") & ~meters["is_head"]).tolist()
-    survey["reads_zero"] = [
-        row in net and has_pv[row] and net[row].drop_zero_days() for row in rows
-    ]
     own = [[each[row] for each in (net, generation) if row in each] for row in rows]
     for flag in _FLAGS:
         survey[flag] = [any(getattr(series, flag) for series in both) for both in own]
-    kw = [
-        [each[row].measured_kw if row in each else None for each in (net, generation)]
-        for row in rows
-    ]
-    survey["warnings"] = [",".join(check_meter(first, second, clock)) for first, second in kw]
-    # A feeder's head is read on a clock of its own.
-    heads = zip(kw, meters["is_head"], strict=True)
-    seen = [SunSeen() if is_head else sun_seen(own[0], own[1], clock) for own, is_head in heads]
-    return survey.join(pd.DataFrame(seen, columns=SunSeen._fields))
+    return survey
 
 
 def _exports(net: Floats, clock: Clock) -> tuple[bool, float]:
@@ -89,4 +71,5 @@ def _kinds(
     )
     kinds = np.where(declared == "", inferred, declared)
     # Without its generation readings, a metered system is as hidden as any other.
-    return np.where((kinds == "metered_pv") & ~has_generation, "net_pv", kinds)
+    kinds = np.where((kinds == "metered_pv") & ~has_generation, "net_pv", kinds)
+    return np.where(meters["has_no_pv"], "no_pv", kinds)

@@ -24,7 +24,7 @@ from btm_spark.pipeline.prepare.stage import Prepared
 from btm_spark.pipeline.scada.heads import HEAD_PREFIX, Heads
 from btm_spark.pipeline.scada.losses import ExaminedFeeder, HeadFlow, examine, with_borrowed
 from btm_spark.store.record import FeederLosses
-from btm_spark.store.schemas import REJECTED, STATE
+from btm_spark.store.schemas import FINDINGS, REJECTED, STATE
 from btm_spark.store.states import Owner
 
 _FLOW = Tag[HeadFlow]("head flow")
@@ -99,7 +99,7 @@ def balance_heads(
         .keep()
     )
     cleaned = blocks.keyed(sorted(set(meters["block"]) - set(keys))).union(rewritten)
-    cleaned = cleaned.union(prepared.cleaned.tagged(STATE, REJECTED))
+    cleaned = cleaned.union(prepared.cleaned.tagged(STATE, FINDINGS, REJECTED))
     # The checks of a meter's size and sign do not fit a feeder.
     meters = _idled(meters.assign(warnings=meters["warnings"].mask(is_head, "")), feeders)
     metered = set(meters.loc[~is_head, "feeder_id"])

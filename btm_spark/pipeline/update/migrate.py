@@ -122,7 +122,7 @@ def current_sky(state: State) -> State:
         for place, row in enumerate(rows):
             systems[ids[row]] = {
                 "exemplar": stored(state, "labels", rows.shape)[[place]].astype(np.float64),
-                **{n: stored(memory, n, (len(ids), ANY))[row] for n in ("scales_kw", "latest_kw")},
+                "scales_kw": stored(memory, "scales_kw", (len(ids), ANY))[row],
                 **{n: stored(memory, n, (2, len(ids)))[:, [row]] for n in ("yield", "witness")},
                 **{n: sums(f"{n}{place}") for n in ("own", "rest", "system")},
             }

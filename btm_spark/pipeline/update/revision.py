@@ -57,12 +57,16 @@ class Revision:
 
 
 def revise(
-    runner: Runner, readings: Parcels, previous: PreviousRun, sizes: pd.DataFrame
+    runner: Runner,
+    readings: Parcels,
+    previous: PreviousRun,
+    sizes: pd.DataFrame,
+    findings: pd.DataFrame,
 ) -> Revision:
     """`sizes` has the number of `meters` of each of the run's groups."""
     levels, slots = previous.config.levels, previous.clock(previous.checkpoint.day).size
     level = smallest_level(previous.config)
-    sums, group_ids, rows = revised_sums(runner, readings, previous)
+    sums, group_ids, rows = revised_sums(runner, readings, previous, findings)
     buckets = Buckets.holding(len(group_ids) * len(levels) * slots)
 
     def by_group(tag: Tag[pa.RecordBatch], batches: Parcels) -> Parcels:
@@ -180,7 +184,8 @@ def _notices(counts: list[tuple[Counter[str], Counter[str]]], level: str) -> lis
         ),
         "not_revised": (
             f"Intervals of settled days were left as they are. Give the readings of all the {level}'s "
-            "meters for them. Days before it gained or lost a meter by a move need a new run."
+            "meters for them. Days before it gained or lost a meter by a move need a new run, and so do "
+            "those on which a meter had a wrong scale, sign or clock."
         ),
     }
     by_group = (sum((each[n] for each in counts), Counter[str]()) for n in range(len(messages)))

@@ -6,7 +6,7 @@ from btm_spark.config import Config, load_config
 from btm_spark.errors import InputError
 
 # The settings that an update may change. The others shaped the stored state.
-_OF_THE_INPUT = {"readings", "meters", "physical", "scada", "scratch_schema", "wait_days"}
+_OF_THE_INPUT = {"readings", "meters", "checks", "physical", "scada", "scratch_schema", "wait_days"}
 # These shaped only the transformers' wear, which is counted again.
 _OF_THE_RATINGS = {"power_factor", "transformers"}
 _FREE = _OF_THE_INPUT | _OF_THE_RATINGS

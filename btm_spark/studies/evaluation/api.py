@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from btm_spark.config import Config
+from btm_spark.core.service import DUPLICATE
 from btm_spark.engine import runner_on
 from btm_spark.engine.parcels import Parcels, Runner
 from btm_spark.errors import InputError
@@ -55,7 +56,8 @@ def evaluate_run(run: AnyRun, truth: DataFrame | pd.DataFrame | str | Path) -> E
     """Errors by group and by level. `truth` is the generation of the meters with hidden PV."""
     tables, config = tables_of(run), run.config
     meters = tables.collect("meters").to_pandas()
-    meters["kind"] = meters["declared_kind"]
+    # A meter's second id has no PV of its own.
+    meters["kind"] = meters["declared_kind"].mask(meters["end_reason"] == DUPLICATE)
     estimates = checked("estimates", in_pandas(tables.batches("estimates", _COLUMNS["estimates"])))
     with runner_on(tables.runner.spark, config.scratch_schema) as runner:
         if not isinstance(truth, str | Path):

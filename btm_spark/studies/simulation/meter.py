@@ -8,6 +8,7 @@ import numpy as np
 from btm_spark.core.arrays import Bools, Floats
 from btm_spark.studies.simulation.distractions import distraction_of, leaf_shade, through_snow
 from btm_spark.studies.simulation.equipment import equipment_of, equipped
+from btm_spark.studies.simulation.faults import fault_of, with_fault
 from btm_spark.studies.simulation.happenings import Happening, happening_of
 from btm_spark.studies.simulation.household import demand_kw
 from btm_spark.studies.simulation.network import METERED_PV, Network, meter_id
@@ -38,6 +39,8 @@ def record(utility: Utility, network: Network, meter: int) -> Iterator[ChannelRe
     elif happening.kind == "pv_first_metered":
         true.append(("truth", "generation", wh["generation"] * (slots < happening.slot)))
     owners = [(meter_id(meter), always, always)]
+    if (fault := fault_of(utility, network, meter)).kind:
+        wh["net"] = with_fault(utility, meter, fault, wh["net"])
     if happening.new_meter_id and happening.end_slot:
         # Until the new meter reports, the home's truth stays with the old one.
         new = slots >= happening.end_slot
@@ -51,6 +54,12 @@ def record(utility: Utility, network: Network, meter: int) -> Iterator[ChannelRe
             yield ChannelRecord("readings", name, channel, sent / 1000, present)
         for table, channel, values in true:
             yield ChannelRecord(table, name, channel, np.where(serves, values, 0) / 1000, always)
+    if fault.second_id:
+        yield ChannelRecord("readings", fault.second_id, "net", wh["net"] / 1000, arrived)
+        if network.has_hidden_pv(meter):  # which counts once
+            yield ChannelRecord(
+                "truth", fault.second_id, "generation", np.zeros(len(slots)), always
+            )
 
 
 def _energies(

@@ -7,6 +7,7 @@ import pandas as pd
 
 from btm_spark.studies.simulation.distractions import distraction_of
 from btm_spark.studies.simulation.equipment import equipment_of
+from btm_spark.studies.simulation.faults import fault_of
 from btm_spark.studies.simulation.happenings import happening_of
 from btm_spark.studies.simulation.network import Network, meter_id, meters_table, ratings_kva
 from btm_spark.studies.simulation.rooftop import Roof
@@ -18,7 +19,7 @@ _COLUMNS = [*_TEXT[:2], "start", "end", *_TEXT[2:], *_NUMBERS]
 
 
 def planted_table(utility: Utility, network: Network) -> pd.DataFrame:
-    """A row for each piece of equipment, distraction and happening, under the home's first meter id."""
+    """Equipment, distractions, happenings and faults, each under its home's first meter id."""
     rows = [
         {"meter_id": meter_id(meter)} | row
         for meter in range(utility.meters)
@@ -47,11 +48,11 @@ def roofs_table(utility: Utility, network: Network) -> pd.DataFrame:
 
 
 def listed_meters(utility: Utility, network: Network, planted: pd.DataFrame) -> pd.DataFrame:
-    """The utility's records, which list an exchanged meter and its successor, without dates."""
+    """The utility's records, which list a meter and its successor or second id, without dates."""
     meters = meters_table(network)
     if utility.kva_per_meter:
         meters["transformer_kva"] = ratings_kva(utility, network)
-    successor = planted[planted["kind"] == "exchange"].set_index("meter_id")["new_meter_id"]
+    successor = planted[planted["new_meter_id"].notna()].set_index("meter_id")["new_meter_id"]
     if successor.empty:
         return meters
     old = meters[meters["meter_id"].isin(successor.index)]
@@ -87,4 +88,11 @@ def _planted(utility: Utility, network: Network, meter: int) -> Iterator[dict[st
             "start": happening.slot,
             "end": happening.end_slot,
             "new_meter_id": happening.new_meter_id,
+        }
+    if (fault := fault_of(utility, network, meter)).kind:
+        yield {
+            "kind": fault.kind,
+            "start": fault.slot,
+            "end": fault.end_slot,
+            "new_meter_id": fault.second_id,
         }

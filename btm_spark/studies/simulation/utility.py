@@ -37,6 +37,7 @@ _NUMBERS = {
     "distraction_share": (0, 1),
     "expansion_share": (0, 1),
     "kva_per_meter": (0, 100),
+    "fault_share": (0, 1),
 }
 REAL_BATTERIES = ("self_use", "tariff", "tariff_export", "oversized")
 HAPPENINGS = (
@@ -51,6 +52,20 @@ HAPPENINGS = (
     "generation_reversed",
     "daily_reads",
     "reads_zero",
+)
+FAULTS = (
+    "placeholder",
+    "spike",
+    "wh",
+    "multiplier",
+    "reversed",
+    "wrong_clock",
+    "duplicate",
+    "stuck",
+    "zeros",
+    "wind",
+    "engine",
+    "pump",
 )
 
 
@@ -73,6 +88,7 @@ class Stream(IntEnum):
     SNOW = 13
     EXPANSIONS = 14
     RATINGS = 15
+    FAULTS = 16
 
 
 @dataclass(frozen=True)
@@ -106,6 +122,8 @@ class Utility:
     snowfalls: int = 0
     expansion_share: float = 0.0
     kva_per_meter: float = 0.0
+    fault_share: float = 0.0
+    faults: tuple[str, ...] = FAULTS
 
     def __post_init__(self) -> None:
         for name, limits in _WHOLE_NUMBERS.items():
@@ -122,6 +140,7 @@ class Utility:
             )
         self._check_kinds("real_batteries", REAL_BATTERIES)
         self._check_kinds("happenings", HAPPENINGS)
+        self._check_kinds("faults", FAULTS)
         if self.happening_share and self.days < 2:
             raise InputError("simulation: happening_share needs days to be at least 2.")
         self._check_place()

@@ -101,6 +101,7 @@ class MeterFitter:
         np.maximum(np.maximum(pv, export, out=pv), 0, out=pv)
         native = memory.mean("native", net + pv, evidence.seen, TUNING.sky.cloud_days) + fit.shared
         terms = uncertainty.terms(pv, variance, fit.capacity, unit_kw, light)
+        terms[0] += uncertainty.unread_variance(pv * unit_kw, evidence.observed)
         pv[possible & ~light.known] = np.nan
         return in_kw(pv, native, terms, fit, unit_kw, experts)
 

@@ -23,6 +23,11 @@ def terms(pv: Floats, cloud: Floats, capacity: Floats, unit_kw: float, light: Da
     return _terms(pv, cloud, capacity, share, light.possible, sky)
 
 
+def unread_variance(pv_kw: Floats, observed: Bools) -> Floats:
+    """By slot: what a day adds on which the meter has no readings that can be used."""
+    return ((_TUNE.unread * pv_kw) ** 2 * ~observed.any(axis=1, keepdims=True)).ravel()
+
+
 def local_cloud_share(capacity_kw: Floats, light: Daylight) -> Floats:
     """1 / N of eq. 17: a system as large as several metered ones averages out some local cloud."""
     return 1 / np.clip(capacity_kw / light.roof_kw, 1, TUNING.fit.most_roofs)

@@ -15,10 +15,6 @@ _TUNE = TUNING.cleaning
 
 
 _MESSAGES = {
-    "metered_pv_backwards": "Some metered PV reads negative in daylight, as if wired backwards. "
-    "Its sign was reversed for the solar exemplars.",
-    "metered_pv_stuck": f"Some metered PV repeats one value for {_TUNE.stuck_hours} hours or more. "
-    "Those readings were left out of the solar exemplars.",
     "metered_pv_dead": "Some metered PV produced little or nothing on days when it should have. "
     "Those days were left out of the solar exemplars.",
     "metered_pv_not_solar": "Some metered PV produces around the clock, so its channel may hold "
@@ -50,13 +46,6 @@ class CleanSystems:
         return [each for name, ids in faults for each in notices_about(name, _MESSAGES[name], ids)]
 
 
-@dataclass(frozen=True)
-class RepairedReadings:
-    kw: Floats  # (slots,), the right way round, and NaN where stuck
-    stuck: Bools
-    backwards: bool  # on any day
-
-
 def clean_systems(systems: list[System], exported: Floats, clock: Clock) -> CleanSystems:
     """Each system's kW as a share of its own peak (eq. 2).
 
@@ -65,8 +54,7 @@ def clean_systems(systems: list[System], exported: Floats, clock: Clock) -> Clea
     shape = (-1, clock.days, clock.slots_per_day)
     if not systems:
         return CleanSystems([], np.zeros((0, clock.size)), np.zeros(0), {n: [] for n in _MESSAGES})
-    right = [repair_readings(each.kw, clock, each.memory) for each in systems]
-    kw = np.array([each.kw for each in right])
+    kw = np.array([each.kw for each in systems])
     scales = [
         each.memory.constant("scales_kw", _scales(row, each.peak_factor))
         for each, row in zip(systems, kw.reshape(shape), strict=True)
@@ -81,31 +69,11 @@ def clean_systems(systems: list[System], exported: Floats, clock: Clock) -> Clea
 
     never = (peak[:, 0] <= 0) & np.isfinite(kw).any(axis=1)
     faults = {
-        "metered_pv_backwards": np.array([each.backwards for each in right]),
-        "metered_pv_stuck": np.array([each.stuck.any() for each in right]),
         "metered_pv_dead": (dead.sum(axis=1) >= _TUNE.reported_days) | never,
         "metered_pv_not_solar": not_solar & ~never,
     }
     named = {name: [each.meter_id for each in compress(systems, faults[name])] for name in faults}
     return CleanSystems(systems, share, peak[:, 0], named)
-
-
-def repair_readings(kw: Floats, clock: Clock, memory: Memory) -> RepairedReadings:
-    """One system's readings, (slots,). The sign is judged day by day, since it may be rewired."""
-    stuck = _stuck(kw, clock, memory)
-    by_day = np.where(stuck, np.nan, kw).reshape(clock.days, -1)
-    daily = np.nansum(by_day, axis=1)
-    good_day = np.quantile(np.abs(daily), _TUNE.good_day_quantile)
-    # The sun's shape tells it from the steady draw of an inverter that has stopped.
-    swings = _TUNE.steady * np.nan_to_num(by_day).min(axis=1) < daily / clock.slots_per_day
-    backwards = bool(((daily < -_TUNE.least_signed_day * good_day) & swings).any())
-    if backwards:
-        turned = daily < 0
-        # The day of the rewiring has both signs.
-        mixed = np.convolve(turned, np.ones(3))[1:-1] % 3 > 0
-        by_day = np.where(turned[:, None], -by_day, by_day)
-        by_day[mixed] = np.abs(by_day[mixed])
-    return RepairedReadings(by_day.ravel(), stuck, backwards)
 
 
 def long_silent(share: Floats, memory: Memory) -> bool:
@@ -125,20 +93,6 @@ def _scales(by_day: Floats, factor: float) -> Floats:
     # Over the producing hours alone, so that months of death do not lower the peak.
     peak = np.quantile(by_day[by_day > 0], _TUNE.peak_quantile)
     return np.array([standby, standby + factor * (peak - standby)])
-
-
-def _stuck(kw: Floats, clock: Clock, memory: Memory) -> Bools:
-    """(slots,): in a long run of one value, above standby."""
-    length = clock.slots_in(_TUNE.stuck_hours)
-    values = np.hstack([memory.recall("latest_kw", np.full(length, np.nan)), kw])
-    split = memory.checkpoint * clock.slots_per_day
-    memory.saved["latest_kw"] = values[split : split + length]
-    run = np.cumsum(np.r_[True, values[1:] != values[:-1]])
-    size = np.abs(np.nan_to_num(values))
-    stuck = (np.bincount(run)[run] >= length) & (size > 0)
-    if stuck.any():
-        stuck &= size >= _TUNE.least_stuck * np.quantile(size[size > 0], _TUNE.peak_quantile)
-    return stuck[length:]
 
 
 def _dead(share: Floats, exported: Floats, systems: list[System]) -> Bools:

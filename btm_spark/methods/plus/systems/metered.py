@@ -9,7 +9,6 @@ from btm_spark.core.arrays import NEAR_UNDERFLOW, Bools, Floats
 from btm_spark.core.clock import Clock
 from btm_spark.core.state import State
 from btm_spark.methods.plus.memory import Memory
-from btm_spark.methods.plus.sky import cleaning
 from btm_spark.methods.plus.sky.daylight import Daylight, daylight
 from btm_spark.methods.plus.systems import presence
 from btm_spark.methods.plus.tuning import TUNING
@@ -23,15 +22,9 @@ _LATE = Finding(
     f"Some generation readings start after the net readings show PV. {_ESTIMATED}",
 )
 _GAPS = Finding("generation_gaps", f"Some generation readings are missing. {_ESTIMATED}")
-_STUCK = Finding("generation_stuck", f"Some generation meters repeat one value. {_ESTIMATED}")
 _ZERO = Finding(
     "generation_reads_zero",
     f"Some generation meters read nothing while the net readings still show PV. {_ESTIMATED}",
-)
-_REVERSED = Finding(
-    "generation_reversed",
-    "Some generation meters read negative in daylight, as if wired backwards. "
-    "Their sign was reversed on those days.",
 )
 
 
@@ -41,10 +34,9 @@ def metered_pv(
     """Its PV in kW (eq. 28): 0 before it was installed, and NaN where nothing tells."""
     light, memory = daylight(sky, clock), Memory(checkpoint, state)
     shape = light.mean.shape
-    readings = cleaning.repair_readings(system.generation, clock, memory)
-    kw, net = np.maximum(readings.kw, 0).reshape(shape), system.net.reshape(shape)
+    kw, net = np.maximum(system.generation, 0).reshape(shape), system.net.reshape(shape)
     kw[~light.possible & (kw > _TUNE.night_noise * np.nan_to_num(kw).max())] = 0
-    missing, stuck = np.isnan(kw), readings.stuck.reshape(shape)
+    missing = np.isnan(kw)
     early = (np.arange(clock.size) < system.first_slot).reshape(shape)
 
     silent, working = _days(kw, light, memory)
@@ -65,15 +57,14 @@ def metered_pv(
 
     causes = {
         _LATE: early & np.isfinite(net),
-        _STUCK: stuck,
         _ZERO: zero,
-        _GAPS: missing & ~early & ~stuck,
+        _GAPS: missing & ~early,
     }
     sun_hours = light.mean * light.slot_hours * (modelled > 0)
     findings = [
         each for each, slots in causes.items() if sun_hours[slots].sum() > _TUNE.notable_hours
     ]
-    return MeteredEstimate(pv.ravel(), findings + [_REVERSED] * readings.backwards, memory.saved)
+    return MeteredEstimate(pv.ravel(), findings, memory.saved)
 
 
 def _days(kw: Floats, light: Daylight, memory: Memory) -> tuple[Bools, Bools]:

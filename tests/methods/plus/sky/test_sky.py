@@ -13,18 +13,6 @@ def die(kw, start):
     kw[start:] = 0
 
 
-def stick(kw, start):
-    kw[start:] = 0.6 * kw.max()
-
-
-def reverse(kw, start):
-    kw *= -1
-
-
-def rewire(kw, start):
-    kw[start:] *= -1
-
-
 def measure_demand(kw, start):
     kw[:] = np.random.default_rng(0).uniform(0.5, 2, len(kw))
 
@@ -34,9 +22,6 @@ def measure_demand(kw, start):
     ("fault", "name"),
     [
         (die, "metered_pv_dead"),
-        (stick, "metered_pv_stuck"),
-        (reverse, "metered_pv_backwards"),
-        (rewire, "metered_pv_backwards"),
         (measure_demand, "metered_pv_not_solar"),
     ],
 )

@@ -4,11 +4,19 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from btm_spark.core.checks import check_meter
-from btm_spark.core.solar_clock import SunSeen, judged_by_fleet, sun_seen
+from btm_spark.checks.fleet_clock import SunSeen, judged_by_fleet, sun_seen
+from btm_spark.checks.warnings import generates_at_night, has_long_gap
+from btm_spark.core.clock import Clock
 from btm_spark.studies.simulation import Utility, simulate_locally
-from tests.core.test_checks import CLOCK, DEMAND, NET, PV
+from tests.checks.street import changed, series_of
 
+CLOCK = Clock(first_day=19723, days=366, interval_minutes=60, timezone="America/Chicago")
+RANDOM = np.random.default_rng(0)
+SUN = np.clip(np.cos((np.arange(24) + 0.5 - 12.2) * np.pi / 12), 0, None) ** 1.5
+PV = 5 * np.outer(RANDOM.uniform(0.2, 1, CLOCK.days), SUN).ravel()
+DEMAND = RANDOM.gamma(3, 0.3, CLOCK.size)
+PV *= RANDOM.uniform(0.7, 1, CLOCK.size)
+NET = DEMAND - PV
 AHEAD = (CLOCK.wall_slot - np.arange(CLOCK.size)) % 24
 # A file in standard time that is read as following daylight saving, and the reverse.
 IGNORED = np.minimum(np.arange(CLOCK.size) + AHEAD, CLOCK.size - 1)
@@ -17,8 +25,8 @@ BY_NIGHT = DEMAND - 4.0 * np.isin(CLOCK.wall_slot, [22, 23, 0, 1])
 
 
 def surveyed(net, generation=None, region="", clock=CLOCK):
-    seen = sun_seen(net, generation, clock)
-    return region, ",".join(check_meter(net, generation, clock)), *seen
+    series = series_of(generation if net is None else net, net is not None, clock)
+    return region, "generation_at_night" * generates_at_night(series), *sun_seen(series)
 
 
 def judged(rows):
@@ -55,7 +63,7 @@ def test_many_roofs_that_face_west():
 
 
 def test_a_fleet_without_pv():
-    assert judged([surveyed(DEMAND), surveyed(None)]) == ["", ""]
+    assert judged([surveyed(DEMAND), surveyed(DEMAND * np.nan)]) == ["", ""]
 
 
 @pytest.mark.parametrize("kind", ["self_use", "tariff", "tariff_export"])
@@ -69,3 +77,16 @@ def test_a_fleet_of_batteries_keeps_its_zone(kind):
         "",
         "exports_at_night",
     }
+
+
+@pytest.mark.parametrize(
+    ("hours", "is_long"),
+    [
+        (slice(100, 300), True),
+        (slice(100, 260), False),
+        (slice(3000), False),
+        (slice(3000, None), False),
+    ],
+)
+def test_a_long_gap_lies_between_readings(hours, is_long):
+    assert has_long_gap(series_of(changed(NET, hours, np.nan), clock=CLOCK), 0) == is_long

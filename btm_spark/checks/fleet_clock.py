@@ -11,12 +11,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from btm_spark.checks.series import Series
 from btm_spark.core.arrays import Bools, Floats
 from btm_spark.core.clock import Clock
 
 # Civil time puts solar noon between about 11:00 and 14:00, and panels face east or west too.
 _USUAL_NOON_HOURS = (9.5, 15.0)
-_POSSIBLE_NOON_HOURS = (8.5, 16.0)
+POSSIBLE_NOON_HOURS = (8.5, 16.0)
 # Meters on one wrong clock see noon within this many hours of each other.
 _AGREE_HOURS = 2.0
 # Over half an hour at a change of the clocks is nearer to a whole hour than to none.
@@ -37,7 +38,6 @@ _HELD_SHARE, _HELD_BAND_KW, _HELD_BANDS = 0.12, 0.04, 5
 _FILLING_HOURS = 5
 
 # A meter with one of these warnings says nothing of the clock.
-_UNRELIABLE = "reversed_sign|spikes"
 
 
 class SunSeen(NamedTuple):
@@ -47,14 +47,12 @@ class SunSeen(NamedTuple):
     noon_jump_hours: float = np.nan  # how far that moves when the clocks go forward
 
 
-def sun_seen(net: Floats | None, generation: Floats | None, clock: Clock) -> SunSeen:
-    """From generation, or else from exports if they are plainly the sun's. Series are kW or NaN."""
-    if generation is not None and (generation > 0).any():
-        solar, least_focus = generation, _LEAST_FOCUS_OF_GENERATION
-    elif net is not None and (net < 0).any() and _exports(net):
-        solar, least_focus = -net, _LEAST_FOCUS_OF_EXPORT
-    else:
+def sun_seen(series: Series) -> SunSeen:
+    """From generation, or from exports if they are plainly the sun's."""
+    clock, solar = series.clock, -series.kw if series.is_net else series.kw
+    if not (solar > 0).any() or (series.is_net and not _exports(series.kw)):
         return SunSeen()
+    least_focus = _LEAST_FOCUS_OF_EXPORT if series.is_net else _LEAST_FOCUS_OF_GENERATION
     days = np.maximum(solar, 0).reshape(clock.days, clock.slots_per_day)
     counts = (~np.isnan(days)).sum(axis=0)
     if not counts.all():
@@ -62,7 +60,7 @@ def sun_seen(net: Floats | None, generation: Floats | None, clock: Clock) -> Sun
     usual = np.nansum(days, axis=0) / counts
     hour, focus = _middle(usual)
     signed = solar.reshape(days.shape)
-    steered = solar is not generation and (_is_switched(usual, signed) or _is_held(signed, hour))
+    steered = series.is_net and (_is_switched(usual, signed) or _is_held(signed, hour))
     if focus < least_focus or steered:
         return SunSeen()
     return SunSeen(hour, _jump_hours(days, clock))
@@ -71,11 +69,11 @@ def sun_seen(net: Floats | None, generation: Floats | None, clock: Clock) -> Sun
 def judged_by_fleet(meters: pd.DataFrame) -> pd.Series:
     """The meters' `warnings`, with advice on the time zone where the fleet bears it out, and only there.
 
-    `meters` has `region`, `warnings` (names from `check_meter`, joined by commas) and the fields of
+    `meters` has `region`, `warnings` (names joined by commas) and the fields of
     `SunSeen`. The fleet is judged as a whole, and by region.
     """
     warnings = meters["warnings"]
-    shows_sun = (meters["noon_hour"].notna() & ~warnings.str.contains(_UNRELIABLE)).to_numpy()
+    shows_sun = meters["noon_hour"].notna().to_numpy()
     noon, jump = (meters[name].to_numpy(dtype=float) for name in SunSeen._fields)
     shifted, jumping = np.zeros(len(meters), bool), np.zeros(len(meters), bool)
     for rows in _fleets(meters["region"][shows_sun], np.flatnonzero(shows_sun)):
@@ -103,7 +101,7 @@ def _fleets(regions: pd.Series, rows: np.ndarray) -> Iterator[np.ndarray]:
 def _shifted(noon: Floats) -> Bools:
     """The meters whose noon is on another clock."""
     unusual, impossible = (
-        (noon < early) | (noon > late) for early, late in (_USUAL_NOON_HOURS, _POSSIBLE_NOON_HOURS)
+        (noon < early) | (noon > late) for early, late in (_USUAL_NOON_HOURS, POSSIBLE_NOON_HOURS)
     )
     found = np.zeros(len(noon), bool)
     for hour in np.unique(noon[unusual].round()):
@@ -163,7 +161,7 @@ def _apart(hours: Floats | float, other: float) -> Floats:
 
 def _jump_hours(days: Floats, clock: Clock) -> float:
     jumps = []
-    for day, forward in _clock_changes(clock):
+    for day, forward in clock_changes(clock):
         sides = days[max(0, day - _SIDE_DAYS) : day], days[day + 1 :][:_SIDE_DAYS]
         if min((side > 0).any(axis=1).sum() for side in sides) >= _LEAST_SIDE_DAYS:
             clear = (
@@ -175,7 +173,7 @@ def _jump_hours(days: Floats, clock: Clock) -> float:
 
 
 @lru_cache(maxsize=8)
-def _clock_changes(clock: Clock) -> list[tuple[int, int]]:
+def clock_changes(clock: Clock) -> list[tuple[int, int]]:
     """Each day on which the clocks change, with 1 for forward and -1 for back."""
     steps = np.diff(clock.wall_slot[clock.slots_per_day // 2 :: clock.slots_per_day])
     return [(int(day) + 1, int(np.sign(steps[day]))) for day in np.flatnonzero(steps)]
