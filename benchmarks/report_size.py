@@ -78,6 +78,9 @@ class Repeated:
         # Each copy has homes of its own, or all would be taken for one change.
         return events.assign(meter_id=events["group_id"] + "m", meter_ids=events["group_id"] + "m")
 
+    def findings(self) -> pd.DataFrame:
+        return self.small.findings()
+
     def systems(self) -> pd.DataFrame:
         return scaled(self.homes)
 

@@ -74,7 +74,7 @@ def warnings_in_the_source():
     names = {outcome.reason for outcome in REASONS}
     for path in (ROOT / "btm_spark").rglob("*.py"):
         source = path.read_text(encoding="utf-8")
-        if re.search(r"\b(Notice|Finding|notices_about)\(|^CHECKS\b", source, re.MULTILINE):
+        if re.search(r"\b(Notice|Finding|notices_about)\(|^WARNINGS\b", source, re.MULTILINE):
             names |= {name for node in ast.walk(ast.parse(source)) for name in names_in(node)}
     return names - NOT_WARNINGS
 

@@ -83,7 +83,8 @@ def _zeros(series: Series, start: int, stop: int, others: Floats) -> Fault | Non
         return Fault("zeros", *period, "none", detail) if hours >= ZERO_DAYS * 24 else None
     if is_habit:
         return None
-    if _is_midnight(series, start) and _is_midnight(series, stop):
+    has_ended = not np.isnan(series.kw[stop:]).all()
+    if has_ended and _is_midnight(series, start) and _is_midnight(series, stop):
         detail = (
             f"{evidence}, from midnight to midnight, as a failed feed does. The gap was filled."
         )

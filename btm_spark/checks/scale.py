@@ -62,6 +62,10 @@ class Level:
         """Whether its nights waver about zero, as a battery keeps them."""
         return bool(0.2 < np.mean(self.kw[:, :DAWN] < 0) < 0.8)
 
+    def counts_in(self, step: float) -> bool:
+        counts = self.kw[np.abs(self.kw) > 0] / step
+        return bool(np.mean(np.abs(counts - np.rint(counts)) < 0.02) > 0.9)
+
     def resolution(self) -> float:
         """The step in which the meter counts; NaN if its readings are not rounded."""
         sizes = np.unique(np.abs(self.kw[np.abs(self.kw) > 0]))
@@ -86,12 +90,8 @@ def wrong_scale(series: Series, neighbours_kw: float = np.nan) -> Iterator[Fault
         verdicts = [Verdict(before.factor, before.action, before.detail)]
     else:
         verdicts = [_first_verdict(levels, neighbours_kw)]
-    for previous, level in pairwise(levels):
-        sound = (
-            each for each, verdict in zip(levels, verdicts, strict=False) if not verdict.action
-        )
-        is_back = any(abs(each.logs[1] - level.logs[1]) < np.log(_STEP) for each in sound)
-        verdicts.append(Verdict() if is_back else _after_step(previous, verdicts[-1], level))
+    for place in range(1, len(levels)):
+        verdicts.append(_after_step(levels[:place], verdicts, levels[place]))
 
     start = 0
     for place, (level, verdict) in enumerate(zip(levels, verdicts, strict=True)):
@@ -231,12 +231,24 @@ def _unit(level: Level, neighbours_kw: float) -> Verdict:
     )
 
 
-def _after_step(previous: Level, verdict: Verdict, level: Level) -> Verdict:
-    if np.isclose(previous.resolution(), level.resolution()) and verdict.action == "repaired":
-        return verdict  # It counts in the same steps, so the change is the customer's.
+def _after_step(levels: list[Level], verdicts: list[Verdict], level: Level) -> Verdict:
+    """`levels` are those before it."""
+    previous, verdict = levels[-1], verdicts[-1]
+    if verdict.action == "repaired":
+        alike = (each for each, own in zip(levels, verdicts, strict=True) if own == verdict)
+        unit = max(alike, key=lambda each: len(each.days)).resolution()
+        if level.counts_in(unit) if verdict.factor < 1 else np.isclose(unit, level.resolution()):
+            return verdict  # It counts in the same steps, so the change is the customer's.
+    sound = [each for each, own in zip(levels, verdicts, strict=True) if not own.action]
+    if any(abs(each.logs[1] - level.logs[1]) < np.log(_STEP) for each in sound):
+        return Verdict()
+    if sound:  # The longest, since the last may be a holiday.
+        step = _step(max(sound, key=lambda each: len(each.days)), level, "earlier")
+        is_same = step and verdict.action and not _exceeds(step.factor / verdict.factor, _STEP)
+        return step if step and not is_same else verdict
     step = _step(previous, level, "earlier")
     factor = verdict.factor * (step.factor if step else np.exp(np.mean(previous.logs - level.logs)))
-    if verdict.action in ("repaired", "set_aside") and not _exceeds(factor, _STEP):
+    if verdict.action != "none" and not _exceeds(factor, _STEP):
         return Verdict()
     if step is None:
         return verdict

@@ -23,6 +23,7 @@ class Meter(NamedTuple):
     region: str = ""
     has_pv: bool = False  # it is listed with PV, or an earlier job took it so
     is_listed_with_pv: bool = False
+    is_listed_without_pv: bool = False
     registered_kw: float = np.nan
     rating_kva: float = np.nan  # of its transformer
     is_head: bool = False  # a feeder's SCADA

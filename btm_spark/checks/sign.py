@@ -6,19 +6,20 @@ import numpy as np
 
 from btm_spark.checks.faults import Fault, lasting
 from btm_spark.checks.periods import best_path, hour_of_change, runs, usual_day
-from btm_spark.checks.series import Series
+from btm_spark.checks.series import DAWN, Series, usual_peak
 from btm_spark.core.arrays import Bools, Ints, mean_present
 
 # A reversed meter exports all night, and imports only while its PV would export. One whose clock is
 # half a day off exports at night too, but imports for longer.
 _NIGHT_HOURS, _SOLAR_HOURS, _LONGER_HOURS = 3, 12, 16
+_HELD_KW, _ABOVE_HELD = 0.25, 3.0  # A battery may hold net demand a little below zero.
 _CHANGE_COST = 0.45  # in days of evidence, so that one reversed day is a period
 # Wind and batteries come and go. A meter is rewired only a few times, and its nights leave no doubt.
 _MOST_PERIODS, _MOST_ODD_HOURS = 4, 0.03
 _LEAST_DAYS = 2
 _ALIKE = 4.0  # Turned round, its peaks are within this factor of its sound ones.
 # A load follows the time of day, and varies. Generation that never stops does only one of these.
-_LEAST_RHYTHM, _LEAST_SWING = 0.04, 1.7
+_LEAST_RHYTHM, _LEAST_SWING, _BRIEF_PEAKS = 0.04, 1.7, 1.5
 _CLEAR_SIGN, _LEAST_GENERATION = 5.0, 0.1
 
 
@@ -30,25 +31,35 @@ def reversed_flow(series: Series) -> Iterator[Fault]:
     before = series.ongoing("reversed")
     turned = best_path(scores, np.array([0, 0.1 if before else -0.1]), costs) > 0
     sound = np.flatnonzero(forwards & ~turned)
-    if series.is_net and not (
-        _is_clean(series, turned) and (before or _is_load(series, turned, sound))
-    ):
+    is_known = bool(before and before.action == "repaired") or not series.is_net
+    if not turned.any() or (series.is_net and not _is_clean(series, turned)):
         return
+    if not is_known and _is_held(series, turned):
+        return
+    is_load = is_known or _is_load(series, turned, sound)
     for first, last in runs(turned):
         start, stop = first * 24, last * 24
-        if len(sound):
+        if len(sound):  # Each change lies between a day that looks right and one that does not.
             usual = usual_day(series.by_day, sound, first)
-            if first:
-                start = hour_of_change(series.kw, range(first - 1, first + 1), 1, -1, usual)
-            if last < len(turned):
-                stop = hour_of_change(series.kw, range(last - 1, last + 1), -1, 1, usual)
+            own = first + np.flatnonzero(backwards[first:last])
+            if len(own) and len(earlier := sound[sound < first]):
+                start = hour_of_change(series.kw, range(earlier[-1], own[0] + 1), 1, -1, usual)
+            if len(own) and len(later := sound[sound >= last]):
+                stop = hour_of_change(series.kw, range(own[-1], later[0] + 1), -1, 1, usual)
         sign = "It exports all night" if series.is_net else "Its generation is negative by day"
         evidence = f"{sign} for {lasting(stop - start)}"
         period, kwh = series.period(start, stop), 2 * series.energy(start, stop)
-        if np.count_nonzero(backwards[first:last]) >= _LEAST_DAYS or before or not series.is_net:
+        if start >= stop:
+            continue
+        if not is_load:
+            detail = (
+                f"{evidence}. It may be wired backwards, or be a generator, so it was used as read."
+            )
+            yield Fault("reversed", *period, "none", detail, kwh, doubt="it may be wired backwards")
+        elif is_known or np.count_nonzero(backwards[first:last]) >= _LEAST_DAYS:
             detail = f"{evidence}, as if wired backwards. Its sign was reversed."
             yield Fault("reversed", *period, "repaired", detail, kwh, factor=-1)
-        elif start < stop:
+        else:
             detail = f"{evidence}, which it does not otherwise. The gap was filled."
             yield Fault("reversed", *period, "set_aside", detail, kwh)
 
@@ -76,14 +87,24 @@ def _is_clean(series: Series, turned: Bools) -> bool:
     return len(runs(turned)) <= _MOST_PERIODS and odd[~near].sum() <= _MOST_ODD_HOURS * hours
 
 
+def _is_held(series: Series, turned: Bools) -> bool:
+    """Whether the turned days are those of PV with a battery."""
+    export = -mean_present(series.by_day[turned])
+    dark_kw, noon_kw = (
+        np.fmax.reduce(np.r_[export[:DAWN], export[-5:]]),
+        np.fmax.reduce(export[10:15]),
+    )
+    is_like_pv = dark_kw < _HELD_KW and noon_kw > _ABOVE_HELD * dark_kw
+    return bool(is_like_pv and not series.meter.is_listed_without_pv)
+
+
 def _is_load(series: Series, turned: Bools, sound: Ints) -> bool:
-    """Whether the turned days look like demand: the meter's own, if it has sound days."""
-    if not turned.any():
-        return False
-    if len(sound) >= _LEAST_DAYS:
-        own, usual = np.nanmedian(-series.days.low[turned]), np.nanmedian(series.days.high[sound])
-        return bool(usual / _ALIKE <= own <= usual * _ALIKE)
+    """Whether the turned days look like the meter's own demand, or like any."""
+    own, usual = usual_peak(-series.days.low[turned]), usual_peak(series.days.high[sound])
+    if len(sound) >= _LEAST_DAYS and usual / _ALIKE <= own <= usual * _ALIKE:
+        return True
     kw = -series.by_day[turned]
     low, high = np.nanquantile(kw, [0.1, 0.95])
     rhythm = np.nanvar(mean_present(kw)) / np.nanvar(kw) - 1 / len(kw)
-    return bool(rhythm > _LEAST_RHYTHM and high > _LEAST_SWING * low)
+    # Nor does a generator have a home's brief peaks.
+    return bool(high > _LEAST_SWING * low and (rhythm > _LEAST_RHYTHM or own > _BRIEF_PEAKS * high))

@@ -34,14 +34,10 @@ WARNINGS = {
     ),
     "spikes": f"Single readings are placeholders, or far beyond the meter's other peaks. {_FINDINGS}",
     "stuck_meter": f"Meters repeat one value for a day or more. {_FINDINGS}",
-    **dict.fromkeys(
-        ["generation_reversed", "metered_pv_backwards"],
-        "Generation meters read negative in daylight, as if wired backwards. Their sign was reversed.",
-    ),
-    **dict.fromkeys(
-        ["generation_stuck", "metered_pv_stuck"],
-        "Generation meters repeat one value for 12 hours or more. Those readings count as missing.",
-    ),
+    "generation_reversed": "Generation meters read negative in daylight. Their sign was reversed.",
+    "metered_pv_backwards": "Metered PV is wired backwards. Its sign was reversed for the exemplars.",
+    "generation_stuck": "Generation meters repeat one value for 12 hours. Those count as missing.",
+    "metered_pv_stuck": "Metered PV repeats one value. Those readings are in no exemplar.",
     "meter_reads_zero": f"Meters read exactly zero for a day or more. {_FINDINGS}",
     "pv_meter_reads_zero": (
         f"Meters with PV read exactly zero for {ZERO_DAYS} days or more. Those days count as no "

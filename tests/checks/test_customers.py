@@ -82,6 +82,13 @@ def test_what_is_not_solar_gets_no_pv(customer, kind):
     np.testing.assert_array_equal(result.series.kw, kw)
 
 
+def test_a_generator_without_load_is_not_turned_round():
+    wind = with_fault(UTILITY, 1, MeterFault("wind"), 0.0 * HOURS) / 1000
+    result = checked("home", wind)
+    assert ("not_solar", "none") in outcomes(result)
+    np.testing.assert_array_equal(result.series.kw, wind)
+
+
 def test_pv_beside_wind_is_kept_and_doubted():
     wind = with_fault(UTILITY, 1, MeterFault("wind"), 0.0 * HOURS) / 1000
     (fault,) = checked("solar", one("solar").kw + wind / 2).faults

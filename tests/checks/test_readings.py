@@ -69,6 +69,12 @@ def test_a_new_multiplier_is_told_by_the_steps_in_which_it_counts(kind, factor):
     assert_mended(result, kind, but_hours=2)
 
 
+def test_a_holiday_does_not_end_a_multiplier():
+    kw = changed(one("home").kw, slice(24 * 150, 24 * 160), one("home").kw[:240].round(1) / 20)
+    result = checked("home", kw * np.where(LATER, 40, 1))
+    assert (~np.isclose(result.series.kw, kw)).sum() <= 2
+
+
 def test_a_multiplier_that_was_mended_is_wrong_before():
     result = checked("home", one("home").kw * np.where(LATER, 1, 40))
     assert outcomes(result) == [("wrong_scale", "repaired")]

@@ -10,10 +10,13 @@ def warned(late_meters):
     return {warning["name"]: warning["count"] for warning in result.record["warnings"]}
 
 
-def test_the_zone_is_blamed_for_a_file_of_meters_but_not_for_one():
-    solar = of_kind("net_pv")["meter_id"]
-    one, many = warned(solar[:1]), warned(solar[:8])
-    assert one["exports_at_night"] == 1 and not {"generation_at_night", "solar_noon_moves"} & set(
-        one
-    )
-    assert 6 <= many["generation_at_night"] <= 8  # a small system may not show the sun
+def test_the_zone_is_blamed_if_no_neighbour_shows_the_right_hour():
+    one, every = warned(of_kind("net_pv")["meter_id"][:1]), warned(simulated().meters["meter_id"])
+    assert one["wrong_clocks"] == 1 and not {"generation_at_night", "solar_noon_moves"} & set(one)
+    assert every["generation_at_night"] >= len(of_kind("net_pv"))
+
+
+def test_a_file_of_meters_in_another_zone_is_moved():
+    many = warned(of_kind("net_pv")["meter_id"][:8])
+    assert many["wrong_clocks"] >= 7  # a small system may not show the clouds
+    assert "generation_at_night" not in many

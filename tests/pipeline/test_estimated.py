@@ -91,7 +91,8 @@ def test_estimated_exports_do_not_make_a_meter_solar():
     rows = flagged(-3.0, kinds=["no_pv"])
 
     def kind(readings):
-        found = btm_spark.disaggregate_pandas(readings, meters, settings("direct")).meters
+        unchecked = settings("direct", checks={"enabled": False})  # or it would pass for stuck
+        found = btm_spark.disaggregate_pandas(readings, meters, unchecked).meters
         return found.set_index("meter_id").loc[one("no_pv")["meter_id"], "kind"]
 
     assert (kind(rows), kind(rows.drop(columns="estimated"))) == ("no_pv", "net_pv")

@@ -72,7 +72,8 @@ def test_plus_adds_up_from_meters_to_the_feeder_and_obeys_physics():
 def test_plus_does_not_depend_on_the_unit():
     readings, meters = simulated().readings, simulated().meters
     meters = meters.assign(pv_capacity_kw=1000 * meters["pv_capacity_kw"])
-    scaled = run(readings.assign(kwh=1000 * readings["kwh"]), meters, "rgvp-plus").estimates
+    readings = readings.assign(kwh=1000 * readings["kwh"])
+    scaled = run(readings, meters, "rgvp-plus", checks={"enabled": False}).estimates
     scaled[scaled.filter(like="_kw").columns] /= 1000
     assert_same(scaled, baseline("rgvp-plus").estimates, tolerance=1e-6)
 

@@ -12,7 +12,7 @@ from btm_spark.report.homes import home_lists
 from btm_spark.report.source import DETAIL, Source
 from btm_spark.store.schemas import SCHEMAS
 
-TABLES = (*DETAIL, "groups", "events", "library", "systems", "system_days")
+TABLES = (*DETAIL, "groups", "events", "findings", "library", "systems", "system_days")
 ZONE = "America/Chicago"
 ODD_IDS = [
     "<script>alert(1)</script>",

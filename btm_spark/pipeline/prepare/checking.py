@@ -191,7 +191,7 @@ def _listed(meters: pd.DataFrame) -> list[Meter]:
     has_pv = is_listed | meters["known_kind"].isin(["net_pv", "metered_pv"])
     columns = [
         *(meters[name] for name in ("meter_id", "transformer_id", "section", "region")),
-        *(has_pv, is_listed),
+        *(has_pv, is_listed, meters["kind"] == "no_pv"),
         *(meters[name] for name in ("pv_capacity_kw", "transformer_kva", "is_head")),
     ]
     return list(map(Meter, *(column.tolist() for column in columns)))
