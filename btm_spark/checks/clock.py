@@ -23,7 +23,7 @@ _AGREEMENT, _LEAD, _LEAD_OF_ONE_HOUR, _LEAD_OVER_NEXT = 4.5, 2.7, 4.5, 1.0
 _LEAD_OF_A_CHANGE = 3.0
 # A battery fills later after a dull morning, which passes for a late clock.
 _LEAD_WITH_BATTERY, _BATTERY_HOURS, _HELD_PEAKS, _HELD_SHARE = 7.0, 5, 0.01, 0.15
-_DARK_SHARE = 0.05
+_DARK_SHARE, _LEAST_NIGHTS = 0.05, 7
 
 
 def wrong_clocks(solar: Sequence[Series], clouds: Clouds) -> Iterator[tuple[int, Fault]]:
@@ -138,7 +138,10 @@ def _sun_at_night(series: Series) -> Iterator[Fault]:
     """Without neighbours to show the right hour, or if they all share the fault."""
     days = series.days
     nights = days.exporting_night_hours if series.is_net else days.importing_night_hours
-    if nights.sum() < 0.05 * len(nights) or _dark_share(series) < 2 * _DARK_SHARE:
+    if (
+        np.count_nonzero(nights) < max(_LEAST_NIGHTS, _DARK_SHARE * len(nights))
+        or _dark_share(series) < 2 * _DARK_SHARE
+    ):
         return
     noon = sun_seen(series).noon_hour
     if noon < POSSIBLE_NOON_HOURS[0] or noon > POSSIBLE_NOON_HOURS[1]:

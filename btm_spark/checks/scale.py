@@ -115,11 +115,9 @@ def wrong_scale_after_exchange(old: Series, new: Series, neighbours_kw: float) -
     """Of a meter that has a new id, with the readings of the one that it replaced as its past."""
     start = new.period(0, len(new.kw))[0]
     at = start - new.first_hour
-    joined = {
-        n: np.append(getattr(old, n)[:at], getattr(new, n)[at:])
-        for n in ("kw", "highest", "lowest")
-    }
-    for fault in wrong_scale(replace(new, **joined), neighbours_kw):
+    pairs = (old.kw, new.kw), (old.highest, new.highest), (old.lowest, new.lowest)
+    kw, highest, lowest = (np.append(before[:at], after[at:]) for before, after in pairs)
+    for fault in wrong_scale(replace(new, kw=kw, highest=highest, lowest=lowest), neighbours_kw):
         if fault.end > start + 24:
             yield replace(fault, start=fault.start if fault.start > start + 48 else start)
 
@@ -240,7 +238,9 @@ def _after_step(levels: list[Level], verdicts: list[Verdict], level: Level) -> V
         if level.counts_in(unit) if verdict.factor < 1 else np.isclose(unit, level.resolution()):
             return verdict  # It counts in the same steps, so the change is the customer's.
     sound = [each for each, own in zip(levels, verdicts, strict=True) if not own.action]
-    if any(abs(each.logs[1] - level.logs[1]) < np.log(_STEP) for each in sound):
+    if _has_passed(level) or any(
+        abs(each.logs[1] - level.logs[1]) < np.log(_STEP) for each in sound
+    ):
         return Verdict()
     if sound:  # The longest, since the last may be a holiday.
         step = _step(max(sound, key=lambda each: len(each.days)), level, "earlier")
@@ -254,6 +254,14 @@ def _after_step(levels: list[Level], verdicts: list[Verdict], level: Level) -> V
         return verdict
     is_exact = step.action == "repaired" and verdict.action != "set_aside"
     return Verdict(factor, "repaired" if is_exact else "set_aside", step.evidence)
+
+
+def _has_passed(level: Level) -> bool:
+    """Whether it settled as sound, when more of the days before it were in view."""
+    series, day = level.series, level.days[min(1, len(level.days) - 1)]
+    hour, found = series.first_hour + 24 * day + 12, series.earlier
+    is_fault = any(each.kind == "wrong_scale" and each.start <= hour < each.end for each in found)
+    return day < series.settled_days and not is_fault
 
 
 def _step(sound: Level, level: Level, which: str) -> Verdict | None:
@@ -279,8 +287,8 @@ def _step(sound: Level, level: Level, which: str) -> Verdict | None:
         highest = np.fmax.reduce(level.series.days.peak[sound.days])
         is_alike = level.peak_kw > max(HOME_SERVICE_KW, _SURE_STEP * highest) and highest > 0.5
     steps = float(f"{level.resolution() / sound.resolution():.6g}")
-    # An export that keeps a number of digits has finer steps wherever its values are smaller.
-    is_telling = is_alike or steps not in (0.01, 0.1, 10, 100)
+    # Rounding can make the steps finer wherever the values are smaller, by a little or by tens.
+    is_telling = is_alike or (_exceeds(steps, _SURE_STEP) and steps not in (0.01, 0.1, 10, 100))
     if _exceeds(steps, _STEP) and not _exceeds(ratio / steps, _JUMP) and is_telling:
         detail = f"{evidence(steps)}, and so is the step in which it counts."
         return Verdict(1 / steps, "repaired", detail)

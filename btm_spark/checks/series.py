@@ -60,6 +60,7 @@ class Series:
     lowest: Floats
     reading_hours: float = 1.0
     earlier: tuple[Fault, ...] = ()  # those that earlier jobs found
+    settled_days: int = 0  # its first, which those jobs have judged
 
     @property
     def first_hour(self) -> int:

@@ -19,7 +19,7 @@ _PLACEHOLDER_PEAKS = 1.1  # A true reading may have such a value, but is then se
 HOME_SERVICE_KW = 48.0  # 200 A at 240 V
 _LEAST_EXPORT_KW, _LEAST_GENERATION_KW = 20.0, 2.0
 # In the meter's usual peaks. The highest reading of a measured home is at most 3.1 of them.
-_SPIKE_PEAKS, _LONE_SPIKE_PEAKS, _GENERATION_PEAKS = 4.0, 1.8, 2.5
+_SPIKE_PEAKS, _LONE_SPIKE_PEAKS, _GENERATION_PEAKS = 4.0, 2.0, 2.5
 _DOUBTFUL_PEAKS, _ABSURD_PEAKS, _ABSURD_KW = 10.0, 100.0, 500.0
 _ABSURD_RATINGS = 4.0
 # A load that is real builds up, and stays for a while.
@@ -58,7 +58,7 @@ def spikes(series: Series) -> Iterator[Fault]:
         elif sign > 0:
             least = min(HOME_SERVICE_KW, max(30.0, _DOUBTFUL_PEAKS * series.usual_peak_kw))
         else:
-            least = _LEAST_EXPORT_KW
+            least = max(_LEAST_EXPORT_KW, usual_peak(days.high))
         if np.fmax.reduce(sign * daily) > least:
             yield from _spikes_of_one_sign(series, sign * sizes, sign * daily, least)
 

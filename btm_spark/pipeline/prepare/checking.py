@@ -143,7 +143,9 @@ def check_block(
                 np.append(recent, each) if days else each for each in measured.take_hours()
             )
             length = measured.reading_hours
-            read.append(Series(listed[row], name == "net", hours, kw, high, low, length, earlier))
+            read.append(
+                Series(listed[row], name == "net", hours, kw, high, low, length, earlier, days)
+            )
             places.append((row, name, measured))
 
     results, every = [], check_meters(read, settings.meters, settings.enabled)
@@ -154,7 +156,7 @@ def check_block(
 
 
 def _summed_up(row: int, channel: str, read: Series, checked: Checked, span: Span) -> CheckedSeries:
-    mended, first_day = checked.series, span.clock.first_day - read.clock.first_day
+    mended, first_day = checked.series, read.settled_days
     open_hour = span.clock.first_day * 24
     faults = history.continued(read, checked.faults, open_hour)
     recent = _recent(read, checked, first_day + span.checkpoint) if span.saves_states else None
