@@ -12,6 +12,7 @@ import subprocess
 import tempfile
 import time
 from collections import Counter
+from functools import partial
 from pathlib import Path
 from statistics import median
 
@@ -101,7 +102,7 @@ def trial(folders, folder, twist, seed, clean, clean_mistaken):
     }
 
 
-def planted(folders):
+def planted(folders, seeds):
     rows = []
     for folder in folders.cases:
         case = Case.at(folder)
@@ -109,7 +110,7 @@ def planted(folders):
         clean = scored_groups(case, result), mistaken(result)
         for twist in TWISTS:
             rows += [
-                trial(folders, folder, twist, seed, *clean) | {"twist": twist} for seed in range(3)
+                trial(folders, folder, twist, seed, *clean) | {"twist": twist} for seed in seeds
             ]
     columns = [
         "Named",
@@ -184,7 +185,9 @@ def main():
     parser.add_argument("--script", type=Path)
     parser.add_argument("--names", nargs="+", default=["sydney", "feeder", "fontana", "dingle"])
     parser.add_argument("--only", nargs="+", choices=tables, default=list(tables))
+    parser.add_argument("--seeds", nargs="+", type=int, default=[0, 1, 2])
     given = parser.parse_args()
+    tables["planted"] = partial(planted, seeds=given.seeds)
     cases = [given.cases / name for name in given.names]
     for name in given.only:
         tables[name](Folders(cases, given.twisted.absolute(), given.script, None))

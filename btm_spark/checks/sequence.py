@@ -14,7 +14,7 @@ from btm_spark.checks.faults import Fault
 from btm_spark.checks.flat import flat_readings
 from btm_spark.checks.not_solar import not_solar
 from btm_spark.checks.overrule import ordered_faults, overruled
-from btm_spark.checks.scale import wrong_scale, wrong_scale_after_exchange
+from btm_spark.checks.scale.check import wrong_scale, wrong_scale_after_exchange
 from btm_spark.checks.series import Series
 from btm_spark.checks.sign import reversed_flow
 from btm_spark.checks.spikes import placeholders, spikes

@@ -69,6 +69,12 @@ def test_a_new_multiplier_is_told_by_the_steps_in_which_it_counts(kind, factor):
     assert_mended(result, kind, but_hours=2)
 
 
+def test_wh_that_begin_with_an_empty_house():
+    standby = np.random.default_rng(0).uniform(0.03, 0.05, len(HOURS)).round(3)
+    kw = np.where(HOURS < 24 * 60, standby, one("home").kw)
+    np.testing.assert_allclose(checked("home", 1000 * kw).series.kw, kw)
+
+
 def test_a_holiday_does_not_end_a_multiplier():
     kw = changed(one("home").kw, slice(24 * 150, 24 * 160), one("home").kw[:240].round(1) / 20)
     result = checked("home", kw * np.where(LATER, 40, 1))

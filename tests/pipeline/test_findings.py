@@ -155,6 +155,15 @@ def test_updates_keep_mending_a_fault_under_one_id(change, first, kind):
     assert wrong.sum() <= 3
 
 
+def test_updates_find_a_clock_that_jumps_and_see_it_put_right():
+    results = nightly(
+        changed(SOLAR, lambda kwh: kwh.shift(3), 70, 85), [68, 72, 76, 80, 85, 91, 99]
+    )
+    assert all(outcomes(each) == [[SOLAR, "wrong_clock", "repaired"]] for each in results[2:])
+    (row,) = results[-1].findings.itertuples()
+    assert max(abs(row.start - day(70)), abs(row.end - day(85))) <= pd.Timedelta(days=1)
+
+
 def test_a_repair_ends_with_its_fault():
     result = nightly(changed(SOLAR, lambda kwh: 1000 * kwh, 0, 75), [68, 74, 77, 90, 99])[-1]
     (row,) = result.findings.itertuples()
