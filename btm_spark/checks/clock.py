@@ -68,7 +68,7 @@ def _lagging(series: Series, scores: Floats | None) -> tuple[float, list[Fault]]
         fault = _fault(series, first, last, lag)
         if lag not in known:
             least = _LEAD if abs(lag) > 1 else _LEAD_OF_ONE_HOUR
-            least = _LEAD_WITH_BATTERY if _may_be_battery(series, lag) else least
+            least = _LEAD_WITH_BATTERY if lag > 0 and _may_be_battery(series, lag) else least
             if lead < least or significance(own) < _AGREEMENT or _darkens(series, fault):
                 continue
             adjacent = (days[:, (ON_TIME + lag + step) % len(LAGS)] for step in (-1, 1))

@@ -43,6 +43,9 @@ def real_loads():
         "a dryer at harvest": home + 40 * NOISE * ((DAY > 200) & (DAY < 230)),
         "a long holiday": np.where(away, 0.06 * NOISE, home),
         "standby alone": np.where(away, 0.012, home),
+        "held by a battery": np.where(
+            away, np.random.default_rng(1).normal(0, 0.006, len(DAY)), home
+        ),
         "moving in": np.where(DAY < 90, 0.03 * NOISE, home),
         "no export recorded": np.maximum(solar, 0),
         "coarse steps": np.rint(home),

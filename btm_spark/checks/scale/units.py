@@ -17,7 +17,8 @@ def judge_unit(level: Level, neighbours_kw: float) -> Verdict:
     """Whether readings are in Wh or MWh, from their size and from what else is known."""
     series, peak = level.series, level.peak_kw
     meter, evidence = series.meter, f"Its usual peak is {number(peak)} kW"
-    if peak < _SMALLEST_PEAK:
+    # A battery can hold a home that low too, for a while.
+    if series.usual_peak_kw < _SMALLEST_PEAK and not level.is_held():
         is_varied = len(np.unique(level.kw.round(9))) > 40 and level.jitter() > _LEAST_JITTER
         if series.is_net and is_varied and peak > _SMALLEST_PEAK / 40:
             return Verdict(1000, "repaired", f"{evidence}, with a home's ups and downs, as in MWh.")
