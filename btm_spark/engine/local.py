@@ -17,7 +17,7 @@ from btm_spark.files.base import Files
 
 Task = Callable[[], Iterable[Parcel]]
 
-# The compiled loops and Arrow run side by side, but the rest takes turns, so more would gain nothing.
+# Arrow reads and writes side by side, but the rest takes turns, so more would gain nothing.
 _THREADS = min(os.cpu_count() or 1, 4)
 
 
@@ -25,15 +25,18 @@ _THREADS = min(os.cpu_count() or 1, 4)
 class LocalParcels(Parcels):
     tasks: list[Task]
     held: list[list[Parcel]] = field(default_factory=list)  # by `keep`, for each task
+    threads: int = _THREADS
 
     def by_task(self, function: Stream) -> "LocalParcels":
-        return LocalParcels([partial(_then, task, function) for task in self.tasks])
+        return LocalParcels([partial(_then, t, function) for t in self.tasks], threads=self.threads)
 
     def by_key(self, stage: Stage, tasks: int) -> "LocalParcels":
         groups = defaultdict(list)
         for parcel in self.collect():
             groups[parcel.key].append(parcel)
-        return LocalParcels([partial(stage, groups[key]) for key in sorted(groups)]).gathered(tasks)
+        # A stage makes many brief calls, and threads would spend longer handing over than working.
+        calls: list[Task] = [partial(stage, groups[key]) for key in sorted(groups)]
+        return LocalParcels(calls, threads=1).gathered(tasks)
 
     def union(self, other: "LocalParcels") -> "LocalParcels":
         return LocalParcels(self.tasks + other.tasks)
@@ -45,21 +48,23 @@ class LocalParcels(Parcels):
     def gathered(self, tasks: int) -> "LocalParcels":
         count = min(tasks, len(self.tasks))
         edges = [len(self.tasks) * n // count for n in range(count + 1)] if count else []
-        return LocalParcels([partial(_in_turn, self.tasks[a:b]) for a, b in pairwise(edges)])
+        joined: list[Task] = [partial(_in_turn, self.tasks[a:b]) for a, b in pairwise(edges)]
+        return LocalParcels(joined, threads=self.threads)
 
     def keep(self) -> "LocalParcels":
-        held = _run(self.tasks)
+        held = _run(self.tasks, self.threads)
         return LocalParcels([partial(held.__getitem__, n) for n in range(len(held))], held)
 
     def release(self) -> None:
         self.held.clear()
 
     def collect(self) -> list[Parcel]:
-        return list(chain.from_iterable(_run(self.tasks)))
+        return list(chain.from_iterable(_run(self.tasks, self.threads)))
 
     def stream(self) -> Iterator[Parcel]:
-        for first in range(0, len(self.tasks), _THREADS):
-            yield from chain.from_iterable(_run(self.tasks[first : first + _THREADS]))
+        for first in range(0, len(self.tasks), self.threads):
+            some = self.tasks[first : first + self.threads]
+            yield from chain.from_iterable(_run(some, self.threads))
 
 
 class LocalRunner(Runner):
@@ -97,8 +102,8 @@ def _in_turn(tasks: list[Task]) -> Iterator[Parcel]:
     return (parcel for task in tasks for parcel in task())
 
 
-def _run(tasks: list[Task]) -> list[list[Parcel]]:
-    if len(tasks) < 2:
+def _run(tasks: list[Task], threads: int) -> list[list[Parcel]]:
+    if min(len(tasks), threads) < 2:
         return [list(task()) for task in tasks]
-    with ThreadPoolExecutor(_THREADS) as pool:
+    with ThreadPoolExecutor(threads) as pool:
         return list(pool.map(lambda task: list(task()), tasks))
