@@ -117,6 +117,7 @@ print([name for name in sys.modules if name.startswith(("pyspark", "py4j"))])
 """
 
 
+@pytest.mark.slow
 def test_a_run_and_its_update_never_import_pyspark(tmp_path):
     assert python(NIGHTLY, tmp_path).stdout.split() == [str(75 * 24), "[]"]
 

@@ -17,7 +17,7 @@ def ingest(export, output, *options):
     return json.loads((output / "ingest.json").read_text())
 
 
-@pytest.mark.parametrize("engine", ["local", "spark"])
+@pytest.mark.parametrize("engine", ["local", pytest.param("spark", marks=pytest.mark.slow)])
 def test_an_export_with_a_single_rejected_row(request, tmp_path, capsys, engine):
     if engine == "spark":
         request.getfixturevalue("spark")

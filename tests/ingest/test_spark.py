@@ -129,6 +129,7 @@ def test_questions_from_the_head_and_from_an_executor_come_in_one_refusal(
     assert_same(collect(ingest(tmp_path / "a.csv", config).readings), truth)
 
 
+@pytest.mark.slow
 def test_canonical_parquet_is_passed_on_without_a_job(spark, ingest, tmp_path):
     CANONICAL[:200].to_parquet(tmp_path / "a.parquet", version="2.6")
     CANONICAL[200:].to_parquet(tmp_path / "b.parquet", coerce_timestamps="us")
@@ -171,6 +172,7 @@ def test_stated_intervals_are_kept_and_unknown_ones_are_null(ingest, tmp_path):
         )
 
 
+@pytest.mark.slow
 def test_typed_frames_have_the_named_columns(spark, tmp_path):
     table = pd.DataFrame({"note": "x", "Feeder ID": ["F"], "KW": 2.0})
     table.to_parquet(tmp_path / "a.parquet")
@@ -182,6 +184,7 @@ def test_typed_frames_have_the_named_columns(spark, tmp_path):
         read_typed_frames(spark, frame, ["timestamp"], "scada")
 
 
+@pytest.mark.slow
 def test_catalog_tables(spark, ingest):
     rows = "(7, TIMESTAMP'2024-11-03 06:00:00Z', 0.5), (7, TIMESTAMP'2024-11-03 06:00:00Z', 0.5)"
     rows += ", (7, TIMESTAMP'9999-12-31 00:00:00Z', 1), (7, NULL, 1)"
@@ -204,6 +207,7 @@ def test_a_missing_source_is_named(ingest, name):
         ingest(name)
 
 
+@pytest.mark.slow
 def test_a_users_frame_is_cast_lazily(spark):
     times = ["2024-11-03T01:00:00-06:00", "2024-11-03 02:00", "2024-11-03 01:00", "soon"]
     rows = ", ".join(f"(\" '007\", '{time}', '1.5')" for time in times)

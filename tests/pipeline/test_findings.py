@@ -140,6 +140,7 @@ def test_a_meter_that_may_be_in_wh_is_used_and_doubted():
     ],
     ids=["Wh", "a multiplier", "reversed", "an early clock"],
 )
+@pytest.mark.slow
 def test_updates_keep_mending_a_fault_under_one_id(change, first, kind):
     results = nightly(changed(SOLAR, change, first), [68, 71, 73, 82, 90, 99])
     assert all(outcomes(each) == [[SOLAR, kind, "repaired"]] for each in results[2:])
@@ -155,6 +156,7 @@ def test_updates_keep_mending_a_fault_under_one_id(change, first, kind):
     assert wrong.sum() <= 3
 
 
+@pytest.mark.slow
 def test_updates_find_a_clock_that_jumps_and_see_it_put_right():
     results = nightly(
         changed(SOLAR, lambda kwh: kwh.shift(3), 70, 85), [68, 72, 76, 80, 85, 91, 99]

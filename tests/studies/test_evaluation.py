@@ -187,7 +187,8 @@ def engine(request):
     return request.getfixturevalue("on_spark") if request.param == "spark" else evaluate_locally
 
 
-@pytest.mark.parametrize("zone", ["UTC", pytest.param(None, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("zone", ["UTC", None])
 def test_spark_equals_local(on_spark, zone):
     extra = pd.DataFrame({"meter_id": ["d", "e", "a"], "transformer_id": ["T4", "T5", "T1"]})
     meters = pd.concat([METERS, extra]).assign(kind=[None] * 4 + ["net_pv", "metered_pv", None])

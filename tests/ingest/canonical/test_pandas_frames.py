@@ -56,6 +56,7 @@ def rows(frame):
     [configured(), load_config({"readings": {"timezone": "+10:00"}})],
     ids=["zone", "offset"],
 )
+@pytest.mark.slow
 def test_pandas_agrees_with_spark(spark, tmp_path, name, config):
     FRAMES[name].to_parquet(tmp_path / "a.parquet", coerce_timestamps="us")
     on_spark = canonical_readings(spark.read.parquet(str(tmp_path / "a.parquet")), config)

@@ -17,7 +17,11 @@ CANONICAL = exports.expected(TRUTH)
 
 
 @pytest.fixture(
-    params=["local", "mounted", "hadoop", pytest.param("through spark", marks=pytest.mark.slow)]
+    params=["local"]
+    + [
+        pytest.param(each, marks=pytest.mark.slow)
+        for each in ("mounted", "hadoop", "through spark")
+    ]
 )
 def root(request, tmp_path, monkeypatch):
     """The name of `tmp_path` on each route."""

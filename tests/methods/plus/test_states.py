@@ -54,6 +54,7 @@ def test_a_damaged_sky_is_refused(systems):
     assert_refused([*damaged(state), *lacking], resume)
 
 
+@pytest.mark.slow
 def test_a_damaged_section_is_refused(world, first):
     state = first.estimate.state
 
