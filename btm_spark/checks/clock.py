@@ -120,7 +120,7 @@ def _without_weak_changes(path: Ints, scores: Floats, settled_days: int) -> Ints
 def _jump(series: Series, scores: Floats, lags: Ints) -> tuple[int, int] | None:
     """The day and the new lag of a recent jump. Its own noon shows that long before the clouds do."""
     recent = slice(-_RECENT_DAYS, None)
-    sun = np.fmax(-series.by_day[recent] if series.is_net else series.by_day[recent], 0)
+    sun = np.fmax(series.solar_by_day[recent], 0)
     energy, first_day = sun.sum(axis=1), len(lags) - len(sun)
     sunny = np.flatnonzero((energy > _SUNNY * energy.max()) & (series.days.hours[recent] == 24))
     if len(sunny) < 2 * _JUMP_DAYS:
@@ -174,7 +174,7 @@ def _may_be_battery(series: Series, lag: int) -> bool:
 
 
 def _dark_share(series: Series) -> float:
-    by_hour = np.nansum(np.maximum(-series.by_day if series.is_net else series.by_day, 0), axis=0)
+    by_hour = np.nansum(np.maximum(series.solar_by_day, 0), axis=0)
     return 1 - by_hour[DAWN + 1 : DUSK - 1].sum() / by_hour.sum() if by_hour.any() else 0.0
 
 
@@ -185,8 +185,7 @@ def _darkens(series: Series, fault: Fault) -> bool:
 
 def _sun_at_night(series: Series) -> Iterator[Fault]:
     """Without neighbours to show the right hour, or if they all share the fault."""
-    days = series.days
-    nights = days.exporting_night_hours if series.is_net else days.importing_night_hours
+    nights = series.solar_night_hours
     if (
         np.count_nonzero(nights) < max(_LEAST_NIGHTS, _DARK_SHARE * len(nights))
         or _dark_share(series) < 2 * _DARK_SHARE

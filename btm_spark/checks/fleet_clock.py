@@ -49,7 +49,7 @@ class SunSeen(NamedTuple):
 
 def sun_seen(series: Series) -> SunSeen:
     """From generation, or from exports if they are plainly the sun's."""
-    clock, solar = series.clock, -series.kw if series.is_net else series.kw
+    clock, solar = series.clock, series.solar_by_day.ravel()
     if not (solar > 0).any() or (series.is_net and not _exports(series.kw)):
         return SunSeen()
     least_focus = _LEAST_FOCUS_OF_EXPORT if series.is_net else _LEAST_FOCUS_OF_GENERATION

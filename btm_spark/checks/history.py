@@ -43,9 +43,9 @@ def continued(series: Series, found: list[Fault], open_hour: int) -> list[Fault]
     """All its faults: the earlier ones as far as they have settled, and those `found` from there on."""
     earlier, faults = list(series.earlier), []
     for fault in found:
-        same = next((each for each in earlier if _is_same(each, fault)), None)
         if fault.end <= open_hour:
             continue
+        same = next((each for each in earlier if _is_same(each, fault)), None)
         if same is None:
             faults.append(_new(series, fault, open_hour))
             continue

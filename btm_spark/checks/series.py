@@ -70,6 +70,16 @@ class Series:
     def by_day(self) -> Floats:
         return self.kw.reshape(-1, 24)
 
+    @property
+    def solar_by_day(self) -> Floats:
+        """Positive where it generates or exports."""
+        return -self.by_day if self.is_net else self.by_day
+
+    @property
+    def solar_night_hours(self) -> Floats:
+        """By day: the night's hours in which it generates or exports."""
+        return self.days.exporting_night_hours if self.is_net else self.days.importing_night_hours
+
     @cached_property
     def days(self) -> Days:
         return Days(*_summarise(self.kw, self.highest, self.lowest))

@@ -13,7 +13,7 @@ from btm_spark.core.arrays import Bools, Floats
 _WHOLE = (
     [10**n - 1 for n in range(3, 13)] + [2**n - 1 for n in (15, 16, 24, 31, 32)] + [2**15, 2**31]
 )
-_PLACEHOLDERS = np.array([each / 10**n for each in _WHOLE for n in range(5) if each / 10**n > 9])
+_PLACEHOLDERS = np.sort([each / 10**n for each in _WHOLE for n in range(5) if each / 10**n > 9])
 _PLACEHOLDER_PEAKS = 1.1  # A true reading may have such a value, but is then seldom a record too.
 
 HOME_SERVICE_KW = 48.0  # 200 A at 240 V
@@ -29,10 +29,10 @@ _LEAST_DAYS = 5
 
 def placeholders(series: Series) -> Iterator[Fault]:
     """Values that stand for a missing reading, such as 9999 or 65.535."""
-    if not np.fmax.reduce(series.days.peak) > _PLACEHOLDERS.min():
+    if not np.fmax.reduce(series.days.peak) > _PLACEHOLDERS[0]:
         return
     for sign, sizes in ((1, series.highest), (-1, -series.lowest)):
-        large = np.flatnonzero(sizes > _PLACEHOLDERS.min())
+        large = np.flatnonzero(sizes > _PLACEHOLDERS[0])
         found = np.zeros(len(sizes), bool)
         found[large] = _is_listed(sizes[large] * series.reading_hours) | _is_listed(sizes[large])
         found |= _is_repeated_record(sizes)
@@ -96,8 +96,8 @@ def _spikes_of_one_sign(
 
 
 def _is_listed(values: Floats) -> Bools:
-    listed = np.sort(_PLACEHOLDERS)
-    nearest = listed[np.minimum(np.searchsorted(listed, values * (1 - 2e-7)), len(listed) - 1)]
+    places = np.searchsorted(_PLACEHOLDERS, values * (1 - 2e-7))
+    nearest = _PLACEHOLDERS[np.minimum(places, len(_PLACEHOLDERS) - 1)]
     return np.abs(values - nearest) <= 2e-7 * nearest  # it may have been stored in single precision
 
 

@@ -92,11 +92,9 @@ def has_long_gap(series: Series, first_day: int) -> bool:
 
 def generates_at_night(series: Series) -> bool:
     """Whether the clock is to blame is for `fleet_clock.judged_by_fleet` to say."""
-    days = series.days
-    nights = days.exporting_night_hours if series.is_net else days.importing_night_hours
-    if not nights.any() or days.hours.sum() < 24:
+    if not series.solar_night_hours.any() or series.days.hours.sum() < 24:
         return False
-    solar = -series.by_day if series.is_net else series.by_day
+    solar = series.solar_by_day
     by_hour, other = np.nansum(np.maximum(solar, 0), axis=0), np.nansum(np.maximum(-solar, 0))
     total = by_hour.sum()
     return bool(

@@ -1,4 +1,4 @@
-"""The local engine: tasks on this process's threads, and parcels in its memory."""
+"""The local engine: tasks in this process, and parcels in its memory."""
 
 import os
 from collections import defaultdict
